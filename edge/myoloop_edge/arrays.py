@@ -1,0 +1,7 @@
+"""Array types used in annotations."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]

@@ -1,0 +1,90 @@
+"""The `myoloop` command. Only the chosen subcommand is imported, so a Pi never pays for torch."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from myoloop_edge.errors import InputError, MyoloopError
+
+# Each module has a docstring for --help, `configure(parser)` and `run(args)`.
+COMMANDS = {
+    "demo": ("myoloop_host.commands.demo", "run the whole loop on real or simulated signal"),
+    "train": ("myoloop_host.commands.train", "train a model on labelled recordings"),
+    "adapt": ("myoloop_host.commands.adapt", "recalibrate a model on unlabelled signal"),
+    "export": ("myoloop_host.commands.export", "quantise a model into a bundle for a device"),
+    "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
+    "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
+    "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
+    "bench": ("myoloop_host.commands.bench", "run a benchmark"),
+}
+_EXTRAS = {"host": "flatbuffers jinja2 onnx onnxruntime scipy threadpoolctl torch tqdm"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str | None = None) -> None:
+        super().__init__(
+            prog,
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit 0 on success, 1 for a failed check, and 2 for bad input."""
+    try:
+        _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except MyoloopError as error:
+        return _fail(str(error), error.exit_code)
+    except ModuleNotFoundError as error:
+        for extra, modules in _EXTRAS.items():
+            if (error.name or "").partition(".")[0] in modules.split():
+                how = f"in the Myoloop checkout, run pip install -c constraints.txt '.[{extra}]'"
+                return _fail(f"this command needs the {extra} extra ({error}); {how}", 2)
+        raise
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("out of memory; use a shorter recording or smaller features", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    return 0
+
+
+def _dispatch(argv: list[str]) -> None:
+    if not argv or argv[0] not in COMMANDS:
+        listing = "\n".join(f"  {name:<9} {summary}" for name, (_, summary) in COMMANDS.items())
+        parser = _Parser(
+            "myoloop",
+            "EMG gesture recognition that recalibrates itself without labels.\n\n"
+            f"commands:\n{listing}\n\nexample:\n  myoloop demo",
+        )
+        parser.add_argument("--version", action="version", version=_version())
+        parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
+        parser.parse_args(argv[:1] or ["--help"])
+    command = import_module(COMMANDS[argv[0]][0])
+    parser = _Parser(f"myoloop {argv[0]}", command.__doc__)
+    command.configure(parser)
+    command.run(parser.parse_args(argv[1:]))
+
+
+def _version() -> str:
+    from importlib.metadata import version  # Slow to import, and rarely needed.
+
+    return f"myoloop {version('myoloop')}"
+
+
+def _fail(message: str, exit_code: int) -> int:
+    line = "".join(letter if letter.isprintable() else " " for letter in message)
+    print(f"myoloop: error: {line}", file=sys.stderr)
+    return exit_code

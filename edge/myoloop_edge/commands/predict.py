@@ -1,0 +1,35 @@
+"""Print a CSV row for each window: its samples [start, end), and the network's top gesture
+and confidence, before rejection and smoothing.
+
+example:
+  myoloop predict hand.bundle friday.npz > friday.csv
+"""
+
+import argparse
+import csv
+import sys
+
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.recording import Signal
+from myoloop_edge.spreadsheet import as_text
+
+_BLOCK = 1 << 14
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", metavar="BUNDLE")
+    parser.add_argument("recording", metavar="REC", help="a recording; labels are not needed")
+
+
+def run(args: argparse.Namespace) -> None:
+    bundle, signal = Bundle.load(args.bundle), Signal.load(args.recording)
+    bundle.settings.check(signal, args.recording)
+    pipeline = Pipeline(bundle)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(["start", "end", "gesture", "confidence"])
+    for start in range(0, len(signal.emg), _BLOCK):
+        writer.writerows(
+            (one.start, one.end, as_text(one.top_gesture), f"{one.confidence:.4f}")
+            for one in pipeline.push(signal.emg[start : start + _BLOCK])
+        )

@@ -1,0 +1,197 @@
+"""Signal with and without labels, and its `.npz` file."""
+
+import re
+import unicodedata
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import PathLike, atomic_write, check_version, open_zip
+
+FORMAT_VERSION = 1
+MAX_CHANNELS = 256
+MIN_RATE_HZ, MAX_RATE_HZ = 40.0, 20_000.0
+MAX_GESTURES = 127
+MAX_NAME_LENGTH = 200
+UNLABELLED = -1
+
+_REST_NAMES = {"rest", "neutral", "nomotion", "nomovement", "relax", "idle"}
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Contiguous samples with no labels and no gesture boundaries: all that adaptation may see."""
+
+    emg: Array
+    """int16 counts, samples x channels."""
+    rate_hz: float
+    layout: str = "none"
+    """`ring`, `grid:ROWSxCOLUMNS` or `none`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "emg", as_counts(self.emg))
+        object.__setattr__(self, "rate_hz", float(self.rate_hz))
+        check_armband(self.channels, self.rate_hz, self.layout)
+
+    @property
+    def channels(self) -> int:
+        return int(self.emg.shape[1])
+
+    @property
+    def seconds(self) -> float:
+        return len(self.emg) / self.rate_hz
+
+    @staticmethod
+    def load(path: PathLike) -> "Signal":
+        """Read a recording's signal. Labels in the file are not read."""
+        with open_zip(path, "recording") as archive:
+            return _read_signal(archive)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A signal and, if it is labelled, the gesture at each sample."""
+
+    signal: Signal
+    label: Array | None = None
+    """For each sample an index into `gestures`, or -1 where the gesture is unknown."""
+    gestures: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gestures", check_gestures(self.gestures))
+        if self.label is None:
+            return
+        label = np.asarray(self.label)
+        if label.shape != (len(self.signal.emg),):
+            raise InputError(
+                f"`label` has shape {label.shape}, but there are {len(self.signal.emg)} samples"
+            )
+        if not _is_whole(label):
+            raise InputError("`label` must hold whole numbers that index `gestures`")
+        outside = label[(label < UNLABELLED) | (label >= len(self.gestures))]
+        if outside.size:
+            raise InputError(
+                f"`label` holds {outside[0]}, but `gestures` names {len(self.gestures)} gestures"
+            )
+        object.__setattr__(self, "label", label.astype(np.int8, copy=False))
+
+    @staticmethod
+    def load(path: PathLike) -> "Recording":
+        with open_zip(path, "recording") as archive:
+            signal = _read_signal(archive)
+            names = _read(archive, "gestures")
+            gestures = () if names is None else tuple(_text(name) for name in names.ravel())
+            return Recording(signal, _read(archive, "label"), gestures)
+
+    def save(self, path: PathLike) -> None:
+        arrays: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "emg": self.signal.emg,
+            "rate_hz": self.signal.rate_hz,
+            "layout": self.signal.layout,
+            "gestures": np.array(self.gestures, dtype=str),
+        }
+        if self.label is not None:
+            arrays["label"] = self.label
+        with atomic_write(path) as file:
+            np.savez_compressed(file, **arrays)
+
+
+def as_counts(samples: Array) -> Array:
+    """The samples as int16, if that changes no value."""
+    samples = np.asarray(samples)
+    if samples.ndim != 2:
+        raise InputError(f"the signal must be samples x channels, not of shape {samples.shape}")
+    if samples.dtype == np.int16:
+        return samples
+    if not _is_whole(samples):
+        raise InputError(f"the signal must be whole int16 counts; these {samples.dtype} are not")
+    if samples.size and (samples.min() < -32768 or samples.max() > 32767):
+        raise InputError(f"the signal spans {samples.min()} to {samples.max()}, beyond int16")
+    return samples.astype(np.int16)
+
+
+def check_armband(channels: int, rate_hz: float, layout: str) -> None:
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(
+            f"{channels} channels; 1 to {MAX_CHANNELS} are supported, as samples x channels"
+        )
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"a rate of {rate_hz:g} Hz; {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is supported"
+        )
+    grid = grid_shape(layout)
+    if grid is None and layout not in ("ring", "none"):
+        raise InputError(f"unknown layout {layout!r}; use ring, grid:ROWSxCOLUMNS or none")
+    if grid is not None and grid[0] * grid[1] != channels:
+        raise InputError(f"the layout {layout} does not have {channels} channels")
+
+
+def grid_shape(layout: str) -> tuple[int, int] | None:
+    """Rows and columns, if the layout is a grid."""
+    match = re.fullmatch(r"grid:([0-9]{1,3})x([0-9]{1,3})", layout)
+    return (int(match[1]), int(match[2])) if match else None
+
+
+def check_gestures(gestures: Sequence[str]) -> tuple[str, ...]:
+    names = tuple(str(name) for name in gestures)
+    if len(names) > MAX_GESTURES:
+        raise InputError(f"{len(names)} gestures; the limit is {MAX_GESTURES}")
+    for name in names:
+        control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+        if control or not name.strip() or len(name) > MAX_NAME_LENGTH:
+            raise InputError(
+                f"the gesture name {name[:40]!r} must be 1 to {MAX_NAME_LENGTH} "
+                "printable characters"
+            )
+        if names.count(name) > 1:
+            raise InputError(f"the gesture {name!r} is named twice")
+    return names
+
+
+def find_rest(gestures: Sequence[str]) -> int | None:
+    """The index of the gesture whose name means "no movement", if there is one."""
+    for index, name in enumerate(gestures):
+        if re.sub(r"[\W_]", "", name).lower() in _REST_NAMES:
+            return index
+    return None
+
+
+def _is_whole(values: Array) -> bool:
+    if values.dtype.kind == "f":
+        return bool(np.all(np.isfinite(values) & (values == np.rint(values))))
+    return values.dtype.kind in "iu"
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _read(archive: zipfile.ZipFile, key: str) -> Array | None:
+    if f"{key}.npy" not in archive.namelist():
+        return None
+    with archive.open(f"{key}.npy") as member:
+        try:
+            array: Array = np.lib.format.read_array(member, allow_pickle=False)
+        except ValueError as error:
+            if "allow_pickle" not in str(error):
+                raise
+            raise InputError(f"`{key}` is pickled; save it as numbers or plain strings") from error
+        # Reading to the end is what makes zipfile verify the member's CRC.
+        if member.read(1):
+            raise InputError(f"the recording is damaged: `{key}` is longer than its header says")
+    return array
+
+
+def _read_signal(archive: zipfile.ZipFile) -> Signal:
+    version = _read(archive, "format_version")
+    check_version("recording", 1 if version is None else version.item(), FORMAT_VERSION)
+    emg, rate_hz, layout = (_read(archive, key) for key in ("emg", "rate_hz", "layout"))
+    if emg is None or rate_hz is None:
+        raise InputError(f"not a recording: it has no `{'emg' if emg is None else 'rate_hz'}`")
+    return Signal(emg, rate_hz.item(), "none" if layout is None else _text(layout.item()))

@@ -1,0 +1,91 @@
+"""Everything that decides which integers come out of a signal."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.archive import Archive
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.filtering import check_sections
+from myoloop_edge.recording import Signal, check_armband
+
+MIN_WINDOW, MAX_WINDOW = 6, 4096
+RATE_TOLERANCE = 0.02  # A Myo's true rate is off by up to 1%.
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSettings:
+    """Designed on the host; stored in models and bundles."""
+
+    name: str
+    channels: int
+    rate_hz: float
+    layout: str
+    window: int
+    """In samples, and a whole number of hops."""
+    hop: int
+    sections_q28: Array
+    """int32, sections x (b0, b1, b2, a1, a2)."""
+    notch_hz: int | None = None
+    """Informative: the notch is already among the sections."""
+    table: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int16))
+    """int16 constants of the feature set, such as the spectrogram's Fourier basis."""
+
+    def __post_init__(self) -> None:
+        if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
+            raise InputError("the channel count, window and hop must be whole numbers")
+        check_armband(self.channels, self.rate_hz, self.layout)
+        check_sections(self.sections_q28)
+        if not MIN_WINDOW <= self.window <= MAX_WINDOW or self.hop < 2 or self.window % self.hop:
+            raise InputError(f"a window of {self.window} samples every {self.hop} is not supported")
+
+    @property
+    def hop_ms(self) -> float:
+        return 1000 * self.hop / self.rate_hz
+
+    @property
+    def window_ms(self) -> float:
+        return 1000 * self.window / self.rate_hz
+
+    def hops(self, duration_ms: float) -> int:
+        """The number of hops nearest to a duration, and at least one."""
+        return max(1, round(duration_ms / self.hop_ms))
+
+    def count_windows(self, samples: int) -> int:
+        return max(0, (samples - self.window) // self.hop + 1)
+
+    def check(self, signal: Signal, name: str = "the recording") -> None:
+        """Refuse a signal from another kind of armband, or one that holds no window."""
+        if signal.channels != self.channels:
+            raise InputError(
+                f"{name} has {signal.channels} channels, but the model takes {self.channels}"
+            )
+        if abs(signal.rate_hz / self.rate_hz - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"{name} has a rate of {signal.rate_hz:g} Hz, "
+                f"but the model takes {self.rate_hz:g} Hz"
+            )
+        if len(signal.emg) < self.window:
+            raise InputError(
+                f"{name} is too short: {len(signal.emg)} samples, "
+                f"and one window takes {self.window}"
+            )
+
+    def describe(self) -> dict[str, Any]:
+        keys = ("name", "channels", "rate_hz", "layout", "window", "hop", "notch_hz")
+        return {key: getattr(self, key) for key in keys}
+
+    def store(self, archive: Archive) -> None:
+        archive.manifest["features"] = self.describe()
+        archive.put("features/sections_q28", self.sections_q28)
+        archive.put("features/table", self.table)
+
+    @staticmethod
+    def restore(archive: Archive) -> "FeatureSettings":
+        return FeatureSettings(
+            sections_q28=archive.get("features/sections_q28", np.int32, None, 5),
+            table=archive.get("features/table", np.int16),
+            **archive.manifest["features"],
+        )

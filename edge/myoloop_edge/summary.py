@@ -1,0 +1,79 @@
+"""The facts that `inspect` shows."""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.files import PathLike
+from myoloop_edge.graph import output_shape
+from myoloop_edge.litert import installed_runtime
+from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.recording import Recording
+
+
+def summarise_network(
+    input_shape: tuple[int, ...], weight_shapes: Sequence[tuple[int, ...]]
+) -> dict[str, Any]:
+    """Layers, weights and biases, and the multiplies of one window."""
+    shape, layers, multiplies = input_shape, [], 0
+    for weights in weight_shapes:
+        before, shape = shape, output_shape(shape, weights)
+        kind = "dense" if len(weights) == 2 else f"convolution {weights[1]}x{weights[2]}"
+        layers.append(f"{kind}: {'x'.join(map(str, before))} -> {'x'.join(map(str, shape))}")
+        multiplies += prod(shape) * prod(weights[1:])
+    parameters = sum(prod(weights) + weights[0] for weights in weight_shapes)
+    return {"layers": layers, "parameters": parameters, "multiplies": multiplies}
+
+
+def summarise_bundle(path: PathLike) -> dict[str, Any]:
+    bundle = Bundle.load(path)
+    Pipeline(bundle)
+    layers = bundle.graph.layers
+    return {
+        "gestures": list(bundle.gestures),
+        "features": bundle.settings.describe(),
+        **summarise_network(bundle.graph.input_shape, [layer.weights.shape for layer in layers]),
+        "weight_bytes": sum(layer.weights.nbytes + layer.bias.nbytes for layer in layers),
+        "tflite_bytes": len(bundle.tflite),
+        "onnx_bytes": len(bundle.onnx),
+        "decisions": {"reject_below": bundle.rule.reject_below, "vote_ms": bundle.rule.vote_ms},
+        "runtime": installed_runtime(),
+        "self_test": f"passed on {len(bundle.self_test.logits)} windows",
+        **bundle.about,
+    }
+
+
+def summarise_recording(path: PathLike) -> dict[str, Any]:
+    recording = Recording.load(path)
+    signal = recording.signal
+    facts = {key: getattr(signal, key) for key in ("channels", "rate_hz", "layout", "seconds")}
+    if recording.label is not None:
+        facts["labelled_seconds"] = {
+            name: np.count_nonzero(recording.label == index) / signal.rate_hz
+            for index, name in enumerate(recording.gestures)
+        }
+    return facts
+
+
+def as_lines(facts: dict[str, Any]) -> Iterator[str]:
+    """A key and its value on each line, for people."""
+    for key, value in facts.items():
+        one_each = isinstance(value, list) and key != "gestures"
+        for index, item in enumerate(value if one_each else [value]):
+            yield f"{'' if index else key.replace('_', ' '):<17} {_words(item)}"
+
+
+def _words(value: object) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{key} {_words(item)}" for key, item in value.items() if item is not None)
+        return ", ".join(pairs)
+    if isinstance(value, list):
+        return ", ".join(map(_words, value))
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if type(value) is int:
+        return f"{value:,}"
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
