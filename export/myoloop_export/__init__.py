@@ -1,0 +1,1 @@
+"""Turns a float network into a bundle. Nothing here is public: use `myoloop_host.export`."""

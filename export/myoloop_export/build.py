@@ -1,0 +1,72 @@
+"""Assembles a checked bundle."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.bundle import Bundle, SelfTest
+from myoloop_edge.decisions import DecisionRule
+from myoloop_edge.frontend import extract
+from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.simulator import Wearing
+from myoloop_export.network import FloatNetwork
+from myoloop_export.onnx_model import write_onnx
+from myoloop_export.parity import LOGIT_TOLERANCE, check_loss, check_runtimes
+from myoloop_export.quantise import quantise
+from myoloop_export.tflite import write_tflite
+
+_CALIBRATION_WINDOWS, _PARITY_WINDOWS, _SELF_TEST_WINDOWS = 2048, 64, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Windows with a label or a pseudo-label each."""
+
+    features_q16: Array
+    level_q6: Array
+    labels: Array
+
+    def take(self, rows: Array) -> "Examples":
+        return Examples(self.features_q16[rows], self.level_q6[rows], self.labels[rows])
+
+    def spread(self, count: int) -> "Examples":
+        """At most `count` windows, evenly spaced."""
+        return self.take(np.arange(0, len(self.labels), -(-len(self.labels) // count)))
+
+
+def build_bundle(
+    gestures: tuple[str, ...],
+    settings: FeatureSettings,
+    network: FloatNetwork,
+    rule: DecisionRule,
+    examples: Examples,
+    about: dict[str, Any],
+) -> Bundle:
+    """Quantise on `examples` and write every format. Raises CheckError if the result is broken."""
+    examples = examples.spread(_CALIBRATION_WINDOWS)
+    scaling, graph = quantise(network, examples.features_q16)
+    expected = network.probabilities(examples.features_q16)
+    loss = check_loss(graph, scaling(examples.features_q16), expected, examples.labels)
+
+    emg = _self_test_signal(settings, float(np.median(examples.level_q6)))
+    features_q16 = extract(settings, emg).features_q16
+    self_test = SelfTest(emg, features_q16, graph.run(scaling(features_q16)), LOGIT_TOLERANCE)
+
+    tflite, onnx = write_tflite(graph), write_onnx(graph)
+    probes = np.concatenate([examples.spread(_PARITY_WINDOWS).features_q16, features_q16])
+    misses = check_runtimes(graph, tflite, onnx, scaling(probes))
+    about = {**about, "quantisation": loss, "logit_difference": misses}
+    return Bundle(gestures, settings, scaling, graph, rule, self_test, tflite, onnx, about)
+
+
+def _self_test_signal(settings: FeatureSettings, level_q6: float) -> Array:
+    """Simulated signal about as strong as the wearer's, so that a bundle holds none of theirs."""
+    samples = settings.window + (_SELF_TEST_WINDOWS - 1) * settings.hop
+    wearing = Wearing(channels=settings.channels, rate_hz=settings.rate_hz)
+    emg = wearing.record(1, 1.0, gestures=["flexion"]).signal.emg[-samples:].astype(float)
+    mean_counts = max(level_q6 / (64 * settings.window * settings.channels), 2.0)
+    scaled = np.rint(emg * mean_counts / np.abs(emg).mean())
+    counts: Array = np.clip(scaled, -32768, 32767).astype(np.int16)
+    return counts

@@ -1,0 +1,115 @@
+"""A float network as plain arrays: what a model stores, and what quantisation starts from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoloop_edge.archive import Archive
+from myoloop_edge.arrays import Array
+from myoloop_edge.features.base import FEATURE_BITS
+from myoloop_edge.graph import LEAKY_SLOPE, contract
+
+BATCH_NORM_EPS = 1e-3
+INPUT_LIMIT = 6.0
+"""Standardised features are clipped here, in training as on the device."""
+_MIN_STD = 1e-3
+_BATCH = 256
+
+
+@dataclass(frozen=True, eq=False)
+class Standardiser:
+    """Each feature's mean and standard deviation, in float32."""
+
+    mean: Array
+    std: Array
+
+    @staticmethod
+    def fit(features_q16: Array) -> "Standardiser":
+        mean = features_q16.mean(axis=0)
+        squares = sum(np.square(batch - mean).sum(axis=0) for batch in batches(features_q16))
+        std = np.maximum(np.sqrt(squares / len(features_q16)) / 2**FEATURE_BITS, _MIN_STD)
+        return Standardiser((mean / 2**FEATURE_BITS).astype(np.float32), std.astype(np.float32))
+
+    def __call__(self, features_q16: Array) -> Array:
+        inputs: Array = features_q16.astype(np.float32)
+        inputs -= self.mean * 2**FEATURE_BITS
+        inputs /= self.std * 2**FEATURE_BITS
+        return np.clip(inputs, -INPUT_LIMIT, INPUT_LIMIT, out=inputs)
+
+
+@dataclass(frozen=True, eq=False)
+class FloatLayer:
+    weights: Array
+    """float32: outputs x inputs, or outputs x height x width x inputs."""
+    bias: Array
+    norm: Array | None = None
+    """Batch norm, if any: (scale, shift, mean, variance) x outputs."""
+
+    def folded(self) -> "FloatLayer":
+        """The same function with the batch norm worked into weights and bias."""
+        if self.norm is None:
+            return self
+        scale, shift, mean, variance = self.norm
+        gain = scale / np.sqrt(variance + np.float32(BATCH_NORM_EPS))
+        return FloatLayer((self.weights.T * gain).T.copy(), (self.bias - mean) * gain + shift)
+
+
+@dataclass(frozen=True, eq=False)
+class FloatNetwork:
+    """Every layer but the last, which gives the logits, is followed by a leaky ReLU."""
+
+    input_shape: tuple[int, ...]
+    standardiser: Standardiser
+    layers: tuple[FloatLayer, ...]
+
+    def linear_outputs(self, features_q16: Array) -> Iterator[list[Array]]:
+        """For each batch of windows, every layer's output before its activation."""
+        layers = [layer.folded() for layer in self.layers]
+        for batch in batches(features_q16):
+            values = self.standardiser(batch).reshape(len(batch), *self.input_shape)
+            outputs = []
+            for layer in layers:
+                outputs.append(contract(values, layer.weights) + layer.bias)
+                values = np.maximum(outputs[-1], np.float32(LEAKY_SLOPE) * outputs[-1])
+            yield outputs
+
+    def probabilities(self, features_q16: Array) -> Array:
+        return softmax(np.concatenate([one[-1] for one in self.linear_outputs(features_q16)]))
+
+    def store(self, archive: Archive) -> None:
+        archive.manifest["float_network"] = {
+            "input_shape": self.input_shape,
+            "layers": [{"batch_norm": layer.norm is not None} for layer in self.layers],
+        }
+        archive.put("network/mean", self.standardiser.mean)
+        archive.put("network/std", self.standardiser.std)
+        for index, layer in enumerate(self.layers):
+            for name, array in vars(layer).items():
+                if array is not None:
+                    archive.put(f"network/{index}/{name}", array.astype(np.float32))
+
+    @staticmethod
+    def restore(archive: Archive) -> "FloatNetwork":
+        stored = archive.manifest["float_network"]
+        layers = []
+        for index, entry in enumerate(stored["layers"]):
+            weights = archive.get(f"network/{index}/weights", np.float32)
+            bias = archive.get(f"network/{index}/bias", np.float32, len(weights))
+            norm = None
+            if entry["batch_norm"]:
+                norm = archive.get(f"network/{index}/norm", np.float32, 4, len(weights))
+            layers.append(FloatLayer(weights, bias, norm))
+        size = int(np.prod(stored["input_shape"]))
+        mean, std = (archive.get(f"network/{name}", np.float32, size) for name in ("mean", "std"))
+        return FloatNetwork(tuple(stored["input_shape"]), Standardiser(mean, std), tuple(layers))
+
+
+def batches(rows: Array) -> Iterator[Array]:
+    return (rows[start : start + _BATCH] for start in range(0, len(rows), _BATCH))
+
+
+def softmax(logits: Array) -> Array:
+    weights = np.exp(logits - logits.max(axis=1, keepdims=True))
+    probabilities: Array = weights / weights.sum(axis=1, keepdims=True)
+    return probabilities

@@ -1,0 +1,114 @@
+"""Writes the quantised graph as a TFLite flatbuffer with int8 operators only."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import flatbuffers
+import numpy as np
+from ai_edge_litert import schema_py_generated as schema
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+
+_OPERATOR_VERSIONS = {"CONV_2D": 3, "FULLY_CONNECTED": 4, "LEAKY_RELU": 2}
+
+
+def write_tflite(graph: Graph) -> bytes:
+    writer = _Writer()
+    shapes = graph.shapes()
+    first = current = writer.activation("features", next(shapes), graph.layers[0].input)
+    for index, (layer, shape) in enumerate(zip(graph.layers, shapes, strict=True)):
+        current = writer.layer(f"layer{index}", layer, current, shape)
+    return writer.finish(first, current)
+
+
+class _AlignedBuffer(schema.BufferT):  # type: ignore[misc]
+    """The schema asks for 16-byte alignment, which its generated Python ignores."""
+
+    def Pack(self, builder: Any) -> Any:
+        builder.Prep(16, len(self.data))
+        return super().Pack(builder)
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self._tensors: list[Any] = []
+        self._operators: list[Any] = []
+        self._buffers: list[Any] = [schema.BufferT()]
+        self._codes: list[str] = []
+
+    def activation(self, name: str, shape: Sequence[int], quantisation: Quantisation) -> int:
+        scale, zero = [quantisation.scale], [quantisation.zero]
+        return self._tensor(name, (1, *shape), schema.TensorType.INT8, scale, zero, buffer=0)
+
+    def layer(self, name: str, layer: Layer, entering: int, shape: Sequence[int]) -> int:
+        inputs = [
+            entering,
+            self._constant(f"{name}/weights", layer.weights, layer.weight_scales),
+            self._constant(f"{name}/bias", layer.bias, layer.weight_scales * layer.input.scale),
+        ]
+        linear = self.activation(f"{name}/linear", shape, layer.linear)
+        if layer.weights.ndim == 2:
+            self._operator("FULLY_CONNECTED", schema.FullyConnectedOptionsT(), inputs, linear)
+        else:
+            options = schema.Conv2DOptionsT()
+            options.padding, options.strideH, options.strideW = schema.Padding.VALID, 1, 1
+            self._operator("CONV_2D", options, inputs, linear)
+        if layer.activated is None:
+            return linear
+        activated = self.activation(f"{name}/activated", shape, layer.activated)
+        options = schema.LeakyReluOptionsT()
+        options.alpha = LEAKY_SLOPE
+        self._operator("LEAKY_RELU", options, [linear], activated)
+        return activated
+
+    def finish(self, first: int, last: int) -> bytes:
+        subgraph = schema.SubGraphT()
+        subgraph.tensors, subgraph.operators = self._tensors, self._operators
+        subgraph.inputs, subgraph.outputs, subgraph.name = [first], [last], "main"
+        model = schema.ModelT()
+        model.version, model.description = 3, "myoloop"
+        model.subgraphs, model.buffers, model.operatorCodes = [subgraph], self._buffers, []
+        for name in self._codes:
+            code = schema.OperatorCodeT()
+            code.builtinCode = code.deprecatedBuiltinCode = getattr(schema.BuiltinOperator, name)
+            code.version = _OPERATOR_VERSIONS[name]
+            model.operatorCodes.append(code)
+        builder = flatbuffers.Builder()
+        builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+        return bytes(builder.Output())
+
+    def _constant(self, name: str, values: Array, scales: Array) -> int:
+        buffer = _AlignedBuffer()
+        buffer.data = np.frombuffer(values.tobytes(), dtype=np.uint8)
+        self._buffers.append(buffer)
+        kind = schema.TensorType.INT8 if values.dtype == np.int8 else schema.TensorType.INT32
+        zeros = [0] * len(scales)
+        return self._tensor(
+            name, values.shape, kind, scales.tolist(), zeros, len(self._buffers) - 1
+        )
+
+    def _tensor(
+        self,
+        name: str,
+        shape: Sequence[int],
+        kind: int,
+        scales: list[float],
+        zeros: list[int],
+        buffer: int,
+    ) -> int:
+        tensor = schema.TensorT()
+        tensor.name, tensor.shape, tensor.type, tensor.buffer = name, list(shape), kind, buffer
+        tensor.quantization = schema.QuantizationParametersT()
+        tensor.quantization.scale, tensor.quantization.zeroPoint = scales, zeros
+        self._tensors.append(tensor)
+        return len(self._tensors) - 1
+
+    def _operator(self, name: str, options: Any, inputs: list[int], output: int) -> None:
+        if name not in self._codes:
+            self._codes.append(name)
+        operator = schema.OperatorT()
+        operator.opcodeIndex = self._codes.index(name)
+        operator.inputs, operator.outputs, operator.builtinOptions = inputs, [output], options
+        operator.builtinOptionsType = getattr(schema.BuiltinOptions, type(options).__name__[:-1])
+        self._operators.append(operator)
