@@ -1,0 +1,64 @@
+"""The networks, by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.graph import output_shape
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Architecture:
+    hidden: Callable[[Shape], list[Shape]]
+    """From the features' shape to the weights' shape in each hidden layer."""
+    learning_rate: float
+    dropout: float = 0.5
+
+    def weight_shapes(self, shape: Shape, gestures: int) -> list[Shape]:
+        hidden = self.hidden(shape)
+        for weights in hidden:
+            shape = output_shape(shape, weights)
+        return [*hidden, (gestures, prod(shape))]
+
+
+def _dnn(shape: Shape) -> list[Shape]:
+    """The TSD DNN of Côté-Allard et al. (2020), section III-D."""
+    return [(200, prod(shape)), (200, 200), (200, 200)]
+
+
+def _convnet(shape: Shape) -> list[Shape]:
+    """The Spectrogram ConvNet of Côté-Allard et al. (2020), section III-C.
+
+    The paper's kernels take its 10 x 24 input to 1 x 1. They shrink in proportion for a smaller
+    input. What is left of a larger one is flattened, as averaging would forget the electrode.
+    """
+    if len(shape) != 3:
+        raise InputError("the convnet network needs the spectrogram features")
+    heights, widths = _fit_kernels((4, 3, 3, 3), shape[0]), _fit_kernels((7, 7, 7, 6), shape[1])
+    maps = (shape[2], 16, 32, 64, 128)
+    return list(zip(maps[1:], heights, widths, maps[:-1], strict=True))
+
+
+def _fit_kernels(kernels: Shape, size: int) -> list[int]:
+    fitted = list(kernels)
+    while sum(fitted) - len(fitted) >= size:
+        index = max(reversed(range(len(fitted))), key=lambda i: (fitted[i] - 1) / (kernels[i] - 1))
+        fitted[index] -= 1
+    return fitted
+
+
+ARCHITECTURES = {
+    "dnn": Architecture(_dnn, learning_rate=0.002515),
+    "convnet": Architecture(_convnet, learning_rate=0.001316),
+}
+DEFAULT_FEATURES = "tsd"
+DEFAULT_ARCHITECTURES = {"tsd": "dnn", "spectrogram": "convnet"}
+
+
+def architecture(name: str) -> Architecture:
+    if name not in ARCHITECTURES:
+        raise InputError(f"unknown network {name!r}; this Myoloop has {', '.join(ARCHITECTURES)}")
+    return ARCHITECTURES[name]

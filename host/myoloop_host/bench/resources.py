@@ -1,0 +1,58 @@
+"""The time and memory of whole commands, start-up included."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.recording import Recording
+from myoloop_host.bench.tables import markdown_table
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak_mb: float
+
+
+def measure_command(arguments: Sequence[str | Path]) -> Cost:
+    """Run `myoloop ARGUMENTS` in a process of its own."""
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "myoloop_edge", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        assert process.stderr is not None
+        message = process.stderr.read().decode()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise InputError(message.removeprefix("myoloop: error: ").strip())
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Cost(time.perf_counter() - started, usage.ru_maxrss * unit / 1e6)
+
+
+def training_costs(path: Path, options: Sequence[str]) -> Iterator[str]:
+    """Train on a recording, and on ten copies of it with different channel gains."""
+    recording = Recording.load(path)
+    if recording.label is None:
+        raise InputError(f"{path} has no labels")
+    gains = np.random.default_rng(0).uniform(0.7, 1.0, (10, 1, recording.signal.channels))
+    emg = np.concatenate(recording.signal.emg * gains).astype(np.int16)
+    tenfold = Recording(
+        replace(recording.signal, emg=emg), np.tile(recording.label, 10), recording.gestures
+    )
+    columns = {}
+    with tempfile.TemporaryDirectory() as folder:
+        for one in (recording, tenfold):
+            one.save(stored := Path(folder, "signal.npz"))
+            cost = measure_command(["train", stored, "-o", Path(folder, "model"), *options])
+            columns[f"{one.signal.seconds:.0f} s of signal"] = {
+                "Time, s": f"{cost.seconds:.1f}",
+                "Peak memory, MB": f"{cost.peak_mb:.0f}",
+            }
+    return markdown_table(columns)

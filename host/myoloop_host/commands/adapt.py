@@ -1,0 +1,35 @@
+"""Recalibrate a model on signal from one later wearing. Labels in the recordings are not read.
+A model is written even when the old weights are kept.
+
+example:
+  myoloop adapt monday.model friday.npz -o friday.model
+"""
+
+import argparse
+import json
+
+from myoloop_edge.files import check_output
+from myoloop_edge.recording import Signal
+from myoloop_host.adaptation import adapt
+from myoloop_host.commands import options
+from myoloop_host.model import Model
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("recordings", nargs="+", metavar="REC")
+    options.add_output(parser, "model")
+    options.add_method(parser)
+    options.add_seed(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_output(args.output, args.recordings)
+    model, signals = Model.load(args.model), [Signal.load(path) for path in args.recordings]
+    result = adapt(model, signals, method=args.method, seed=args.seed)
+    result.model.save(args.output)
+    if args.json:
+        print(json.dumps({**result.model.history[-1], **result.details}, indent=1))
+    else:
+        print(f"Wrote {args.output}: {result.reason}")

@@ -1,0 +1,79 @@
+"""Run a benchmark and print a table.
+
+example:
+  myoloop bench accuracy --sets shift month --features tsd --method scadann
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from myoloop_edge.files import check_output
+from myoloop_host.bench import accuracy, resources
+from myoloop_host.bench.protocol import find_subjects
+from myoloop_host.commands import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    benchmarks = parser.add_subparsers(required=True, metavar="BENCHMARK")
+
+    one = benchmarks.add_parser("accuracy", help="accuracy before and after recalibration")
+    one.set_defaults(benchmark=_accuracy)
+    one.add_argument(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        default=_data(),
+        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
+    )
+    one.add_argument("--sets", nargs="+", metavar="SET", help="default: all")
+    one.add_argument("--subjects", type=_count, metavar="N", help="only the first N of each set")
+    options.add_model(one)
+    options.add_method(one)
+    options.add_seed(one)
+    one.add_argument("--jobs", type=_count, metavar="N", help="processes; default: one a core")
+    one.add_argument("--csv", metavar="FILE", help="also write a row for each task")
+
+    one = benchmarks.add_parser("training", help="time and memory of `myoloop train`")
+    one.set_defaults(benchmark=_training)
+    one.add_argument(
+        "recording",
+        nargs="?",
+        type=Path,
+        metavar="REC",
+        default=_data() / "3dc/s01/01-fit.npz",
+        help="default: $MYOLOOP_DATA/data/3dc/s01/01-fit.npz",
+    )
+    options.add_model(one)
+
+
+def run(args: argparse.Namespace) -> None:
+    args.benchmark(args)
+
+
+def _accuracy(args: argparse.Namespace) -> None:
+    if args.csv:
+        check_output(args.csv)
+    configuration = accuracy.Configuration(args.features, args.network, args.method, args.seed)
+    subjects = find_subjects(args.data, args.sets, args.subjects)
+    tasks = accuracy.measure(configuration, subjects, args.jobs or os.cpu_count() or 1)
+    print("\n".join(accuracy.summarise(tasks)))
+    if args.csv:
+        accuracy.write_csv(args.csv, tasks)
+
+
+def _training(args: argparse.Namespace) -> None:
+    chosen = [
+        f"--{key}={value}" for key in ("features", "network") if (value := getattr(args, key))
+    ]
+    print("\n".join(resources.training_costs(args.recording, chosen)))
+
+
+def _data() -> Path:
+    return Path(os.environ.get("MYOLOOP_DATA", "../shared"), "data")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)

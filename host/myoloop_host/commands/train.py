@@ -1,0 +1,36 @@
+"""Train a model on labelled recordings of one armband.
+
+example:
+  myoloop train monday.npz -o monday.model
+"""
+
+import argparse
+
+from myoloop_edge.files import check_output
+from myoloop_edge.recording import Recording
+from myoloop_host.commands import options
+from myoloop_host.training import train
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recordings", nargs="+", metavar="REC")
+    options.add_output(parser, "model")
+    options.add_model(parser)
+    parser.add_argument("--notch", type=int, choices=(50, 60), help="remove mains hum of this Hz")
+    options.add_seed(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_output(args.output, args.recordings)
+    model = train(
+        [Recording.load(path) for path in args.recordings],
+        features=args.features,
+        network=args.network,
+        notch_hz=args.notch,
+        seed=args.seed,
+    )
+    model.save(args.output)
+    print(
+        f"Wrote {args.output}: {len(model.gestures)} gestures, "
+        f"{model.history[0]['held_out_accuracy']:.1%} accuracy on held-out signal"
+    )

@@ -1,0 +1,141 @@
+"""Scores a model or a bundle against a labelled recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.archive import stored_kind
+from myoloop_edge.arrays import Array
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.decisions import NO_GESTURE, ONE_Q15, Decider, Decision
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import PathLike
+from myoloop_edge.frontend import extract
+from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.recording import UNLABELLED, Recording, Signal, find_rest
+from myoloop_edge.settings import FeatureSettings
+from myoloop_host.exporting import decision_rule, replayed_examples
+from myoloop_host.labels import runs, sample_labels, window_labels
+from myoloop_host.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What `evaluate` returns. `metrics` is public; the arrays have one value for each window."""
+
+    metrics: dict[str, Any]
+    """As `myoloop evaluate --json` prints them."""
+    gestures: tuple[str, ...]
+    hop_s: float
+    truth: Array
+    top: Array
+    decided: Array
+    confidence: Array
+
+
+def evaluate(model: Model | PathLike, recording: Recording) -> Evaluation:
+    """Score a model in float, or a stored model or bundle. A bundle runs as on the device."""
+    if isinstance(model, Model):
+        return evaluate_loaded(model, recording)
+    load = Model.load if stored_kind(model) == "model" else Bundle.load
+    return evaluate_loaded(load(model), recording)
+
+
+def evaluate_loaded(model: Model | Bundle, recording: Recording) -> Evaluation:
+    model.settings.check(recording.signal)
+    label = sample_labels(recording, model.gestures, "the recording")
+    if isinstance(model, Bundle):
+        decisions = Pipeline(model).push(recording.signal.emg)
+    else:
+        decisions = _float_decisions(model, recording.signal)
+    return score(decisions, label, model.gestures, model.settings)
+
+
+def score(
+    decisions: Sequence[Decision],
+    label: Array,
+    gestures: tuple[str, ...],
+    settings: FeatureSettings,
+) -> Evaluation:
+    """Score a stream's decisions against its samples' labels."""
+    index = {name: n for n, name in enumerate((None, *gestures), NO_GESTURE)}
+    top = np.array([index[one.top_gesture] for one in decisions])
+    decided = np.array([index[one.gesture] for one in decisions])
+    truth = window_labels(settings, label)
+    scored = truth != UNLABELLED
+    if not scored.any():
+        raise InputError("the recording is too short: no window lies wholly within one label")
+    confusion = np.zeros((len(gestures), len(gestures)), dtype=int)
+    np.add.at(confusion, (truth[scored], top[scored]), 1)
+    metrics = {
+        "windows": int(scored.sum()),
+        "accuracy": float(np.trace(confusion) / confusion.sum()),
+        "balanced_accuracy": balanced_accuracy(truth, top),
+        "rejection_rate": float(np.mean(decided[scored] == NO_GESTURE)),
+        **_false_activations(truth, decided, find_rest(gestures), settings.hop_ms),
+        "delay_ms": _delays(label, decided, settings),
+        "per_gesture": {name: _one_gesture(confusion, n) for n, name in enumerate(gestures)},
+        "confusion": confusion.tolist(),
+    }
+    confidence = np.array([one.confidence for one in decisions])
+    return Evaluation(metrics, gestures, settings.hop_ms / 1000, truth, top, decided, confidence)
+
+
+def balanced_accuracy(truth: Array, top: Array) -> float:
+    """The mean recall of the gestures that occur."""
+    gestures = np.unique(truth[truth != UNLABELLED])
+    return float(np.mean([np.mean(top[truth == gesture] == gesture) for gesture in gestures]))
+
+
+def _float_decisions(model: Model, signal: Signal) -> list[Decision]:
+    windows = extract(model.settings, signal.emg)
+    probabilities = model.network.probabilities(windows.features_q16)
+    confidence_q15 = (probabilities.max(axis=1) * ONE_Q15).astype(int)
+    rule = decision_rule(model.gestures, replayed_examples(model))
+    decider = Decider(rule, model.settings, model.gestures)
+    return decider.decide(probabilities.argmax(axis=1), confidence_q15, windows.level_q6)
+
+
+def _ratio(count: float, total: float) -> float | None:
+    return float(count / total) if total else None
+
+
+def _one_gesture(confusion: Array, gesture: int) -> dict[str, float | None]:
+    hits, shown, said = confusion[gesture, gesture], confusion[gesture], confusion[:, gesture]
+    return {
+        "precision": _ratio(hits, said.sum()),
+        "recall": _ratio(hits, shown.sum()),
+        "f1": _ratio(2 * hits, said.sum() + shown.sum()),
+        "windows": int(shown.sum()),
+    }
+
+
+def _false_activations(
+    truth: Array, decided: Array, rest: int | None, hop_ms: float
+) -> dict[str, float | None]:
+    """Gestures that begin during rest. One that lingers from before it counts as delay instead."""
+    resting = truth == rest if rest is not None else np.zeros(len(truth), dtype=bool)
+    begins = (np.diff(decided, prepend=NO_GESTURE) != 0) & (decided != NO_GESTURE)
+    count = int(np.count_nonzero(begins & resting & (decided != rest)))
+    rest_s = np.count_nonzero(resting) * hop_ms / 1000
+    return {
+        "rest_seconds": float(rest_s),
+        "false_activations": count,
+        "false_activations_per_hour": _ratio(3600 * count, rest_s),
+    }
+
+
+def _delays(label: Array, decided: Array, settings: FeatureSettings) -> dict[str, float | None]:
+    """From each change of label to the end of the first window that decides the new gesture."""
+    ends = settings.window + settings.hop * np.arange(len(decided))
+    delays_ms, changes = [], 0
+    for start, end, gesture in runs(label)[1:]:
+        first, last = ends.searchsorted([start, end], "right")
+        if gesture != UNLABELLED and end - start >= settings.window:
+            changes += 1
+            if (hits := np.flatnonzero(decided[first:last] == gesture)).size:
+                delays_ms.append(1000 * (ends[first + hits[0]] - start) / settings.rate_hz)
+    median, p90 = np.percentile(delays_ms, [50, 90]).tolist() if delays_ms else (None, None)
+    return {"median": median, "p90": p90, "changes": changes, "missed": changes - len(delays_ms)}

@@ -1,0 +1,49 @@
+"""From a model to a bundle."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.decisions import DecisionRule
+from myoloop_edge.files import PathLike
+from myoloop_edge.recording import find_rest
+from myoloop_export.build import Examples, build_bundle
+from myoloop_host.model import Model
+from myoloop_host.replay import pool
+
+_INTENSITY_PERCENTILES = (5, 95)
+_MIN_INTENSITY_WINDOWS = 20
+_SILENCE_FRACTION = 8
+
+
+def export(model: Model, path: PathLike) -> None:
+    """Write an int8 bundle. Raises CheckError, and writes nothing, if quantisation breaks it."""
+    make_bundle(model).save(path)
+
+
+def make_bundle(model: Model) -> Bundle:
+    replayed = replayed_examples(model)
+    rule = decision_rule(model.gestures, replayed)
+    return build_bundle(
+        model.gestures, model.settings, model.network, rule, pool(replayed), model.about()
+    )
+
+
+def replayed_examples(model: Model) -> list[Examples]:
+    """The windows that stand for what the model will meet: the calibration's, then the latest."""
+    return [one.examples(model.settings) for one in (model.calibration, *model.wearings[-1:])]
+
+
+def decision_rule(gestures: Sequence[str], replayed: Sequence[Examples]) -> DecisionRule:
+    """Each gesture's intensity spans its levels in the latest wearing that shows enough of it."""
+    levels_q6 = np.zeros((len(gestures), 2), dtype=np.int64)
+    for gesture in range(len(gestures)):
+        for examples in replayed:
+            own = examples.level_q6[examples.labels == gesture]
+            if len(own) >= (1 if examples is replayed[0] else _MIN_INTENSITY_WINDOWS):
+                levels_q6[gesture] = np.percentile(own, _INTENSITY_PERCENTILES)
+    silence_q6 = int(levels_q6[:, 0].min()) // _SILENCE_FRACTION
+    if (rest := find_rest(gestures)) is not None:
+        levels_q6[rest] = 0
+    return DecisionRule(levels_q6, silence_q6)

@@ -1,0 +1,37 @@
+"""Fits a new network to labelled windows by gradient descent."""
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.recording import UNLABELLED
+from myoloop_export.network import FloatLayer
+from myoloop_host.architectures import Architecture
+from myoloop_host.stack import Stack
+from myoloop_host.trainer import Pool, Trainer, adopt_statistics, seeded, supervised_loss
+
+_FINISHING_EPOCHS = 9
+
+
+def fit_layers(
+    architecture: Architecture,
+    shape: tuple[int, ...],
+    inputs: Array,
+    labels: Array,
+    split: tuple[Array, Array],
+    seed: int,
+) -> tuple[tuple[FloatLayer, ...], dict[str, float]]:
+    """Train with early stopping on the held-out rows of `split`, then briefly on every row.
+
+    A calibration has about three repetitions, so the held-out one is too much to go without.
+    """
+    training, validation = (Pool(inputs, labels, rows) for rows in split)
+    everything = Pool(inputs, labels, np.flatnonzero(labels != UNLABELLED))
+    with seeded(seed):
+        shapes = architecture.weight_shapes(shape, int(labels.max()) + 1)
+        stack = Stack(shape, shapes, architecture.dropout)
+        trainer = Trainer(stack, architecture.learning_rate)
+        facts = trainer.fit("training", supervised_loss(stack, training), len(training), validation)
+        loss = supervised_loss(stack, everything)
+        trainer.run("finishing", loss, len(everything), _FINISHING_EPOCHS)
+        adopt_statistics(stack, everything)
+    return stack.to_layers(), facts

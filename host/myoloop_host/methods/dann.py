@@ -1,0 +1,50 @@
+"""The domain-adversarial loss (Ganin et al., 2016), as in Côté-Allard et al. (2020), IV-A."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from myoloop_host.stack import Stack
+from myoloop_host.trainer import Pool
+
+DOMAIN_WEIGHT = 0.1
+
+
+class DomainHead(nn.Module):
+    """Tells source from target, behind a gradient reversal."""
+
+    def __init__(self, stack: Stack) -> None:
+        super().__init__()
+        self.linear = nn.Linear(stack.head.in_features, 2)
+
+    def forward(self, source: Tensor, target: Tensor) -> Tensor:
+        """The domain loss: this head learns to lower it, and the layers before it to raise it."""
+        losses = []
+        for domain, embedded in enumerate((source, target)):
+            logits = self.linear(2 * embedded.detach() - embedded)  # Same value, opposite gradient.
+            losses.append(-functional.log_softmax(logits, dim=1)[:, domain].mean())
+        return torch.stack(losses).mean()
+
+
+@dataclass(frozen=True)
+class DannLoss:
+    """L_y + 0.1 L_d. Each domain's batch is normalised by its own statistics."""
+
+    stack: Stack
+    domain_head: DomainHead
+    source: Pool
+    target: Pool
+    pseudo_labelled: bool = False
+    """Whether L_y is the mean of the source's and the target's, as in SCADANN's third step."""
+
+    def __call__(self) -> Tensor:
+        (source, labels), (target, pseudo_labels) = self.source.draw(), self.target.draw()
+        source, target = self.stack.embed(source), self.stack.embed(target)
+        gesture_loss = functional.cross_entropy(self.stack.head(source), labels)
+        if self.pseudo_labelled:
+            target_loss = functional.cross_entropy(self.stack.head(target), pseudo_labels)
+            gesture_loss = (gesture_loss + target_loss) / 2
+        domain_loss: Tensor = self.domain_head(source, target)
+        return gesture_loss + DOMAIN_WEIGHT * domain_loss

@@ -1,0 +1,89 @@
+"""The model file: float weights, feature settings, and the replay that recalibration needs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.archive import Archive, read_archive
+from myoloop_edge.errors import InputError
+from myoloop_edge.features import feature_set
+from myoloop_edge.files import PathLike
+from myoloop_edge.recording import check_gestures
+from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.summary import summarise_network
+from myoloop_export.network import FloatNetwork
+from myoloop_host.replay import Replay
+
+FORMAT_VERSION = 1
+HISTORY_LENGTH = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What `train` and `adapt` return. `load`, `save` and `gestures` are public."""
+
+    gestures: tuple[str, ...]
+    settings: FeatureSettings
+    architecture: str
+    network: FloatNetwork
+    calibration: Replay
+    """The signal with true labels."""
+    wearings: tuple[Replay, ...] = ()
+    """Pseudo-labelled signal of the latest recalibrations, oldest first."""
+    history: tuple[dict[str, Any], ...] = ()
+    """The training and the latest recalibrations, oldest first."""
+
+    def about(self) -> dict[str, Any]:
+        return {"network": self.architecture, "history": list(self.history)}
+
+    def save(self, path: PathLike) -> None:
+        archive = Archive(
+            {"gestures": self.gestures, "wearings": len(self.wearings), **self.about()}
+        )
+        self.settings.store(archive)
+        self.network.store(archive)
+        for index, replay in enumerate((self.calibration, *self.wearings)):
+            archive.put(f"replay/{index}/emg", replay.emg)
+            archive.put(f"replay/{index}/labels", replay.labels.astype(np.int8))
+        archive.write(path, "model", FORMAT_VERSION)
+
+    @staticmethod
+    def load(path: PathLike) -> "Model":
+        with read_archive(path, "model", FORMAT_VERSION) as archive:
+            manifest = archive.manifest
+            gestures = check_gestures(manifest["gestures"])
+            settings, network = FeatureSettings.restore(archive), FloatNetwork.restore(archive)
+            replays = []
+            for index in range(1 + manifest["wearings"]):
+                emg = archive.get(f"replay/{index}/emg", np.int16, None, settings.channels)
+                windows = settings.count_windows(len(emg))
+                replays.append(Replay(emg, archive.get(f"replay/{index}/labels", np.int8, windows)))
+            probe = np.zeros(feature_set(settings).shape, dtype=np.int32).reshape(1, -1)
+            if network.probabilities(probe).shape != (1, len(gestures)):
+                raise InputError("the network does not fit the model's features and gestures")
+            return Model(
+                gestures,
+                settings,
+                manifest["network"],
+                network,
+                replays[0],
+                tuple(replays[1:]),
+                tuple(manifest["history"]),
+            )
+
+
+def summarise_model(path: PathLike) -> dict[str, Any]:
+    """The facts that `inspect` shows."""
+    model = Model.load(path)
+    shapes = [layer.weights.shape for layer in model.network.layers]
+    return {
+        "gestures": list(model.gestures),
+        "features": model.settings.describe(),
+        **summarise_network(model.network.input_shape, shapes),
+        "replay_seconds": {
+            "labelled": len(model.calibration.emg) / model.settings.rate_hz,
+            "pseudo-labelled": sum(len(one.emg) for one in model.wearings) / model.settings.rate_hz,
+        },
+        **model.about(),
+    }

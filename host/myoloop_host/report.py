@@ -1,0 +1,106 @@
+"""Evaluations for people: as lines of text, and as one self-contained HTML page."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from myoloop_edge.files import PathLike, atomic_write
+from myoloop_host.evaluation import Evaluation
+from myoloop_host.labels import runs
+
+_TIMELINE_POINTS = 3000
+_PALETTE = (
+    "#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2", "#edc948",
+    "#b07aa1", "#ff9da7", "#9c755f", "#1b3a5c", "#b5cf6b",
+)  # fmt: skip
+
+
+def percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:.1%}"
+
+
+def headlines(evaluation: Evaluation) -> dict[str, str]:
+    metrics = evaluation.metrics
+    delay, hourly = metrics["delay_ms"], metrics["false_activations_per_hour"]
+    false_activations = "n/a (no rest in the recording)"
+    if hourly is not None:
+        false_activations = (
+            f"{hourly:.0f} an hour of rest "
+            f"({metrics['false_activations']} in {metrics['rest_seconds']:.0f} s)"
+        )
+    delays = f"{delay['missed']} of {delay['changes']} changes missed"
+    if delay["median"] is not None:
+        delays = f"median {delay['median']:.0f} ms, 90th percentile {delay['p90']:.0f} ms; {delays}"
+    return {
+        "Accuracy": f"{percent(metrics['accuracy'])} of {metrics['windows']:,} windows",
+        "Balanced accuracy": percent(metrics["balanced_accuracy"]),
+        "Rejection rate": percent(metrics["rejection_rate"]),
+        "False activations": false_activations,
+        "Delay": delays,
+    }
+
+
+def as_lines(evaluation: Evaluation) -> Iterator[str]:
+    for name, value in headlines(evaluation).items():
+        yield f"{name:<18} {value}"
+    width = max(map(len, ("gesture", *evaluation.gestures)))
+    yield f"\n{'gesture':<{width}}  precision     recall         F1    windows"
+    for name, row in evaluation.metrics["per_gesture"].items():
+        shares = "".join(f"{percent(row[key]):>11}" for key in ("precision", "recall", "f1"))
+        yield f"{name:<{width}}{shares}{row['windows']:>11}"
+
+
+def write_report(
+    path: PathLike, title: str, notes: list[str], evaluations: Mapping[str, Evaluation]
+) -> None:
+    """One page, with a section for each evaluation. It needs no script and no network."""
+    environment = Environment(
+        loader=PackageLoader("myoloop_host"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["percent"] = percent
+    sections = [
+        {"name": name, "headlines": headlines(one), **one.metrics, **_timeline(one)}
+        for name, one in evaluations.items()
+    ]
+    page = environment.get_template("report.html").render(
+        title=title, notes=notes, sections=sections
+    )
+    with atomic_write(path) as file:
+        file.write(page.encode(errors="replace"))
+
+
+def _timeline(evaluation: Evaluation) -> dict[str, Any]:
+    """Bars and a confidence line, in percent of the width. Long recordings are thinned."""
+    stride = math.ceil(len(evaluation.top) / _TIMELINE_POINTS)
+    rows = {"Label": evaluation.truth, "Network": evaluation.top, "Decision": evaluation.decided}
+    confidence = evaluation.confidence[::stride]
+    unit = 100 / len(confidence)
+    seconds = len(evaluation.top) * evaluation.hop_s
+    decade = 10 ** math.floor(math.log10(seconds / 8))
+    tick_s = next(decade * step for step in (1, 2, 5, 10) if seconds / (decade * step) <= 10)
+    return {
+        "gestures": evaluation.gestures,
+        "colours": [
+            _PALETTE[n] if n < len(_PALETTE) else f"hsl({n * 137 % 360} 55% 55%)"
+            for n in range(len(evaluation.gestures))
+        ],
+        "rows": {
+            name: [
+                (round(start * unit, 3), round((end - start) * unit, 3), gesture)
+                for start, end, gesture in runs(values[::stride])
+                if gesture >= 0
+            ]
+            for name, values in rows.items()
+        },
+        "confidence": " ".join(
+            f"{(n + 0.5) * unit:.2f},{1 - value:.2f}" for n, value in enumerate(confidence)
+        ),
+        "ticks": [(100 * s / seconds, f"{s:g} s") for s in np.arange(0, 0.96 * seconds, tick_s)],
+    }

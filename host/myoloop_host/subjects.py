@@ -1,0 +1,34 @@
+"""A subject's folder: `NN-fit.npz` and `NN-test.npz` for each wearing number `NN`."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import PathLike
+
+
+@dataclass(frozen=True)
+class WearingFiles:
+    number: int
+    fit: Path
+    test: Path
+
+
+def find_wearings(folder: PathLike) -> list[WearingFiles]:
+    """In order. There are at least two, and each after the first has its test part."""
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder} is not a folder")
+    matches = (re.fullmatch(r"([0-9]+)-fit\.npz", path.name) for path in Path(folder).iterdir())
+    wearings = [
+        WearingFiles(int(match[1]), Path(folder, match[0]), Path(folder, f"{match[1]}-test.npz"))
+        for match in sorted(filter(None, matches), key=lambda match: int(match[1]))
+    ]
+    if len(wearings) < 2:
+        raise InputError(
+            f"{folder} must hold two wearings of one person: 01-fit.npz, 02-fit.npz and 02-test.npz"
+        )
+    for wearing in wearings[1:]:
+        if not wearing.test.is_file():
+            raise InputError(f"{wearing.test} is missing")
+    return wearings

@@ -1,0 +1,102 @@
+"""From labelled recordings to a first model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.features import feature_set
+from myoloop_edge.frontend import extract
+from myoloop_edge.recording import UNLABELLED, Recording, check_gestures
+from myoloop_edge.settings import FeatureSettings
+from myoloop_export.network import FloatNetwork, Standardiser
+from myoloop_host.architectures import DEFAULT_ARCHITECTURES, DEFAULT_FEATURES, architecture
+from myoloop_host.design import design_features
+from myoloop_host.labels import hold_out, sample_labels, window_labels
+from myoloop_host.model import Model
+from myoloop_host.replay import CALIBRATION_MS, Replay
+
+_MIN_GESTURE_MS = 500
+MAX_SEED = 2**32 - 1
+
+
+def train(
+    recordings: Sequence[Recording],
+    *,
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+    seed: int = 0,
+) -> Model:
+    """Train on labelled recordings of one armband, whose gestures are matched by name.
+
+    The same recordings and seed give the same model on the same machine.
+    """
+    if not recordings:
+        raise InputError("training needs at least one recording")
+    check_seed(seed)
+    settings = design_features(features or DEFAULT_FEATURES, recordings[0].signal, notch_hz)
+    name = network or DEFAULT_ARCHITECTURES[settings.name]
+    chosen, shape = architecture(name), feature_set(settings).shape
+    chosen.hidden(shape)
+    gestures = check_gestures([*dict.fromkeys(g for one in recordings for g in one.gestures)])
+    parts = []
+    for recording, title in zip(recordings, titles(len(recordings)), strict=True):
+        settings.check(recording.signal, title)
+        labels = window_labels(settings, sample_labels(recording, gestures, title))
+        parts.append(Replay(recording.signal.emg, labels))
+    calibration = Replay.join(settings, parts)
+    labels = calibration.labels
+    _check_examples(settings, gestures, labels)
+    if all(np.all(part.emg == part.emg[0]) for part in parts):
+        raise InputError("the signal is flat on every channel")
+    split = hold_out(labels, settings.window // settings.hop - 1, np.random.default_rng(seed))
+
+    features_q16 = extract(settings, calibration.emg).features_q16
+    standardiser = Standardiser.fit(features_q16[labels != UNLABELLED])
+
+    from myoloop_host.fitting import fit_layers  # torch takes seconds to import.
+
+    layers, facts = fit_layers(chosen, shape, standardiser(features_q16), labels, split, seed)
+    seconds = round(len(calibration.emg) / settings.rate_hz, 1)
+    return Model(
+        gestures,
+        settings,
+        name,
+        FloatNetwork(shape, standardiser, layers),
+        calibration.bounded(settings, CALIBRATION_MS),
+        history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
+    )
+
+
+def _check_examples(settings: FeatureSettings, gestures: tuple[str, ...], labels: Array) -> None:
+    if len(gestures) < 2:
+        raise InputError(f"training needs at least two gestures, and there is {len(gestures)}")
+    counts = np.bincount(labels[labels != UNLABELLED], minlength=len(gestures))
+    needed = settings.hops(_MIN_GESTURE_MS)
+    if len(labels) < needed * len(gestures):
+        raise InputError(
+            f"the signal is too short: {len(labels)} windows, "
+            f"and each of {len(gestures)} gestures needs {needed}"
+        )
+    for gesture, count in zip(gestures, counts, strict=True):
+        if count == 0:
+            raise InputError(
+                f"the gesture {gesture!r} has no examples: "
+                f"no {settings.window_ms:.0f} ms window lies within its label"
+            )
+        if count < needed:
+            raise InputError(
+                f"the gesture {gesture!r} is too short: {count} windows, and {needed} are needed"
+            )
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed must be 0 to {MAX_SEED}, not {seed}")
+
+
+def titles(count: int) -> list[str]:
+    """What to call each of `count` recordings in an error."""
+    return ["the recording"] if count == 1 else [f"recording {n + 1}" for n in range(count)]
