@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# The tests also run the edge as a 32-bit Pi has it. tflite-runtime exists for Linux and Python 3.11.
+PI_VENV := $(shell $(PYTHON) -c "import sys; print('$(VENV)-pi/installed' * (sys.platform == 'linux' and sys.version_info < (3, 12)))")
+
+.PHONY: demo test lint
+
+demo: $(VENV)/host
+	$(BIN)/myoloop demo $(if $(DATA),--data "$(DATA)")
+
+test: $(VENV)/dev $(PI_VENV)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/host $(VENV)/dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[$(@F)]"
+	touch $@
+
+$(VENV)-pi/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet "tflite-runtime==2.14.*" "numpy==1.26.*"
+	$(@D)/bin/pip install --quiet --no-deps -e .
+	touch $@
