@@ -85,6 +85,8 @@ def open_zip(path: PathLike, kind: str) -> Iterator[zipfile.ZipFile]:
                         f"unpacks to {unpacked / 2**30:.1f} GiB; "
                         f"the limit is {MAX_UNPACKED_BYTES >> 30} GiB"
                     )
+                for member in archive.infolist():
+                    archive.open(member).close()  # Compares its name with the directory's.
                 yield archive
         except MyoloopError as error:
             raise type(error)(f"{path}: {error}") from error

@@ -21,7 +21,10 @@ class Windows:
     features_q16: Array
     """int32, windows x features."""
     level_q6: Array
-    """int64: the filtered signal's magnitude, summed over each window's samples and channels."""
+    """int64: the filtered signal's magnitude, summed over each window's samples and channels.
+
+    It is 0 if no channel changed within the window, even while the filter still rings.
+    """
 
 
 class Frontend:
@@ -32,6 +35,7 @@ class Frontend:
         self._features = feature_set(settings)
         self._filter = Filter(settings.sections_q28)
         self._pending_q6 = np.zeros((settings.channels, 0), dtype=np.int64)
+        self._pending = np.zeros((0, settings.channels), dtype=np.int16)
         batch = max(1, _BATCH_VALUES // (self._features.signals * settings.window))
         self._block = batch * settings.hop
         self._offsets = settings.hop * np.arange(batch)[:, None] + np.arange(settings.window)
@@ -39,14 +43,17 @@ class Frontend:
     def push(self, samples: Array) -> Iterator[Windows]:
         """Yield, in small batches, the windows that these int16 samples complete."""
         for start in range(0, len(samples), self._block):
-            filtered_q6 = self._filter.push(samples[start : start + self._block])
-            signal_q6 = np.concatenate([self._pending_q6, filtered_q6.T], axis=1)
-            count = self._settings.count_windows(signal_q6.shape[1])
-            self._pending_q6 = signal_q6[:, count * self._settings.hop :]
+            block = samples[start : start + self._block]
+            raw = np.concatenate([self._pending, block])
+            signal_q6 = np.concatenate([self._pending_q6, self._filter.push(block).T], axis=1)
+            count = self._settings.count_windows(len(raw))
+            used, offsets = count * self._settings.hop, self._offsets[:count]
+            self._pending, self._pending_q6 = raw[used:], signal_q6[:, used:]
             if count:
-                windows_q6 = signal_q6.take(self._offsets[:count], axis=1).swapaxes(0, 1)
+                windows_q6 = signal_q6.take(offsets, axis=1).swapaxes(0, 1)
+                moves = (raw[1:] != raw[:-1]).any(axis=1)[offsets[:, :-1]].any(axis=1)
                 features_q16 = self._features(windows_q6).astype(np.int32)
-                yield Windows(features_q16, np.abs(windows_q6).sum(axis=(1, 2)))
+                yield Windows(features_q16, np.abs(windows_q6).sum(axis=(1, 2)) * moves)
 
 
 def extract(settings: FeatureSettings, emg: Array) -> Windows:

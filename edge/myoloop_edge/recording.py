@@ -91,7 +91,6 @@ class Recording:
     def save(self, path: PathLike) -> None:
         arrays: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "emg": self.signal.emg,
             "rate_hz": self.signal.rate_hz,
             "layout": self.signal.layout,
             "gestures": np.array(self.gestures, dtype=str),
@@ -99,7 +98,8 @@ class Recording:
         if self.label is not None:
             arrays["label"] = self.label
         with atomic_write(path) as file:
-            np.savez_compressed(file, **arrays)
+            # A damaged zip directory can hide its last entries, so a required one comes last.
+            np.savez_compressed(file, **arrays, emg=self.signal.emg)
 
 
 def as_counts(samples: Array) -> Array:
