@@ -1,8 +1,10 @@
+import math
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -102,3 +104,32 @@ def pi_python():
     if not python.exists():
         pytest.skip("no environment with tflite-runtime; `make test` makes one on Linux")
     return python
+
+
+@pytest.fixture(scope="session")
+def random_network():
+    """A function that makes a small quantised network of random shape, and inputs for it."""
+    from myoloop_edge.graph import output_shape
+    from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
+    from myoloop_export.quantise import quantise
+
+    def make(seed, convolutional, size=1.0, shape=None, gestures=5):
+        random = np.random.default_rng(seed)
+        first = shape = shape or tuple(random.integers(1, 8, 3 if convolutional else 1).tolist())
+        layers = []
+        for index in range(depth := random.integers(1, 5)):
+            outputs = gestures if index == depth - 1 else int(random.integers(2, 20))
+            weights = (outputs, math.prod(shape))
+            if convolutional and len(shape) == 3 and index < min(2, depth - 1):
+                kernel = random.integers(1, np.array(shape[:2]) + 1).tolist()
+                weights = (outputs, *kernel, shape[2])
+            values = (random.normal(0, size, one).astype(np.float32) for one in (weights, outputs))
+            layers.append(FloatLayer(*values))
+            shape = output_shape(shape, weights)
+        features_q16 = random.integers(-(2**17), 2**17, (30, math.prod(first)))
+        network = FloatNetwork(first, Standardiser.fit(features_q16), tuple(layers))
+        inputs = random.integers(-128, 128, features_q16.shape).astype(np.int8)
+        scaling, graph = quantise(network, features_q16)
+        return scaling, graph, np.concatenate([inputs, scaling(features_q16)])
+
+    return make

@@ -1,0 +1,108 @@
+import csv
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from myoloop_edge import Recording
+from myoloop_edge.cli import COMMANDS, main
+from myoloop_edge.simulator import Wearing
+
+
+def shortened(recording, samples):
+    signal = replace(recording.signal, emg=recording.signal.emg[:samples])
+    return replace(recording, signal=signal, label=recording.label[:samples])
+
+
+@pytest.mark.parametrize("command", ["train", "adapt", "predict", "evaluate"])
+@pytest.mark.parametrize(
+    ("recording", "message"),
+    [
+        (Wearing(channels=6).record(1), "6 channels, but the model takes 8"),
+        (Wearing(rate_hz=250).record(1), "250 Hz, but the model takes 200 Hz"),
+        (shortened(Wearing().record(1), 20), "too short: 20 samples"),
+        (shortened(Wearing().record(1), 0), "too short: 0 samples"),
+    ],
+)
+def test_a_recording_that_does_not_fit(refused, stored, tmp_path, command, recording, message):
+    recording.save(bad := tmp_path / "bad.npz")
+    arguments = {
+        "train": [stored / "monday.npz", bad, "-o", tmp_path / "out"],
+        "adapt": [stored / "tsd.model", bad, "-o", tmp_path / "out"],
+        "predict": [stored / "tsd.bundle", bad],
+        "evaluate": [stored / "tsd.bundle", bad, "--report", tmp_path / "out"],
+    }
+    assert message in refused(command, *arguments[command])
+    assert list(tmp_path.iterdir()) == [bad]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda one: replace(one, gestures=(*one.gestures, "wave")), "'wave' has no examples"),
+        (lambda one: replace(one, label=None), "has no labels"),
+        (lambda one: shortened(one, 300), "too short"),
+        (lambda one: Recording(one.signal, 0 * one.label, ["a"]), "at least two gestures"),
+        (lambda one: replace(one, signal=replace(one.signal, emg=0 * one.signal.emg)), "flat"),
+    ],
+)
+def test_what_cannot_be_trained_on(refused, monday, tmp_path, change, message):
+    change(monday).save(tmp_path / "bad.npz")
+    assert message in refused("train", tmp_path / "bad.npz", "-o", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_bad_arguments(refused, stored, monday, tmp_path):
+    recording, out = stored / "monday.npz", tmp_path / "out"
+    assert "invalid choice: 'rms'" in refused("train", recording, "-o", out, "--features", "rms")
+    assert "needs the spectrogram" in refused("train", recording, "-o", out, "--network", "convnet")
+    assert "seed" in refused("train", recording, "-o", out, "--seed", "-1")
+    assert "also an input" in refused("train", recording, "-o", recording)
+    assert "does not exist" in refused("train", recording, "-o", tmp_path / "no/out")
+    assert "No such file" in refused("export", tmp_path / "absent", "-o", out)
+    assert "must hold two wearings" in refused("demo", "--data", tmp_path)
+    assert "no recordings like" in refused("bench", "accuracy", "--data", tmp_path)
+    assert "invalid choice" in refused("fly")
+    replace(monday, gestures=("wave", *monday.gestures[1:])).save(tmp_path / "other.npz")
+    assert "'wave'" in refused("evaluate", stored / "tsd.bundle", tmp_path / "other.npz")
+    shortened(monday, 200).save(short := tmp_path / "short.npz")
+    assert "too short" in refused(
+        "adapt", stored / "tsd.model", short, "-o", out, "--method=scadann"
+    )
+    assert not out.exists()
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(capsys, command):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    assert f"\n  myoloop {command}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_demo(myoloop, request, monkeypatch, tmp_path, real):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    data = ["--data", request.getfixturevalue("shared") / "data/shift/s04"] if real else []
+    output = myoloop("demo", *data).stdout
+    before, after = map(float, re.findall(r"accuracy \w+: +([0-9.]+)%", output))
+    assert after > before
+    assert ("simulated" in output) != real
+    page = Path(output.split("Report: ")[1].strip()).read_text()
+    assert f"{after}%" in page
+    assert ("simulated" in page) != real
+
+
+def test_bench_accuracy_scores_each_task(myoloop, monday, friday, tmp_path):
+    (folder := tmp_path / "simulated/p0").mkdir(parents=True)
+    monday.save(folder / "01-fit.npz")
+    Recording(friday.record(2).signal).save(folder / "02-fit.npz")
+    friday.record(1, seed=1).save(folder / "02-test.npz")
+    result = myoloop("bench", "accuracy", "--data", tmp_path, "--csv", tmp_path / "tasks.csv")
+    (task,) = csv.DictReader((tmp_path / "tasks.csv").read_text().splitlines())
+    assert float(task["adapted"]) > float(task["unadapted"])
+    assert abs(float(task["adapted_float"]) - float(task["adapted"])) < 2
+    (printed,) = re.findall(r"Adapted, int8 +\| +([0-9.]+)", result.stdout)
+    assert np.isclose(float(printed), float(task["adapted"]), atol=0.06)
