@@ -1,10 +1,12 @@
 """Signal with and without labels, and its `.npz` file."""
 
+import math
+import mmap
 import re
 import unicodedata
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,10 @@ MIN_RATE_HZ, MAX_RATE_HZ = 40.0, 20_000.0
 MAX_GESTURES = 127
 MAX_NAME_LENGTH = 200
 UNLABELLED = -1
+UNITS = {"": 1.0, "uV": 1.0, "mV": 1e3, "V": 1e6, "myo": 128.0}
+"""Each unit in microvolts or plain counts, which are taken as alike. `myo` is a Myo's range."""
 
+_WRITE_VALUES = 1 << 22
 _REST_NAMES = {"rest", "neutral", "nomotion", "nomovement", "relax", "idle"}
 
 
@@ -32,11 +37,26 @@ class Signal:
     rate_hz: float
     layout: str = "none"
     """`ring`, `grid:ROWSxCOLUMNS` or `none`."""
+    scale: float | None = None
+    """The device measured `emg * scale + offset`, in `unit`. Counts with no scale are never
+    rescaled."""
+    unit: str = ""
+    offset: Array | None = None
+    """For each channel."""
+    envelope: bool = False
+    """Whether the device has rectified and smoothed the signal, which then takes no band-pass."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "emg", as_counts(self.emg))
         object.__setattr__(self, "rate_hz", float(self.rate_hz))
         check_armband(self.channels, self.rate_hz, self.layout)
+        check_scale(self.scale)
+        if self.unit not in UNITS:
+            raise InputError(f"unknown unit {self.unit!r}; use V, mV or uV")
+        if self.offset is not None:
+            object.__setattr__(self, "offset", np.asarray(self.offset, dtype=float))
+            if self.offset.shape != (self.channels,) or not np.isfinite(self.offset).all():
+                raise InputError("`offset` must hold one number for each channel")
 
     @property
     def channels(self) -> int:
@@ -45,6 +65,33 @@ class Signal:
     @property
     def seconds(self) -> float:
         return len(self.emg) / self.rate_hz
+
+    @property
+    def base_scale(self) -> float | None:
+        """One count in microvolts or the device's own counts: the scale that a model keeps."""
+        return None if self.scale is None else self.scale * UNITS[self.unit]
+
+    def rescaled(self, scale: float | None, name: str = "the recording") -> "Signal":
+        """The same signal in the counts of a model that has this `scale`."""
+        scale = scale or 1.0
+        if self.base_scale is None or math.isclose(self.base_scale, scale):
+            return self
+        gain = self.base_scale / scale
+        counts = np.empty(self.emg.shape, dtype=np.int16)
+        clipped, rows = 0, _WRITE_VALUES // self.channels
+        for start in range(0, len(counts), rows):
+            values = np.rint(self.emg[start : start + rows] * gain)
+            clipped += int(np.count_nonzero(np.abs(values) > 32768))
+            counts[start : start + rows] = values.clip(-32768, 32767)
+        vanished = np.all(counts == counts[:1]) and not np.all(self.emg == self.emg[:1])
+        if vanished or clipped > 0.01 * counts.size:
+            raise InputError(
+                f"{name} is far too {'weak' if vanished else 'strong'} for the model's scale; "
+                "if it is from the same device in another unit, give --unit"
+            )
+        offset = None if self.offset is None else self.offset * UNITS[self.unit]
+        unit = "uV" if self.unit.endswith("V") else ""
+        return replace(self, emg=counts, scale=scale, unit=unit, offset=offset)
 
     @staticmethod
     def load(path: PathLike) -> "Signal":
@@ -89,17 +136,28 @@ class Recording:
             return Recording(signal, _read(archive, "label"), gestures)
 
     def save(self, path: PathLike) -> None:
+        signal = self.signal
         arrays: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
-            "rate_hz": self.signal.rate_hz,
-            "layout": self.signal.layout,
+            "rate_hz": signal.rate_hz,
+            "layout": signal.layout,
             "gestures": np.array(self.gestures, dtype=str),
-        }
-        if self.label is not None:
-            arrays["label"] = self.label
-        with atomic_write(path) as file:
+            "label": self.label,
+            "scale": signal.scale,
+            "unit": signal.unit or None,
+            "offset": signal.offset,
+            "envelope": signal.envelope or None,
             # A damaged zip directory can hide its last entries, so a required one comes last.
-            np.savez_compressed(file, **arrays, emg=self.signal.emg)
+            "emg": signal.emg,
+        }
+        # Harder compression takes five times as long on EMG, and saves a tenth.
+        with (
+            atomic_write(path) as file,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for key, value in arrays.items():
+                if value is not None:
+                    _write(archive, key, np.asarray(value, order="C"))
 
 
 def as_counts(samples: Array) -> Array:
@@ -130,6 +188,11 @@ def check_armband(channels: int, rate_hz: float, layout: str) -> None:
         raise InputError(f"unknown layout {layout!r}; use ring, grid:ROWSxCOLUMNS or none")
     if grid is not None and grid[0] * grid[1] != channels:
         raise InputError(f"the layout {layout} does not have {channels} channels")
+
+
+def check_scale(scale: float | None) -> None:
+    if scale is not None and not 0 < scale < math.inf:
+        raise InputError(f"the scale must be a positive number, not {scale}")
 
 
 def grid_shape(layout: str) -> tuple[int, int] | None:
@@ -172,6 +235,22 @@ def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
+def _write(archive: zipfile.ZipFile, key: str, array: Array) -> None:
+    """Write in pieces, and let go of the pages of an array that is mapped from a file."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    mapped = isinstance(owner, mmap.mmap) and memoryview(owner).readonly
+    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+        np.lib.format.write_array_header_1_0(
+            member, np.lib.format.header_data_from_array_1_0(array)
+        )
+        for start in range(0, array.size, _WRITE_VALUES):
+            member.write(array.reshape(-1)[start : start + _WRITE_VALUES].tobytes())
+            if mapped and hasattr(mmap, "MADV_DONTNEED"):
+                owner.madvise(mmap.MADV_DONTNEED)
+
+
 def _read(archive: zipfile.ZipFile, key: str) -> Array | None:
     if f"{key}.npy" not in archive.namelist():
         return None
@@ -194,4 +273,13 @@ def _read_signal(archive: zipfile.ZipFile) -> Signal:
     emg, rate_hz, layout = (_read(archive, key) for key in ("emg", "rate_hz", "layout"))
     if emg is None or rate_hz is None:
         raise InputError(f"not a recording: it has no `{'emg' if emg is None else 'rate_hz'}`")
-    return Signal(emg, rate_hz.item(), "none" if layout is None else _text(layout.item()))
+    scale, unit, envelope = (_read(archive, key) for key in ("scale", "unit", "envelope"))
+    return Signal(
+        emg,
+        rate_hz.item(),
+        "none" if layout is None else _text(layout.item()),
+        None if scale is None else float(scale.item()),
+        "" if unit is None else _text(unit.item()),
+        _read(archive, "offset"),
+        envelope is not None and bool(envelope.item()),
+    )

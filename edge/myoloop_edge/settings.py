@@ -9,7 +9,7 @@ from myoloop_edge.archive import Archive
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.filtering import check_sections
-from myoloop_edge.recording import Signal, check_armband
+from myoloop_edge.recording import Signal, check_armband, check_scale
 
 MIN_WINDOW, MAX_WINDOW = 6, 4096
 RATE_TOLERANCE = 0.02  # A Myo's true rate is off by up to 1%.
@@ -32,12 +32,16 @@ class FeatureSettings:
     """Informative: the notch is already among the sections."""
     table: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int16))
     """int16 constants of the feature set, such as the spectrogram's Fourier basis."""
+    scale: float | None = None
+    """One count in microvolts or the device's own counts, if the calibration stated it."""
+    envelope: bool = False
 
     def __post_init__(self) -> None:
         if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
             raise InputError("the channel count, window and hop must be whole numbers")
         check_armband(self.channels, self.rate_hz, self.layout)
         check_sections(self.sections_q28)
+        check_scale(self.scale)
         if not MIN_WINDOW <= self.window <= MAX_WINDOW or self.hop < 2 or self.window % self.hop:
             raise InputError(f"a window of {self.window} samples every {self.hop} is not supported")
 
@@ -73,9 +77,20 @@ class FeatureSettings:
                 f"and one window takes {self.window}"
             )
 
+    def conform(self, signal: Signal, name: str = "the recording") -> Signal:
+        """Check a signal, and bring it to the scale of the model's counts."""
+        self.check(signal, name)
+        if signal.envelope != self.envelope and signal.scale is not None:
+            raise InputError(
+                f"{name} is an envelope, but the model takes raw EMG"
+                if signal.envelope
+                else f"the model takes an envelope; if {name} is one, give --envelope"
+            )
+        return signal.rescaled(self.scale, name)
+
     def describe(self) -> dict[str, Any]:
         keys = ("name", "channels", "rate_hz", "layout", "window", "hop", "notch_hz")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in (*keys, "scale", "envelope")}
 
     def store(self, archive: Archive) -> None:
         archive.manifest["features"] = self.describe()

@@ -35,10 +35,9 @@ def adapt(
     check_seed(seed)
     if not signals:
         raise InputError("recalibration needs at least one recording")
-    for signal, title in zip(signals, titles(len(signals)), strict=True):
-        if not isinstance(signal, Signal):
-            raise TypeError("adapt takes Signal objects, which carry no labels")
-        model.settings.check(signal, title)
+    if not all(isinstance(signal, Signal) for signal in signals):
+        raise TypeError("adapt takes Signal objects, which carry no labels")
+    signals = list(map(model.settings.conform, signals, titles(len(signals))))
     result: Adaptation = import_module(METHODS[method]).recalibrate(model, signals, seed)
     entry = {
         "step": "adapt",

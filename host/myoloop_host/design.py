@@ -13,13 +13,17 @@ from myoloop_edge.settings import FeatureSettings
 _HOP_MS = 50
 _NOTCH_QUALITY = 15
 _MAX_BINS = 24
+_UNFILTERED = np.array([[1.0, 0, 0, 0, 0]])
 
 
 def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> FeatureSettings:
     """The paper's 150 ms windows every 50 ms, or 200 ms where the rate gives few samples."""
     hop = int(signal.rate_hz * _HOP_MS / 1000)
     window = hop * (3 if signal.rate_hz >= 500 else 4)
-    sections_q28 = np.rint(design_filter(signal.rate_hz, notch_hz) * 2**COEFFICIENT_BITS)
+    if signal.envelope and notch_hz is not None:
+        raise InputError("an envelope is not filtered, so it takes no notch")
+    sections = _UNFILTERED if signal.envelope else design_filter(signal.rate_hz, notch_hz)
+    sections_q28 = np.rint(sections * 2**COEFFICIENT_BITS)
     settings = FeatureSettings(
         name,
         signal.channels,
@@ -30,6 +34,8 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
         sections_q28.astype(np.int32),
         notch_hz,
         _fourier_basis_q14(window) if name == "spectrogram" else np.zeros(0, dtype=np.int16),
+        scale=signal.base_scale,
+        envelope=signal.envelope,
     )
     feature_set(settings)
     return settings

@@ -44,12 +44,12 @@ def evaluate(model: Model | PathLike, recording: Recording) -> Evaluation:
 
 
 def evaluate_loaded(model: Model | Bundle, recording: Recording) -> Evaluation:
-    model.settings.check(recording.signal)
+    signal = model.settings.conform(recording.signal)
     label = sample_labels(recording, model.gestures, "the recording")
     if isinstance(model, Bundle):
-        decisions = Pipeline(model).push(recording.signal.emg)
+        decisions = Pipeline(model).push(signal.emg)
     else:
-        decisions = _float_decisions(model, recording.signal)
+        decisions = _float_decisions(model, signal)
     return score(decisions, label, model.gestures, model.settings)
 
 

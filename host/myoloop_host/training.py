@@ -36,16 +36,18 @@ def train(
     if not recordings:
         raise InputError("training needs at least one recording")
     check_seed(seed)
-    settings = design_features(features or DEFAULT_FEATURES, recordings[0].signal, notch_hz)
+    # The coarsest scale is the one in which no recording clips.
+    coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
+    settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
     name = network or DEFAULT_ARCHITECTURES[settings.name]
     chosen, shape = architecture(name), feature_set(settings).shape
     chosen.hidden(shape)
     gestures = check_gestures([*dict.fromkeys(g for one in recordings for g in one.gestures)])
     parts = []
     for recording, title in zip(recordings, titles(len(recordings)), strict=True):
-        settings.check(recording.signal, title)
+        signal = settings.conform(recording.signal, title)
         labels = window_labels(settings, sample_labels(recording, gestures, title))
-        parts.append(Replay(recording.signal.emg, labels))
+        parts.append(Replay(signal.emg, labels))
     calibration = Replay.join(settings, parts)
     labels = calibration.labels
     _check_examples(settings, gestures, labels)
