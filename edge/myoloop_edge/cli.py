@@ -17,6 +17,7 @@ COMMANDS = {
     "export": ("myoloop_host.commands.export", "quantise a model into a bundle for a device"),
     "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
     "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
+    "run": ("myoloop_edge.commands.run", "decide gestures from a live source"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }

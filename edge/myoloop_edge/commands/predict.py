@@ -10,8 +10,8 @@ import csv
 import sys
 
 from myoloop_edge.bundle import Bundle
+from myoloop_edge.commands import reading
 from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.recording import Signal
 from myoloop_edge.spreadsheet import as_text
 
 _BLOCK = 1 << 14
@@ -20,11 +20,12 @@ _BLOCK = 1 << 14
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", metavar="BUNDLE")
     parser.add_argument("recording", metavar="REC", help="a recording; labels are not needed")
+    reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    bundle, signal = Bundle.load(args.bundle), Signal.load(args.recording)
-    bundle.settings.check(signal, args.recording)
+    bundle, signal = Bundle.load(args.bundle), reading.signal(args.recording, args)
+    signal = bundle.settings.conform(signal, args.recording)
     pipeline = Pipeline(bundle)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["start", "end", "gesture", "confidence"])

@@ -8,8 +8,8 @@ example:
 import argparse
 import json
 
+from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
-from myoloop_edge.recording import Signal
 from myoloop_host.adaptation import adapt
 from myoloop_host.commands import options
 from myoloop_host.model import Model
@@ -22,11 +22,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_method(parser)
     options.add_seed(parser)
     options.add_json(parser)
+    reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_output(args.output, args.recordings)
-    model, signals = Model.load(args.model), [Signal.load(path) for path in args.recordings]
+    model, signals = (
+        Model.load(args.model),
+        [reading.signal(path, args) for path in args.recordings],
+    )
     result = adapt(model, signals, method=args.method, seed=args.seed)
     result.model.save(args.output)
     if args.json:

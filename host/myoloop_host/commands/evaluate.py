@@ -8,8 +8,8 @@ import argparse
 import json
 from pathlib import Path
 
+from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
-from myoloop_edge.recording import Recording
 from myoloop_host.commands import options
 from myoloop_host.evaluation import evaluate
 from myoloop_host.report import as_lines, write_report
@@ -20,12 +20,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", metavar="REC")
     options.add_json(parser)
     parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page")
+    reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     if args.report:
         check_output(args.report, [args.model, args.recording])
-    evaluation = evaluate(args.model, Recording.load(args.recording))
+    evaluation = evaluate(args.model, reading.recording(args.recording, args))
     if args.report:
         name = f"{Path(args.model).name} on {Path(args.recording).name}"
         write_report(args.report, "Myoloop evaluation", [], {name: evaluation})

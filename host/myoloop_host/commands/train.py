@@ -6,8 +6,8 @@ example:
 
 import argparse
 
+from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
-from myoloop_edge.recording import Recording
 from myoloop_host.commands import options
 from myoloop_host.training import train
 
@@ -18,12 +18,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     parser.add_argument("--notch", type=int, choices=(50, 60), help="remove mains hum of this Hz")
     options.add_seed(parser)
+    reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     check_output(args.output, args.recordings)
     model = train(
-        [Recording.load(path) for path in args.recordings],
+        [reading.recording(path, args) for path in args.recordings],
         features=args.features,
         network=args.network,
         notch_hz=args.notch,

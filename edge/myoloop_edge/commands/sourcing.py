@@ -1,0 +1,60 @@
+"""What `run` and `record` share: the choice of a source, and stopping cleanly."""
+
+import argparse
+import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from myoloop_edge.commands import reading
+from myoloop_edge.live.feed import Feed
+
+SOURCES_HELP = """
+sources:
+  myo:ADDRESS        a Myo over Bluetooth; `myo` alone lists the bands in reach
+  brainflow:BOARD    such as brainflow:cyton,serial_port=/dev/ttyUSB0 or brainflow:synthetic
+  lsl[:NAME]         a Lab Streaming Layer stream; without a name, the one of type EMG
+  serial:PORT        a board that speaks Myoloop's framed protocol
+  lines:PORT         a line of numbers for each sample, such as lines:/dev/ttyACM0,baud=115200
+  file:PATH          a recording in any layout
+  sim                a simulated armband; sim:day=1,turn=30 is a later wearing
+"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.description = (parser.description or "").replace("\nexample", SOURCES_HELP + "\nexample")
+    add = parser.add_argument
+    add("--source", required=True, help="where the signal comes from")
+    add("--seconds", type=reading.positive, metavar="S", help="stop after this much signal")
+    add(
+        "--speed",
+        type=lambda text: math.inf if text == "max" else reading.positive(text),
+        default=1.0,
+        metavar="N|max",
+        help="play a recording or the simulator at N times real time (default: 1)",
+    )
+    add("--wait", action="store_true", help="wait for a device that is not there at the start")
+    reading.configure(parser)
+
+
+def feed(args: argparse.Namespace) -> Feed:
+    return Feed.of(args.source, reading.hints(args), args.speed, args.wait)
+
+
+@contextmanager
+def until_stopped() -> Iterator[None]:
+    """Make Ctrl-C, SIGTERM and a closed terminal end the block in good order."""
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN  # As under nohup.
+    }
+    try:
+        with suppress(KeyboardInterrupt):
+            yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,248 @@
+"""Reads a source on a thread of its own, reconnects it, and names what goes wrong with the link."""
+
+import logging
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.hints import Hints, pick_columns
+from myoloop_edge.live.clock import RateMeter
+from myoloop_edge.recording import MIN_RATE_HZ, check_armband
+from myoloop_edge.sources import make_source
+from myoloop_edge.sources.base import Block, Source, Stream
+
+STALL_S = 0.15
+"""Silence this long is a stall, and the outputs are told."""
+BROKEN_S = 0.5
+"""After silence this long, what follows is not taken to continue what came before."""
+BRIDGED_S = 0.03
+"""Up to this much may be lost in a second without the stream starting afresh."""
+RECONNECT_S = 3.0
+"""Silence this long makes the feed reconnect."""
+_STALE_S = 1.0
+_TICK_S = 0.1
+_RETRY_S = (0.1, 2.0)
+_QUEUED_BLOCKS = 4096
+
+log = logging.getLogger("myoloop")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    values: Array
+    arrived: float
+    """On the monotonic clock."""
+    fresh: bool = False
+    """Whether they do not continue the samples before."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """There is no usable signal. Repeated for as long as that lasts."""
+
+    name: str
+    """`stalled`, `disconnected`, `loss`, `wrong rate` or `overloaded`."""
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.detail})" if self.detail else self.name
+
+
+class Feed:
+    """`connect`, then iterate: Samples as they come, and a Fault ten times a second without them.
+
+    `speed` paces a source that is not live. `wait` keeps trying a first connection that fails.
+    """
+
+    def __init__(
+        self, source: Source, hints: Hints, speed: float = 1.0, wait: bool = False
+    ) -> None:
+        if source.live and speed != 1:
+            raise InputError("--speed is for recordings and the simulator")
+        self.source, self.speed = source, speed
+        self.lost = 0
+        """Samples known to be lost, so far."""
+        self.measured_hz: float | None = None
+        self._hints, self._wait = hints, wait
+        self._columns: list[int] | slice = slice(None)
+        self._rate_hz = 0.0
+        self._stream: Future[Stream] = Future()
+        self._events: queue.Queue[tuple[Block, float] | Fault | Exception] = queue.Queue(
+            _QUEUED_BLOCKS if source.live else 2
+        )
+        self._errands: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = (
+            queue.SimpleQueue()
+        )
+        self._stop = threading.Event()
+        self._reader = threading.Thread(target=self._read, name="source", daemon=True)
+
+    @staticmethod
+    def of(text: str, hints: Hints, speed: float = 1.0, wait: bool = False) -> "Feed":
+        return Feed(make_source(text, hints), hints, speed, wait)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        if self._reader.is_alive():
+            self._reader.join(3)
+
+    def connect(self, default_hz: float | None = None) -> tuple[Stream, float]:
+        """Open the source. Its rate is the user's, else its own, else `default_hz`."""
+        self._rate_hz = default_hz or 0.0
+        self._reader.start()
+        return self._stream.result(), self._rate_hz
+
+    def interrupt(self, errand: Callable[[], Any]) -> Future[Any]:
+        """From any thread: close the source, run `errand`, which may use its port, and reopen."""
+        done: Future[Any] = Future()
+        self._errands.put((errand, done))
+        return done
+
+    def __iter__(self) -> Iterator[Samples | Fault]:
+        live, meter, fresh = self.source.live, RateMeter(self._rate_hz), True
+        heard = time.monotonic()
+        down: Fault | None = None
+        losses: list[tuple[float, int]] = []
+        while True:
+            patience = heard + STALL_S - time.monotonic()
+            try:
+                event = self._events.get(timeout=patience if patience > 0 else _TICK_S)
+            except queue.Empty:
+                if live or down:
+                    yield down or Fault("stalled")
+                continue
+            if isinstance(event, EOFError):
+                return
+            if isinstance(event, Exception):
+                raise event
+            if isinstance(event, Fault):
+                down, fresh = event, True
+                meter.restart()
+                yield event
+                continue
+            block, arrived = event
+            if live and arrived - heard > STALL_S:
+                fresh |= arrived - heard > BROKEN_S
+                meter.restart()
+            heard, down = arrived, None
+            if not live:
+                yield Samples(block.samples, time.monotonic(), fresh)
+                fresh = False
+                continue
+            meter.add(len(block.samples) + block.lost, arrived)
+            self.measured_hz = meter.measured_hz
+            fault = self._judge(block, arrived, meter)
+            if block.lost:
+                self.lost += block.lost
+                losses = [one for one in losses if arrived - one[0] < 1] + [(arrived, block.lost)]
+                if (lost := sum(count for _, count in losses)) > BRIDGED_S * self._rate_hz:
+                    fresh = True
+                    yield Fault("loss", f"{lost} samples within a second")
+            if fault:
+                fresh = True
+                yield fault
+            else:
+                yield Samples(block.samples, arrived, fresh)
+                fresh = False
+
+    def _judge(self, block: Block, arrived: float, meter: RateMeter) -> Fault | None:
+        if meter.wrong:
+            return Fault("wrong rate", f"{self.measured_hz:.0f} Hz, not {self._rate_hz:g}")
+        if time.monotonic() - arrived > _STALE_S:
+            return Fault("overloaded", "samples are read more than a second late")
+        if not np.isfinite(block.samples).all():
+            return Fault("loss", "samples that are not numbers")
+        return None
+
+    # All below runs on the reader's thread.
+
+    def _read(self) -> None:
+        try:
+            retry_s = _RETRY_S[0]
+            while not self._stop.is_set():
+                try:
+                    self._open()
+                    retry_s = _RETRY_S[0]
+                    self._pass_on()
+                except OSError as error:
+                    if not self._stream.done():
+                        if not self._wait:
+                            raise InputError(f"cannot connect: {error}") from error
+                        if retry_s == _RETRY_S[0]:
+                            log.warning("waiting for the source: %s", error)
+                    else:
+                        self._put(Fault("disconnected", str(error)))
+                finally:
+                    with suppress(OSError):
+                        self.source.close()
+                self._run_errands()
+                self._stop.wait(retry_s)
+                retry_s = min(2 * retry_s, _RETRY_S[1])
+        except Exception as error:
+            if self._stream.done():
+                self._put(error)
+            else:
+                self._stream.set_exception(error)
+
+    def _open(self) -> None:
+        stream, hints = self.source.open(), self._hints
+        if self.source.live and hints.columns:  # A recording's reader has picked them already.
+            self._columns = pick_columns(hints.columns, [""] * stream.channels)
+            stream = replace(stream, channels=len(self._columns), layout="none")
+        stream = replace(
+            stream,
+            rate_hz=hints.rate_hz or stream.rate_hz,
+            layout=hints.layout or stream.layout,
+            unit=hints.unit or stream.unit,
+            envelope=hints.envelope or stream.envelope,
+        )
+        if self._stream.done():
+            if stream != self._stream.result():
+                raise OSError(f"it came back as another stream, of {stream.channels} channels")
+            return
+        self._rate_hz = stream.rate_hz or self._rate_hz
+        check_armband(stream.channels, self._rate_hz or MIN_RATE_HZ, stream.layout)
+        if not self._rate_hz:
+            raise InputError("this source does not state its rate; give it with --rate HZ")
+        self._stream.set_result(stream)
+
+    def _pass_on(self) -> None:
+        heard = due = time.monotonic()
+        while not self._stop.is_set():
+            if not self._errands.empty():
+                raise OSError("the device is being updated")
+            block = self.source.read()
+            if block is None or not len(block.samples):
+                if time.monotonic() - heard > RECONNECT_S:
+                    raise OSError(f"no samples for {RECONNECT_S:g} s")
+                continue
+            if not self.source.live and self.speed < math.inf:
+                due += len(block.samples) / self._rate_hz / self.speed
+                self._stop.wait(due - time.monotonic())
+            heard = time.monotonic()
+            self._put((Block(block.samples[:, self._columns], block.lost), heard))
+
+    def _put(self, event: tuple[Block, float] | Fault | Exception) -> None:
+        while not self._stop.is_set():
+            with suppress(queue.Full):
+                return self._events.put(event, timeout=_TICK_S)
+
+    def _run_errands(self) -> None:
+        while not self._errands.empty():
+            errand, done = self._errands.get()
+            try:
+                done.set_result(errand())
+            except Exception as error:
+                done.set_exception(error)

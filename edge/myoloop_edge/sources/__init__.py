@@ -1,0 +1,25 @@
+"""Sources of signal, by the name that `--source` gives them."""
+
+import os
+from importlib import import_module
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.hints import Hints
+from myoloop_edge.sources.base import Source
+
+# Each module has `make(argument, hints)`, which touches no hardware.
+SOURCES = {
+    "file": "myoloop_edge.sources.replay",
+    "sim": "myoloop_edge.sources.simulated",
+}
+
+
+def make_source(text: str, hints: Hints) -> Source:
+    """The source for `NAME`, `NAME:ARGUMENT`, or the path of a recording."""
+    name, _, argument = text.partition(":")
+    if name not in SOURCES:
+        if not os.path.exists(text):  # noqa: PTH110 (Path("") is the current folder.)
+            raise InputError(f"{text!r} is neither a file nor a source ({', '.join(SOURCES)})")
+        name, argument = "file", text
+    source: Source = import_module(SOURCES[name]).make(argument, hints)
+    return source

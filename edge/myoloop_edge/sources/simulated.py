@@ -1,0 +1,59 @@
+"""The simulated armband as a source: `sim[:person=N,day=N,turn=DEGREES,channels=N]`."""
+
+import numpy as np
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.hints import Hints
+from myoloop_edge.recording import MAX_CHANNELS
+from myoloop_edge.simulator import GESTURES, Wearing
+from myoloop_edge.sources.base import Block, Source, Stream, split_options, whole
+
+_BLOCK_S, _HOLD_S = 0.025, 2.0
+_DRIFT = 0.25
+
+
+class Simulated(Source):
+    """Makes the gesture it is cued, or else each gesture in turn with rest between."""
+
+    live = False
+
+    def __init__(self, wearing: Wearing) -> None:
+        self._wearing = wearing
+        self._hold = np.zeros((0, wearing.channels), dtype=np.int16)
+        self._holds = 0
+        self._cued: int | None = None
+        self._obeyed: int | None = None
+
+    def open(self) -> Stream:
+        return Stream(self._wearing.channels, self._wearing.rate_hz, "ring")
+
+    def cue(self, gesture: int | None) -> None:
+        self._cued = gesture
+
+    def read(self) -> Block:
+        if not len(self._hold) or self._cued != self._obeyed:
+            gesture = self._obeyed = self._cued
+            if gesture is None:
+                gesture = self._holds % 2 * (self._holds // 2 + 1)
+            name = GESTURES[gesture and (gesture - 1) % (len(GESTURES) - 1) + 1]
+            self._hold = self._wearing.record(1, _HOLD_S, self._holds, [name]).signal.emg
+            self._holds += 1
+        samples, self._hold = np.split(self._hold, [round(_BLOCK_S * self._wearing.rate_hz)])
+        return Block(samples)
+
+
+def make(argument: str, hints: Hints) -> Source:
+    extra, options = split_options(argument, person="0", day="0", turn="0", channels="8")
+    if extra:
+        raise InputError(f"sim takes only settings, such as sim:turn=30,day=1, not {extra!r}")
+    day = whole(options, "day", 0, 10**6)
+    return Simulated(
+        Wearing(
+            whole(options, "person", 0, 10**6),
+            whole(options, "channels", 1, MAX_CHANNELS),
+            hints.rate_hz or Wearing.rate_hz,
+            whole(options, "turn", -360, 360),
+            _DRIFT if day else 0.0,
+            day,
+        )
+    )
