@@ -12,6 +12,7 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.files import PathLike
 from myoloop_edge.graph import Graph
+from myoloop_edge.health import Watch
 from myoloop_edge.recording import check_gestures
 from myoloop_edge.settings import FeatureSettings
 
@@ -53,6 +54,7 @@ class Bundle:
     scaling: InputScaling
     graph: Graph
     rule: DecisionRule
+    watch: Watch
     self_test: SelfTest
     tflite: bytes
     onnx: bytes
@@ -64,7 +66,7 @@ class Bundle:
             {"gestures": self.gestures, "tolerance": self.self_test.tolerance, "about": self.about},
             {"model.tflite": self.tflite, "model.onnx": self.onnx},
         )
-        for part in (self.settings, self.graph, self.rule):
+        for part in (self.settings, self.graph, self.rule, self.watch):
             part.store(archive)
         archive.put("input/offset_q16", self.scaling.offset_q16)
         archive.put("input/gain_q24", self.scaling.gain_q24)
@@ -93,6 +95,7 @@ class Bundle:
                 ),
                 graph,
                 DecisionRule.restore(archive, len(gestures)),
+                Watch.restore(archive, settings),
                 SelfTest(
                     emg,
                     archive.get("self_test/features_q16", np.int32, windows, size),

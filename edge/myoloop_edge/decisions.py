@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,11 +12,16 @@ from myoloop_edge.archive import Archive
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.fixed import ONE_Q20, exp2
+from myoloop_edge.health import Fault
 from myoloop_edge.settings import FeatureSettings
 
 ONE_Q15 = 1 << 15
 NO_GESTURE = -1
 MAX_VOTE_MS = 2000
+
+Outcome: TypeAlias = tuple[int, int, int, int, int, int]
+"""A decision in integers, as the C core's `myoloop_decision` has it: gesture, intensity_q15,
+top_gesture, confidence_q15, fault, fault_channel."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +38,8 @@ class Decision:
     """The network's choice for this window alone."""
     confidence: float
     """The network's probability for `top_gesture`."""
+    fault: str | None = None
+    """What is wrong with the signal, in words, if that is why there is no decision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,43 +90,47 @@ def top_and_confidence_q15(logits: Array, table_q15: Array) -> tuple[Array, Arra
 class Decider:
     """A gesture is decided while more than half of the recent windows confidently show it.
 
-    A rejected window votes for no gesture. Silence also clears the votes, so that no gesture
-    outlives its signal.
+    A rejected window votes for no gesture. A fault also clears the earlier votes, so that no
+    gesture outlives its signal.
     """
 
-    def __init__(
-        self, rule: DecisionRule, settings: FeatureSettings, gestures: tuple[str, ...]
-    ) -> None:
+    def __init__(self, rule: DecisionRule, settings: FeatureSettings) -> None:
         self._silence_q6, self._threshold_q15 = rule.silence_q6, rule.reject_below_q15
         self._levels_q6: list[list[int]] = rule.levels_q6.tolist()
-        self._settings, self._gestures = settings, gestures
         self._voters = settings.hops(rule.vote_ms)
         self._votes: deque[int] = deque(maxlen=self._voters)
-        self._start = 0
 
-    def decide(self, top: Array, confidence_q15: Array, level_q6: Array) -> list[Decision]:
-        """Decide the next windows of the stream."""
-        return list(map(self._decide, top.tolist(), confidence_q15.tolist(), level_q6.tolist()))
-
-    def _decide(self, top: int, confidence_q15: int, level_q6: int) -> Decision:
-        if level_q6 <= self._silence_q6:
-            self._votes.clear()
-            vote = NO_GESTURE
-        else:
-            vote = top if confidence_q15 >= self._threshold_q15 else NO_GESTURE
-        self._votes.append(vote)
-        winner, count = Counter(self._votes).most_common(1)[0]
-        gesture, intensity_q15 = None, 0
-        if winner != NO_GESTURE and 2 * count > self._voters:
-            gesture, (low, high) = self._gestures[winner], self._levels_q6[winner]
-            if high > low:
-                intensity_q15 = (min(max(level_q6, low), high) - low) * ONE_Q15 // (high - low)
-        start, self._start = self._start, self._start + self._settings.hop
-        return Decision(
-            start,
-            start + self._settings.window,
-            gesture,
-            intensity_q15 / ONE_Q15,
-            self._gestures[top],
-            confidence_q15 / ONE_Q15,
+    def decide(
+        self, top: Array, confidence_q15: Array, level_q6: Array, faults: Array
+    ) -> list[Outcome]:
+        """Decide the next windows of the stream. `faults` is windows x channels."""
+        return list(
+            map(self._decide, *(a.tolist() for a in (top, confidence_q15, level_q6, faults)))
         )
+
+    def _decide(self, top: int, confidence_q15: int, level_q6: int, faults: list[int]) -> Outcome:
+        silent = Fault.SILENT.value if level_q6 <= self._silence_q6 else 0
+        channel, fault = next(((n, one) for n, one in enumerate(faults) if one), (0, silent))
+        self._votes.append(top if confidence_q15 >= self._threshold_q15 else NO_GESTURE)
+        if fault:
+            self._votes.clear()
+        gesture, intensity_q15 = NO_GESTURE, 0
+        for winner, count in Counter(self._votes).most_common(1):
+            if winner != NO_GESTURE and 2 * count > self._voters:
+                gesture, (low, high) = winner, self._levels_q6[winner]
+                if high > low:
+                    intensity_q15 = (min(max(level_q6, low), high) - low) * ONE_Q15 // (high - low)
+        return gesture, intensity_q15, top, confidence_q15, fault, channel
+
+
+def as_decision(outcome: Outcome, start: int, end: int, gestures: Sequence[str]) -> Decision:
+    gesture, intensity_q15, top, confidence_q15, fault, channel = outcome
+    return Decision(
+        start,
+        end,
+        None if gesture == NO_GESTURE else gestures[gesture],
+        intensity_q15 / ONE_Q15,
+        gestures[top],
+        confidence_q15 / ONE_Q15,
+        Fault(fault).describe(channel) if fault else None,
+    )

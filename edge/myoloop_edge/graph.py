@@ -171,6 +171,6 @@ def split_multiplier(ratios: Array) -> tuple[Array, Array]:
 def rescale(values: Array, multiplier_q31: Array, shift: Array) -> Array:
     """Round the Q31 product half up, then the right shift half away from zero."""
     left, right = np.maximum(shift, 0), np.maximum(-shift, 0)
-    high = ((values << left) * multiplier_q31 + (1 << 30)) >> 31
+    high = ((values << left).astype(np.int32) * multiplier_q31 + (1 << 30)) >> 31
     rounded: Array = np.sign(high) * ((np.abs(high) + (1 << right >> 1)) >> right)
     return rounded

@@ -12,6 +12,7 @@ from myoloop_edge.filtering import check_sections
 from myoloop_edge.recording import Signal, check_armband, check_scale
 
 MIN_WINDOW, MAX_WINDOW = 6, 4096
+MAX_HOPS = 16
 RATE_TOLERANCE = 0.02  # A Myo's true rate is off by up to 1%.
 
 
@@ -42,7 +43,8 @@ class FeatureSettings:
         check_armband(self.channels, self.rate_hz, self.layout)
         check_sections(self.sections_q28)
         check_scale(self.scale)
-        if not MIN_WINDOW <= self.window <= MAX_WINDOW or self.hop < 2 or self.window % self.hop:
+        whole_hops = self.hop >= 2 and self.window / self.hop in range(2, MAX_HOPS + 1)
+        if not (whole_hops and MIN_WINDOW <= self.window <= MAX_WINDOW):
             raise InputError(f"a window of {self.window} samples every {self.hop} is not supported")
 
     @property

@@ -9,7 +9,6 @@ import numpy as np
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.files import PathLike
 from myoloop_edge.graph import output_shape
-from myoloop_edge.litert import installed_runtime
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import Recording
 
@@ -30,7 +29,7 @@ def summarise_network(
 
 def summarise_bundle(path: PathLike) -> dict[str, Any]:
     bundle = Bundle.load(path)
-    Pipeline(bundle)
+    pipeline = Pipeline(bundle)
     layers = bundle.graph.layers
     return {
         "gestures": list(bundle.gestures),
@@ -40,7 +39,7 @@ def summarise_bundle(path: PathLike) -> dict[str, Any]:
         "tflite_bytes": len(bundle.tflite),
         "onnx_bytes": len(bundle.onnx),
         "decisions": {"reject_below": bundle.rule.reject_below, "vote_ms": bundle.rule.vote_ms},
-        "runtime": installed_runtime(),
+        "runtime": pipeline.runtime,
         "self_test": f"passed on {len(bundle.self_test.logits)} windows",
         **bundle.about,
     }

@@ -9,6 +9,7 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle, SelfTest
 from myoloop_edge.decisions import DecisionRule
 from myoloop_edge.frontend import extract
+from myoloop_edge.health import Watch
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.simulator import Wearing
 from myoloop_export.network import FloatNetwork
@@ -41,6 +42,7 @@ def build_bundle(
     settings: FeatureSettings,
     network: FloatNetwork,
     rule: DecisionRule,
+    watch: Watch,
     examples: Examples,
     about: dict[str, Any],
 ) -> Bundle:
@@ -58,7 +60,7 @@ def build_bundle(
     probes = np.concatenate([examples.spread(_PARITY_WINDOWS).features_q16, features_q16])
     misses = check_runtimes(graph, tflite, onnx, scaling(probes))
     about = {**about, "quantisation": loss, "logit_difference": misses}
-    return Bundle(gestures, settings, scaling, graph, rule, self_test, tflite, onnx, about)
+    return Bundle(gestures, settings, scaling, graph, rule, watch, self_test, tflite, onnx, about)
 
 
 def _self_test_signal(settings: FeatureSettings, level_q6: float) -> Array:

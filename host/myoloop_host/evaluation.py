@@ -9,7 +9,7 @@ import numpy as np
 from myoloop_edge.archive import stored_kind
 from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle
-from myoloop_edge.decisions import NO_GESTURE, ONE_Q15, Decider, Decision
+from myoloop_edge.decisions import NO_GESTURE, ONE_Q15, Decider, Decision, as_decision
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import PathLike
 from myoloop_edge.frontend import extract
@@ -94,8 +94,14 @@ def _float_decisions(model: Model, signal: Signal) -> list[Decision]:
     probabilities = model.network.probabilities(windows.features_q16)
     confidence_q15 = (probabilities.max(axis=1) * ONE_Q15).astype(int)
     rule = decision_rule(model.gestures, replayed_examples(model))
-    decider = Decider(rule, model.settings, model.gestures)
-    return decider.decide(probabilities.argmax(axis=1), confidence_q15, windows.level_q6)
+    unwatched, hop = np.empty((len(probabilities), 0)), model.settings.hop
+    outcomes = Decider(rule, model.settings).decide(
+        probabilities.argmax(axis=1), confidence_q15, windows.level_q6, unwatched
+    )
+    return [
+        as_decision(outcome, n * hop, n * hop + model.settings.window, model.gestures)
+        for n, outcome in enumerate(outcomes)
+    ]
 
 
 def _ratio(count: float, total: float) -> float | None:

@@ -1,12 +1,15 @@
 """From a model to a bundle."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.decisions import DecisionRule
 from myoloop_edge.files import PathLike
+from myoloop_edge.frontend import Frontend
+from myoloop_edge.health import Watch
 from myoloop_edge.recording import find_rest
 from myoloop_export.build import Examples, build_bundle
 from myoloop_host.model import Model
@@ -15,6 +18,7 @@ from myoloop_host.replay import pool
 _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
 _SILENCE_FRACTION = 8
+_WATCH_SECONDS = 48
 
 
 def export(model: Model, path: PathLike) -> None:
@@ -25,9 +29,18 @@ def export(model: Model, path: PathLike) -> None:
 def make_bundle(model: Model) -> Bundle:
     replayed = replayed_examples(model)
     rule = decision_rule(model.gestures, replayed)
+    watch = Watch.learn(model.settings, _sample_windows(model))
     return build_bundle(
-        model.gestures, model.settings, model.network, rule, pool(replayed), model.about()
+        model.gestures, model.settings, model.network, rule, watch, pool(replayed), model.about()
     )
+
+
+def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:
+    """Raw and filtered windows from evenly spaced seconds of the signal that the model knows."""
+    second = round(model.settings.rate_hz)
+    for replay in (model.calibration, *model.wearings[-1:]):
+        for start in range(0, len(replay.emg), max(second, len(replay.emg) // _WATCH_SECONDS)):
+            yield from Frontend(model.settings).cut(replay.emg[start : start + second])
 
 
 def replayed_examples(model: Model) -> list[Examples]:

@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from myoloop_edge import InputError, Signal
-from myoloop_edge.decisions import Decider, DecisionRule, softmax_table_q15, top_and_confidence_q15
+from myoloop_edge.decisions import (
+    Decider,
+    DecisionRule,
+    as_decision,
+    softmax_table_q15,
+    top_and_confidence_q15,
+)
 from myoloop_export.network import softmax
 from myoloop_host.design import design_features
 
@@ -11,9 +17,11 @@ LEVELS = np.array([[0, 0], [1000, 3000], [1000, 3000]])
 
 def decide(top, confidence=1.0, level=2000, **rule):
     settings = design_features("tsd", Signal(np.zeros((1, 1)), 1000))
-    decider = Decider(DecisionRule(LEVELS, 10, **rule), settings, ("r", "a", "b"))
+    decider = Decider(DecisionRule(LEVELS, 10, **rule), settings)
     top, confidence, level = np.broadcast_arrays(["rab".index(n) for n in top], confidence, level)
-    return decider.decide(top, (confidence * 2**15).astype(int), level)
+    faults = np.zeros((len(top), 1), dtype=int)
+    outcomes = decider.decide(top, (confidence * 2**15).astype(int), level, faults)
+    return [as_decision(outcome, 0, 0, "rab") for outcome in outcomes]
 
 
 def gestures(decisions):
@@ -42,10 +50,6 @@ def test_silence_ends_a_gesture_at_once():
 def test_intensity_is_proportional_between_the_gestures_levels():
     decisions = decide("aaaar", level=[500, 1500, 3000, 9000, 9000], vote_ms=0)
     assert [one.intensity for one in decisions] == [0, 0.25, 1, 1, 0]
-
-
-def test_windows_are_numbered_in_samples():
-    assert [(one.start, one.end) for one in decide("aa")] == [(0, 150), (50, 200)]
 
 
 @pytest.mark.parametrize("scale", [0.01, 0.2, 30])

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,9 +16,9 @@ from myoloop_edge.bundle import Bundle
 from myoloop_export.tflite import write_tflite
 
 
-@pytest.fixture(scope="module")
-def pipeline(stored):
-    return Pipeline.load(stored / "tsd.bundle")
+@pytest.fixture(scope="module", params=["core", "litert"])
+def pipeline(request, stored):
+    return Pipeline.load(stored / "tsd.bundle", runtime=request.param)
 
 
 @given(cuts=st.lists(st.integers(0, 600), max_size=40))
@@ -26,7 +27,7 @@ def test_block_size_changes_no_decision(pipeline, monday, cuts):
     pipeline.reset()
     whole = pipeline.push(emg)
     pipeline.reset()
-    assert len(whole) == 57
+    assert [(one.start, one.end) for one in whole] == [(n, n + 40) for n in range(0, 561, 10)]
     assert [one for block in np.split(emg, sorted(cuts)) for one in pipeline.push(block)] == whole
 
 
@@ -65,7 +66,8 @@ def test_bad_samples_are_refused(pipeline, samples, message):
         pipeline.push(samples)
 
 
-def test_the_self_test_catches_what_checksums_cannot(stored, tmp_path):
+@pytest.mark.parametrize("runtime", ["core", "litert"])
+def test_the_self_test_catches_what_checksums_cannot(stored, tmp_path, runtime):
     """These bundles were wrong before their checksums were made."""
     bundle = Bundle.load(stored / "tsd.bundle")
     sections_q28 = bundle.settings.sections_q28.copy()
@@ -78,14 +80,13 @@ def test_the_self_test_catches_what_checksums_cannot(stored, tmp_path):
     ]:
         wrong.save(tmp_path / "wrong.bundle")
         with pytest.raises(InputError, match=f"self-test.*{message}"):
-            Pipeline.load(tmp_path / "wrong.bundle")
+            Pipeline.load(tmp_path / "wrong.bundle", runtime=runtime)
 
 
-def test_predict_prints_each_windows_top_gesture(myoloop, pipeline, stored):
+def test_predict_prints_each_windows_top_gesture(myoloop, stored):
     result = myoloop("predict", stored / "tsd.bundle", stored / "friday.npz")
     header, *rows = csv.reader(io.StringIO(result.stdout))
-    pipeline.reset()
-    decisions = pipeline.push(Signal.load(stored / "friday.npz").emg)
+    decisions = Pipeline.load(stored / "tsd.bundle").push(Signal.load(stored / "friday.npz").emg)
     assert header == ["start", "end", "gesture", "confidence"]
     assert rows == [
         [str(one.start), str(one.end), one.top_gesture, f"{one.confidence:.4f}"]
@@ -111,7 +112,8 @@ def test_the_edge_imports_nothing_of_the_host(stored):
 def test_a_base_install_runs_on_tflite_runtime_and_numpy_1(myoloop, pi_python, stored):
     def on_pi(*arguments):
         command = [pi_python, "-m", "myoloop_edge", *arguments]
-        return subprocess.run(command, capture_output=True, text=True)
+        environment = {**os.environ, "MYOLOOP_CORE": "0"}
+        return subprocess.run(command, capture_output=True, text=True, env=environment)
 
     facts = json.loads(on_pi("inspect", stored / "tsd.bundle", "--json").stdout)
     assert "tflite-runtime" in facts["runtime"]

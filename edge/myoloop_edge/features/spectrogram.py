@@ -33,14 +33,15 @@ class Spectrogram:
         step = (settings.window - length) // (SEGMENTS - 1)
         self._samples = step * np.arange(SEGMENTS)[:, None] + np.arange(length)
         # Samples are under 2**22 and the basis under 2**15, so shifted sums are under 2**30.
-        self.shift = 7 + length.bit_length()
+        self._shift = 7 + length.bit_length()
         # Density scaling divides the power by the rate and by Hann's energy, 3/8 of its length.
         density_q11 = round(settings.rate_hz * 3 * length * 256)
-        unit_bits = 2 * (SIGNAL_BITS + BASIS_BITS - self.shift)
-        self.log_unit_q20 = int(log2_q20(density_q11)) + (unit_bits - 11) * ONE_Q20
+        unit_bits = 2 * (SIGNAL_BITS + BASIS_BITS - self._shift)
+        self._log_unit_q20 = int(log2_q20(density_q11)) + (unit_bits - 11) * ONE_Q20
+        self.parameters: tuple[int, ...] = (bins, length, self._log_unit_q20)
 
     def __call__(self, windows_q6: Array) -> Array:
         segments = windows_q6[:, :, self._samples]
-        real, imaginary = np.einsum("pfn,wctn->pwcft", self._basis, segments) >> self.shift
-        log_power = log2_q20(real * real + imaginary * imaginary) - self.log_unit_q20
+        real, imaginary = np.einsum("pfn,wctn->pwcft", self._basis, segments) >> self._shift
+        log_power = log2_q20(real * real + imaginary * imaginary) - self._log_unit_q20
         return ln_q16(log_power >> 1).reshape(len(windows_q6), -1)

@@ -24,6 +24,8 @@ _DROPPED_BITS = floor_log2(2 * np.arange(1 << 14)).astype(np.uint8)
 
 
 class Tsd:
+    parameters: tuple[int, ...] = ()
+
     def __init__(self, settings: FeatureSettings) -> None:
         self._left, self._right = np.triu_indices(settings.channels, 1)
         pairs = len(self._left)

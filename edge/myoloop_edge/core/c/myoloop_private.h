@@ -1,0 +1,99 @@
+/* What the files of the core share. Each follows the numpy module of the same name, which gives
+ * the number formats and the reasons why nothing overflows. Right shifts of negative values must
+ * round down and narrowing casts must wrap, as they do with GCC, Clang, IAR and Arm Compiler. */
+#ifndef MYOLOOP_PRIVATE_H
+#define MYOLOOP_PRIVATE_H
+
+#include "myoloop.h"
+
+#define ML_ONE_Q20 ((int32_t)1 << 20)
+#define ML_SIGNAL_BITS 6
+#define ML_SIGNAL_LIMIT_Q6 (((int32_t)1 << 22) - 1)
+#define ML_ROW_MULTIPLE 16 /* rows of weights are padded with zeros to a multiple of this */
+
+enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3 };
+
+static inline size_t ml_round_up(size_t value, size_t power_of_two) {
+    return (value + power_of_two - 1) & ~(power_of_two - 1);
+}
+
+static inline uint32_t ml_abs(int32_t value) {
+    return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
+}
+
+static inline uint64_t ml_abs64(int64_t value) {
+    return value < 0 ? 0u - (uint64_t)value : (uint64_t)value;
+}
+
+static inline int32_t ml_clamp(int32_t value, int32_t low, int32_t high) {
+    return value < low ? low : value > high ? high : value;
+}
+
+static inline void ml_fill(void *memory, int8_t value, size_t bytes) {
+    for (size_t n = 0; n < bytes; n++) ((int8_t *)memory)[n] = value;
+}
+
+/* Images are aligned to 4 bytes only, so they hold a 64-bit value as two words. */
+static inline uint64_t ml_join(const uint32_t words[2]) {
+    return (uint64_t)words[1] << 32 | words[0];
+}
+
+/* The position of the highest set bit of a value that is not 0. */
+static inline int ml_floor_log2(uint32_t value) {
+#if defined(__GNUC__) && !defined(MYOLOOP_PLAIN_C) && !defined(__ARM_ARCH_6M__)
+    return 31 - __builtin_clz(value);
+#else
+    int position = 0;
+    for (int step = 16; step; step >>= 1) {
+        if (value >> (position + step)) position += step;
+    }
+    return position;
+#endif
+}
+
+/* fixed.c */
+extern const int16_t ml_ln_square_q10[512];
+int32_t ml_log2_q20(uint64_t value);
+uint32_t ml_exp2(int32_t value_q20);
+int32_t ml_ln_q16(int32_t log2_q20);
+int32_t ml_floor_divide(int32_t value, int32_t positive);
+uint32_t ml_divide(uint64_t value, uint64_t divisor, int quotient_bits);
+
+/* stream.c */
+size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *memory);
+
+/* filtering.c: appends samples to the stream's raw and filtered windows. */
+void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count);
+
+/* A feature set has a `plan`, which checks its parameters and sets the model's sums_bytes and
+ * scratch_bytes, and a `hop`, which runs after every hop and fills in a complete window. */
+int ml_tsd_plan(myoloop_model *model);
+void ml_tsd_hop(myoloop_stream *stream);
+int ml_spectrogram_plan(myoloop_model *model);
+void ml_spectrogram_hop(myoloop_stream *stream);
+
+/* graph.c. The arrays of a layer follow its myoloop_layer in the image. */
+typedef struct {
+    int32_t bias, multiplier_q31, shift;
+} ml_output;
+
+static inline uint32_t ml_row_bytes(const myoloop_layer *layer) {
+    return (uint32_t)ml_round_up(layer->kernel_height * layer->kernel_width * layer->depth,
+                                 ML_ROW_MULTIPLE);
+}
+static inline const int8_t *ml_activation_table(const myoloop_layer *layer) {
+    return (const int8_t *)(layer + 1);
+}
+static inline const ml_output *ml_outputs(const myoloop_layer *layer) {
+    return (const ml_output *)(const void *)(ml_activation_table(layer) + 256);
+}
+static inline const int8_t *ml_weights(const myoloop_layer *layer) {
+    return (const int8_t *)(ml_outputs(layer) + layer->outputs);
+}
+void ml_run_graph(myoloop_stream *stream);
+
+/* health.c and decisions.c fill in stream->decision. */
+void ml_find_fault(myoloop_stream *stream);
+void ml_decide(myoloop_stream *stream);
+
+#endif

@@ -1,0 +1,105 @@
+"""The two ways to run a bundle: wholly in the C core, or in numpy around a network runtime."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from myoloop_edge import core
+from myoloop_edge.arrays import Array
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.core.image import bundle_image
+from myoloop_edge.decisions import Decider, Outcome, softmax_table_q15, top_and_confidence_q15
+from myoloop_edge.errors import InputError
+from myoloop_edge.frontend import Frontend
+from myoloop_edge.litert import Interpreter
+
+
+class Trace(NamedTuple):
+    """Every stage of one window."""
+
+    features_q16: Array
+    logits: Array
+    outcome: Outcome
+
+
+class Engine(Protocol):
+    """Takes C-contiguous int16 samples x channels."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def exact(self) -> bool:
+        """Whether its logits are TFLite Micro's."""
+
+    def reset(self) -> None: ...
+    def push(self, samples: Array, /) -> list[Outcome]: ...
+    def trace(self, samples: Array, /) -> list[Trace]: ...
+
+
+class CoreEngine:
+    name, exact = "C core", True
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._stream = core.open_stream(bundle_image(bundle))
+        self.reset, self.push = self._stream.reset, self._stream.push
+
+    def trace(self, samples: Array) -> list[Trace]:
+        return [
+            Trace(np.frombuffer(features, np.int32), np.frombuffer(logits, np.int8), outcome)
+            for outcome, features, logits, _ in self._stream.trace(samples)
+        ]
+
+
+class NumpyEngine:
+    """Without an `interpreter` the network runs in numpy too, and this is the specification."""
+
+    def __init__(self, bundle: Bundle, interpreter: Interpreter | None = None) -> None:
+        self.name = f"numpy and {interpreter.name}" if interpreter else "numpy"
+        self.exact = interpreter is None
+        self._bundle = bundle
+        self._network: Callable[[Array], Array] = (interpreter or bundle.graph).run
+        self._softmax_q15 = softmax_table_q15(bundle.graph.layers[-1].output.scale)
+        self.reset()
+
+    def reset(self) -> None:
+        self._frontend = Frontend(self._bundle.settings)
+        self._decider = Decider(self._bundle.rule, self._bundle.settings)
+
+    def push(self, samples: Array) -> list[Outcome]:
+        return [one.outcome for one in self._run(samples)]
+
+    def trace(self, samples: Array) -> list[Trace]:
+        return list(self._run(samples))
+
+    def _run(self, samples: Array) -> Iterator[Trace]:
+        for raw, filtered_q6 in self._frontend.cut(samples):
+            windows = self._frontend.describe(filtered_q6)
+            logits = self._network(self._bundle.scaling(windows.features_q16))
+            top, confidence_q15 = top_and_confidence_q15(logits, self._softmax_q15)
+            faults = self._bundle.watch.faults(raw, filtered_q6)
+            outcomes = self._decider.decide(top, confidence_q15, windows.level_q6, faults)
+            yield from map(Trace, windows.features_q16, logits, outcomes)
+
+
+def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:
+    """A fresh engine that has passed the bundle's self-test."""
+    if runtime not in (None, "core", "litert"):
+        raise InputError(f"unknown runtime {runtime!r}; use core or litert")
+    engine: Engine
+    if runtime == "core" or (runtime is None and core.is_available()):
+        engine = CoreEngine(bundle)
+    else:
+        engine = NumpyEngine(bundle, Interpreter(bundle.tflite))
+    expected = bundle.self_test
+    traces = engine.trace(np.ascontiguousarray(expected.emg))
+    if not np.array_equal([one.features_q16 for one in traces], expected.features_q16):
+        raise InputError("the bundle fails its self-test: the features differ")
+    miss = np.abs(np.array([one.logits for one in traces], dtype=int) - expected.logits).max()
+    if miss > (allowed := 0 if engine.exact else expected.tolerance):
+        raise InputError(
+            f"the bundle fails its self-test: on {engine.name} a logit is off by {miss}, "
+            f"and {allowed} is allowed"
+        )
+    engine.reset()
+    return engine

@@ -1,0 +1,63 @@
+/* Runs an image's self-test, and then a number of seeded mutations of it, under the sanitizers.
+ * Each mutant gets a right checksum, so that the checks behind the checksum are what is tested.
+ * Usage: exercise MUTANTS IMAGE...   Prints how many mutants were accepted. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "myoloop.h"
+
+static uint32_t draw(uint32_t below) {
+    static uint64_t state = 1;
+    state = state * 6364136223846793005u + 1442695040888963407u;
+    return (uint32_t)(state >> 32) % below;
+}
+
+/* Buffers are allocated at their exact sizes, so that any stray access is seen. */
+static myoloop_status run(const void *bytes, size_t count) {
+    myoloop_model model;
+    myoloop_stream stream;
+    void *image = memcpy(malloc(count + !count), bytes, count), *memory = NULL;
+    myoloop_status status = myoloop_load(&model, image, count);
+    if (status == MYOLOOP_OK) {
+        memory = malloc(model.memory_bytes);
+        if (myoloop_init(&stream, &model, memory, model.memory_bytes - 1) == MYOLOOP_OK) abort();
+        if (myoloop_init(&stream, &model, memory, model.memory_bytes) != MYOLOOP_OK) abort();
+        status = myoloop_self_test(&stream);
+        for (uint32_t n = 0; n < model.gestures; n++) {
+            if (strlen(myoloop_gesture_name(&model, (int)n)) > count) abort();
+        }
+    }
+    free(image), free(memory);
+    return status;
+}
+
+static size_t mutate(uint32_t *words, size_t bytes) {
+    static const uint32_t edges[] = {0, 1, 2, 16, 255, 256, 4096, 1 << 23, 1 << 30, INT32_MAX,
+                                     1u << 31, UINT32_MAX};
+    for (uint32_t changes = 1 + draw(3); changes--;) {
+        uint32_t *word = words + draw(draw(2) ? 50 : (uint32_t)bytes / 4);
+        uint32_t choices[] = {edges[draw(12)], *word + 1, *word - 1, *word ^ 1u << draw(32)};
+        *word = choices[draw(4)];
+    }
+    if (!draw(8)) words[2] = (uint32_t)(bytes = draw((uint32_t)bytes) & ~3u);
+    if (bytes >= 16) words[3] = myoloop_crc32(0, words + 4, bytes - 16);
+    return bytes;
+}
+
+int main(int count, char **arguments) {
+    static uint32_t image[1 << 20], mutant[1 << 20];
+    int accepted = 0;
+    for (int n = 2; n < count; n++) {
+        FILE *file = fopen(arguments[n], "rb");
+        size_t bytes = fread(image, 1, sizeof image, file);
+        fclose(file);
+        if (run(image, bytes) != MYOLOOP_OK) return fprintf(stderr, "%s fails\n", arguments[n]), 1;
+        for (int left = atoi(arguments[1]); left--;) {
+            myoloop_status status = run(mutant, mutate(memcpy(mutant, image, bytes), bytes));
+            accepted += status == MYOLOOP_OK || status == MYOLOOP_SELF_TEST_FAILED;
+        }
+    }
+    printf("%d\n", accepted);
+    return 0;
+}
