@@ -54,6 +54,11 @@ class Pipeline:
         return self._bundle.settings.rate_hz
 
     @property
+    def scale(self) -> float | None:
+        """What one count of `push` stands for, if the calibration stated it."""
+        return self._bundle.settings.scale
+
+    @property
     def runtime(self) -> str:
         """What runs the bundle, in words."""
         return self._engine.name

@@ -9,6 +9,7 @@
 #include "c/graph.c"
 #include "c/health.c"
 #include "c/image.c"
+#include "c/moments.c"
 #include "c/spectrogram.c"
 #include "c/stream.c"
 #include "c/tsd.c"

@@ -47,6 +47,7 @@ static int load_signal_path(myoloop_model *model, reader *from) {
     }
     if (header->feature_kind == ML_TSD) return ml_tsd_plan(model);
     if (header->feature_kind == ML_SPECTROGRAM) return ml_spectrogram_plan(model);
+    if (header->feature_kind == ML_MOMENTS) return ml_moments_plan(model);
     return 0;
 }
 

@@ -71,6 +71,8 @@ int ml_tsd_plan(myoloop_model *model);
 void ml_tsd_hop(myoloop_stream *stream);
 int ml_spectrogram_plan(myoloop_model *model);
 void ml_spectrogram_hop(myoloop_stream *stream);
+int ml_moments_plan(myoloop_model *model);
+void ml_moments_hop(myoloop_stream *stream);
 
 /* graph.c. The arrays of a layer follow its myoloop_layer in the image. */
 typedef struct {
