@@ -55,7 +55,7 @@ ARCHITECTURES = {
     "convnet": Architecture(_convnet, learning_rate=0.001316),
 }
 DEFAULT_FEATURES = "tsd"
-DEFAULT_ARCHITECTURES = {"tsd": "dnn", "spectrogram": "convnet"}
+DEFAULT_ARCHITECTURES = {"moments": "dnn", "tsd": "dnn", "spectrogram": "convnet"}
 
 
 def architecture(name: str) -> Architecture:

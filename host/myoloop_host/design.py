@@ -17,9 +17,9 @@ _UNFILTERED = np.array([[1.0, 0, 0, 0, 0]])
 
 
 def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> FeatureSettings:
-    """The paper's 150 ms windows every 50 ms, or 200 ms where the rate gives few samples."""
+    """Windows of 200 ms every 50 ms; the paper's features have its 150 ms if the rate allows."""
     hop = int(signal.rate_hz * _HOP_MS / 1000)
-    window = hop * (3 if signal.rate_hz >= 500 else 4)
+    window = hop * (3 if signal.rate_hz >= 500 and name != "moments" else 4)
     if signal.envelope and notch_hz is not None:
         raise InputError("an envelope is not filtered, so it takes no notch")
     sections = _UNFILTERED if signal.envelope else design_filter(signal.rate_hz, notch_hz)

@@ -8,6 +8,7 @@ from scipy import signal
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.features.base import FEATURE_BITS
+from myoloop_edge.features.moments import partner_steps
 from myoloop_edge.features.spectrogram import SEGMENTS
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.design import design_filter
@@ -16,8 +17,19 @@ _TINY = 2.2e-16
 _BATCH = 8
 
 
-def tsd(windows: Array, settings: FeatureSettings) -> Array:
+def moments(windows: Array, settings: FeatureSettings) -> Array:
     """From windows x channels x samples, in counts, to windows x features."""
+    orders = [np.diff(windows, order) for order in range(3)]
+    norms = [np.sqrt(np.square(one).sum(axis=-1) + settings.window / 16**2) for one in orders]
+    features = [*np.log([norms[0] / settings.window**0.5, *np.divide(norms[1:], norms[:2])])]
+    for step in partner_steps(settings.layout):
+        for one, norm in zip(orders[:2], norms[:2], strict=True):
+            cross = (one * np.roll(one, -step, axis=1)).sum(axis=-1)
+            features.append(cross / (norm * np.roll(norm, -step, axis=1)))
+    return np.hstack(features)
+
+
+def tsd(windows: Array, settings: FeatureSettings) -> Array:
     left, right = np.triu_indices(settings.channels, 1)
     features = []
     for group in (windows[:, left] - windows[:, right], windows):
@@ -56,6 +68,7 @@ def spectrogram(windows: Array, settings: FeatureSettings) -> Array:
 
 
 FLOAT_FEATURES: dict[str, Callable[[Array, FeatureSettings], Array]] = {
+    "moments": moments,
     "tsd": tsd,
     "spectrogram": spectrogram,
 }
