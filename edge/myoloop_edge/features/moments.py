@@ -35,7 +35,9 @@ class Moments:
         channels = np.arange(settings.channels)
         self.signals = settings.channels
         self.shape: tuple[int, ...] = (DESCRIPTORS * settings.channels,)
-        self._partners = [np.roll(channels, -step) for step in partner_steps(settings.layout)]
+        steps = partner_steps(settings.layout)
+        self.parameters: tuple[int, ...] = tuple(step % settings.channels for step in steps)
+        self._partners = [np.roll(channels, -step) for step in self.parameters]
         self._floor_q12 = FLOOR_Q12 * settings.window
         self._log_unit = int(log2_q20(settings.window)) + 2 * SIGNAL_BITS * ONE_Q20
 
