@@ -1,0 +1,82 @@
+"""One sync: send what is spooled, and take the host's release if it is safe."""
+
+import logging
+import threading
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoloop_edge.errors import CheckError, MyoloopError
+from myoloop_edge.sync.chunk import digest
+from myoloop_edge.sync.connection import Connection, RefusedError
+from myoloop_edge.sync.enrolment import Enrolment
+from myoloop_edge.sync.release import MAX_BUNDLE_BYTES, Release
+from myoloop_edge.sync.slots import Slots
+from myoloop_edge.sync.spool import Entry, Spool
+
+MAX_PROBLEM_LENGTH = 300
+_log = logging.getLogger("myoloop")
+
+
+@dataclass(frozen=True)
+class Synced:
+    chunks: int
+    """How many the host stored."""
+    recalibrating: bool
+    """Whether a job for this device is waiting or running, so that it pays to ask again soon."""
+
+
+def sync_once(folder: Path, stop: threading.Event | None = None) -> Synced:
+    """Raises CheckError if the host cannot be reached or believed. The next call resumes."""
+    enrolment = Enrolment.load(folder)
+    slots, waiting = Slots(folder), Spool(folder).waiting()
+    with closing(Connection(enrolment, stop or threading.Event())) as host:
+        if waiting:
+            # An operator's rollback must not queue behind a long upload, nor a bad release hold
+            # up the signal. Whatever fails here fails again below.
+            with suppress(MyoloopError):
+                _update(host, enrolment, slots, len(waiting))
+        sent = sum(_send(host, entry) for entry in waiting)
+        return Synced(sent, _update(host, enrolment, slots, 0))
+
+
+def _send(host: Connection, entry: Entry) -> bool:
+    try:
+        data = entry.path.read_bytes()
+    except FileNotFoundError:
+        return False  # The cap or another sync took it.
+    if digest(data) != entry.sha256:
+        _log.warning("set aside spooled chunk %d: the disk damaged it", entry.number)
+        entry.set_aside()
+        return False
+    try:
+        answer = host.ask("PUT", f"/chunks/{entry.sha256}", data)
+    except RefusedError as error:
+        if error.status != 422:
+            raise
+        _log.warning("set aside spooled chunk %d: %s", entry.number, error)
+        entry.set_aside()
+        return False
+    if answer.get("stored") != entry.sha256:  # A hotel's login page also answers 200.
+        raise CheckError("the answer to an upload was not a Myoloop host's receipt")
+    entry.path.unlink(missing_ok=True)
+    return True
+
+
+def _update(host: Connection, enrolment: Enrolment, slots: Slots, waiting_chunks: int) -> bool:
+    """Report this device's state, and report again if a release changed it."""
+    state = slots.state()
+    report = {
+        "version": state.version,
+        "sequence": state.settled,
+        "held": state.held,
+        "problem": state.problem and state.problem[:MAX_PROBLEM_LENGTH],
+        "waiting_chunks": waiting_chunks,
+    }
+    answer = host.ask("POST", "/check-in", report)
+    release = Release.verify(str(answer.get("release")), str(answer.get("signature")), enrolment)
+    if not state.wants(release):
+        return answer.get("recalibrating") is True
+    bundle = host.request("GET", f"/bundles/{release.version}", None, MAX_BUNDLE_BYTES)
+    slots.install(release, bundle)
+    return _update(host, enrolment, slots, waiting_chunks)

@@ -1,0 +1,62 @@
+"""The chunks on disk that the host has not stored yet."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.sync.chunk import Header, digest, pack
+from myoloop_edge.sync.storage import make_folder, write_durably
+
+# In the order in which they give way.
+_KINDS = ("refused", "rest", "active")
+_NAME = re.compile(rf"([0-9]{{10}})-([0-9a-f]{{64}})\.({'|'.join(_KINDS)})")
+_BLOCK_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: Path
+    number: int
+    sha256: str
+    kind: str
+
+    def set_aside(self) -> None:
+        """Keep a chunk that cannot be sent, without letting it hold up the others."""
+        with suppress(FileNotFoundError):
+            self.path.rename(self.path.with_suffix(".refused"))
+
+
+class Spool:
+    """The file names are the whole state, so one process may add while others send."""
+
+    def __init__(self, device_folder: Path) -> None:
+        self._folder = device_folder / "spool"
+        make_folder(self._folder)
+
+    def entries(self) -> list[Entry]:
+        """Oldest first."""
+        matches = (_NAME.fullmatch(path.name) for path in self._folder.iterdir())
+        found = (Entry(self._folder / m[0], int(m[1]), m[2], m[3]) for m in matches if m)
+        return sorted(found, key=lambda entry: entry.number)
+
+    def waiting(self) -> list[Entry]:
+        return [entry for entry in self.entries() if entry.kind != "refused"]
+
+    def add(self, header: Header, emg: Array, cap_bytes: int) -> int:
+        """Store a chunk, and return how many had to go: rest before movement, old before new."""
+        for leftover in self._folder.glob(".*.partial"):
+            leftover.unlink()
+        data, entries = pack(header, emg), self.entries()
+        number = entries[-1].number + 1 if entries else 0
+        name = f"{number:010}-{digest(data)}.{'active' if header.active else 'rest'}"
+        write_durably(self._folder / name, data)
+        room, dropped = cap_bytes, 0
+        for entry in sorted(self.entries(), key=lambda one: (-_KINDS.index(one.kind), -one.number)):
+            with suppress(FileNotFoundError):
+                room -= -(-entry.path.stat().st_size // _BLOCK_BYTES) * _BLOCK_BYTES
+                if room < 0:
+                    entry.path.unlink()
+                    dropped += 1
+        return dropped

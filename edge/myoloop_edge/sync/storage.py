@@ -1,0 +1,70 @@
+"""Versioned JSON documents, and writes that survive a power cut."""
+
+import json
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import atomic_write, check_version
+
+FORMAT_VERSION = 1
+Document = TypeVar("Document")
+
+
+def to_document(kind: str, value: Any) -> bytes:
+    """A dataclass as one line of JSON."""
+    stated = {"format": f"myoloop-{kind}", "format_version": FORMAT_VERSION, **asdict(value)}
+    return json.dumps(stated, allow_nan=False).encode() + b"\n"
+
+
+def from_document(kind: str, shape: type[Document], data: bytes) -> Document:
+    """The dataclass `shape`, each field of its declared type. Keys that it lacks are ignored."""
+    try:
+        stated = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the {kind} is damaged: it is not JSON") from error
+    if not isinstance(stated, dict) or stated.get("format") != f"myoloop-{kind}":
+        raise InputError(f"not a Myoloop {kind}")
+    check_version(kind, stated.get("format_version"), FORMAT_VERSION)
+    declared: dict[str, Any] = {one.name: one.type for one in fields(shape)}  # type: ignore[arg-type]
+    for name, wanted in declared.items():
+        if not isinstance(stated.get(name), float | int if wanted is float else wanted):
+            raise InputError(f"the {kind} has no valid `{name}`")
+    return shape(**{name: stated.get(name) for name in declared})
+
+
+def read_document(kind: str, shape: type[Document], path: Path) -> Document:
+    try:
+        return from_document(kind, shape, path.read_bytes())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    """On return the file and its name are on disk, and only its owner may read it."""
+    with atomic_write(path) as file:
+        Path(file.name).chmod(0o600)
+        file.write(data)
+    _flush_names(path.parent)
+
+
+def make_folder(path: Path) -> None:
+    """Make a folder that only its owner may enter, unless it exists."""
+    if path.is_dir():
+        return
+    try:
+        path.mkdir(0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
+    _flush_names(path.parent)
+
+
+def _flush_names(folder: Path) -> None:
+    if os.name == "posix":  # Windows cannot open a folder, and journals its names.
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
