@@ -18,10 +18,18 @@ COMMANDS = {
     "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
     "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
     "run": ("myoloop_edge.commands.run", "decide gestures from a live source"),
+    "sync": ("myoloop_edge.commands.sync", "send a device's signal, and take a new bundle"),
+    "serve": ("myoloop_host.commands.serve", "recalibrate the devices that sync with this host"),
+    "fleet": ("myoloop_host.commands.fleet", "enrol and manage devices, operators and wearers"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }
-_EXTRAS = {"host": "flatbuffers jinja2 onnx onnxruntime scipy threadpoolctl torch tqdm"}
+_EXTRAS = {
+    "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil scipy threadpoolctl torch tqdm "
+    "uvicorn",
+    "sync": "cryptography filelock",
+    "cluster": "distributed",
+}
 
 
 class _Parser(argparse.ArgumentParser):

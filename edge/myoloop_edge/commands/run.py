@@ -8,9 +8,10 @@ import argparse
 import math
 import sys
 from contextlib import ExitStack
+from functools import partial
 
 from myoloop_edge.bundle import Bundle
-from myoloop_edge.commands import sourcing
+from myoloop_edge.commands import sourcing, syncing
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Decides, run_loop
 from myoloop_edge.live.outlet import Outlet, logging_to, write_through
@@ -21,18 +22,22 @@ from myoloop_edge.settings import FeatureSettings
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", metavar="BUNDLE")
+    add("bundle", nargs="?", metavar="BUNDLE", help="not with --sync, which brings its own")
     add("--output", action="append", help="where decisions go; may be repeated")
     add("--reject-below", type=float, metavar="P", help="the confidence that a window needs")
     add("--vote-ms", type=float, metavar="MS", help="the span of the majority vote")
     sourcing.configure(parser)
+    syncing.configure(parser)
 
 
 def _open_pipeline(
     args: argparse.Namespace, feed: Feed, stack: ExitStack
 ) -> tuple[Decides, FeatureSettings]:
-    pipeline = Pipeline.load(args.bundle, reject_below=args.reject_below, vote_ms=args.vote_ms)
-    return pipeline, Bundle.load(args.bundle).settings
+    load = partial(Pipeline.load, reject_below=args.reject_below, vote_ms=args.vote_ms)
+    if syncing.chosen(args):
+        synced = stack.enter_context(syncing.pipeline(args, feed, load))
+        return synced, synced.settings
+    return load(args.bundle), Bundle.load(args.bundle).settings
 
 
 def run(args: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Options that mean the same in several commands."""
 
 import argparse
+from pathlib import Path
 
 from myoloop_edge.features import FEATURE_SETS
 from myoloop_host.adaptation import DEFAULT_METHOD, METHODS
@@ -29,3 +30,21 @@ def add_output(parser: argparse.ArgumentParser, kind: str) -> None:
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_server_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data", required=True, type=Path, metavar="DIR", help="the server's data folder"
+    )
+
+
+def add_insecure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--insecure", action="store_true", help="allow traffic without TLS beyond this machine"
+    )
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)

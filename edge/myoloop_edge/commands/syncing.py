@@ -1,0 +1,46 @@
+"""The options of `run` that make it spool and sync."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from myoloop_edge.commands.reading import positive
+from myoloop_edge.errors import InputError
+from myoloop_edge.live.feed import Feed
+from myoloop_edge.pipeline import Pipeline
+
+if TYPE_CHECKING:
+    from myoloop_edge.sync.live import SyncedPipeline
+
+_EVERY_S, _SPOOL_MB = 300, 256
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("syncing").add_argument
+    add(
+        "--sync",
+        type=Path,
+        metavar="DIR",
+        help="run the bundle of this folder from `myoloop fleet enrol`, spool signal there, "
+        "and sync with its host",
+    )
+    add("--sync-every", type=positive, metavar="S", help=f"default: {_EVERY_S} seconds")
+    add("--spool-mb", type=positive, metavar="MB", help=f"the spool's cap; default: {_SPOOL_MB}")
+
+
+def chosen(args: argparse.Namespace) -> bool:
+    if (args.bundle is None) == (args.sync is None):
+        raise InputError("give either a BUNDLE or --sync DIR (see `myoloop run --help`)")
+    if args.sync is None and (args.sync_every or args.spool_mb):
+        raise InputError("--sync-every and --spool-mb need --sync DIR")
+    return args.sync is not None
+
+
+def pipeline(
+    args: argparse.Namespace, feed: Feed, load: Callable[[Path], Pipeline]
+) -> "SyncedPipeline":
+    from myoloop_edge.sync.live import SyncedPipeline  # Needs the sync extra.
+
+    cap_bytes = round(1e6 * (args.spool_mb or _SPOOL_MB))
+    return SyncedPipeline(args.sync, args.sync_every or _EVERY_S, cap_bytes, load)

@@ -1,0 +1,167 @@
+"""Manage the devices, operators and wearers in a server's data folder, whether or not the server
+is running.
+
+example:
+  myoloop fleet enrol left-arm --model monday.model --data clinic -o left-arm
+"""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import check_output
+from myoloop_host.commands import options
+from myoloop_host.model import Model
+from myoloop_host.server import fleet, overview, privacy
+from myoloop_host.server.serving import DEFAULT_PORT
+from myoloop_host.server.store import Store
+
+_MAX_NAME_LENGTH = 100
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    def action(
+        work: Callable[[argparse.Namespace], str], subject: str | None, example: str
+    ) -> argparse.ArgumentParser:
+        name, summary = work.__name__.lstrip("_"), work.__doc__
+        one = actions.add_parser(name, help=summary)
+        one.description = f"{summary}\n\nexample:\n  myoloop fleet {name} {example}--data clinic"
+        one.set_defaults(action=work)
+        if subject:
+            one.add_argument("name", type=_name, metavar=subject)
+        options.add_server_data(one)
+        return one
+
+    one = action(_enrol, "DEVICE", "left-arm --model monday.model -o left-arm ")
+    add = one.add_argument
+    add("-o", "--output", required=True, type=Path, metavar="DIR", help="the folder to write")
+    add("--model", metavar="MODEL", help="the wearer's calibration; a new device needs it")
+    add("--wearer", type=_name, metavar="NAME", help="default: the device's name")
+    add(
+        "--url",
+        default=f"http://127.0.0.1:{DEFAULT_PORT}",
+        help="where the device reaches the server; default: %(default)s",
+    )
+    add("--certificate", type=Path, metavar="PEM", help="the server's, if it is self-signed")
+    options.add_insecure(one)
+
+    action(_revoke, "DEVICE", "left-arm ")
+    one = action(_operator, "NAME", "reception ")
+    one.add_argument("--revoke", action="store_true", help="end the token, and make no new one")
+    options.add_json(action(_list, None, ""))
+    action(_publish, "DEVICE", "left-arm june.model ").add_argument("model", metavar="MODEL")
+    action(_pin, "DEVICE", "left-arm 3 ").add_argument(
+        "version", type=options.count, metavar="VERSION"
+    )
+    action(_unpin, "DEVICE", "left-arm ")
+    action(_rollback, "DEVICE", "left-arm ")
+    options.add_output(action(_export, "WEARER", "wearer-17 -o wearer-17.zip "), "zip")
+    one = action(_erase, "WEARER", "wearer-17 --yes ")
+    one.add_argument("--yes", action="store_true", help="confirm; it cannot be undone")
+
+
+def run(args: argparse.Namespace) -> None:
+    print(args.action(args))
+
+
+def _enrol(args: argparse.Namespace) -> str:
+    """Add a device, or give a revoked one a new token, and write the device's folder."""
+    calibration = None if args.model is None else fleet.Calibration.of(Model.load(args.model))
+    certificate = args.certificate and args.certificate.read_text("ascii", "replace")
+    with Store(args.data, create=calibration is not None) as store:
+        fleet.enrol(
+            store,
+            args.name,
+            calibration,
+            args.output,
+            args.url,
+            wearer=args.wearer,
+            certificate=certificate,
+            insecure=args.insecure,
+        )
+    return f"Wrote {args.output}, which syncs with {args.url}. Move it to the device; it is secret."
+
+
+def _revoke(args: argparse.Namespace) -> str:
+    """End a device's token at once. Its data stays."""
+    with Store(args.data) as store:
+        fleet.revoke(store, store.named(args.name)["id"])
+    return f"Revoked {args.name}."
+
+
+def _operator(args: argparse.Namespace) -> str:
+    """Print a new token for the dashboard. It replaces the operator's old one."""
+    with Store(args.data, create=not args.revoke) as store:
+        if not args.revoke:
+            return fleet.add_operator(store, args.name)
+        fleet.revoke_operator(store, args.name)
+    return f"Revoked {args.name}."
+
+
+def _list(args: argparse.Namespace) -> str:
+    """Show the devices."""
+    with Store(args.data) as store:
+        devices = overview.devices(store)
+    if args.json:
+        return json.dumps([device.model_dump() for device in devices], indent=1)
+    return "\n".join(device.in_words() for device in devices) or "No device is enrolled."
+
+
+def _publish(args: argparse.Namespace) -> str:
+    """Release a new labelled calibration to a device. It ends a pin."""
+    with Store(args.data) as store:
+        device = store.named(args.name)["id"]
+        number = fleet.publish(store, device, fleet.Calibration.of(Model.load(args.model)))
+    return f"{args.name} gets version {number} at its next sync."
+
+
+def _pin(args: argparse.Namespace) -> str:
+    """Release this version to a device, and stop recalibrating it."""
+    with Store(args.data) as store:
+        fleet.pin(store, store.named(args.name)["id"], args.version)
+    return f"{args.name} is pinned to version {args.version}, from its next sync."
+
+
+def _unpin(args: argparse.Namespace) -> str:
+    """Let a device be recalibrated again, from the version that it is on."""
+    with Store(args.data) as store:
+        fleet.pin(store, store.named(args.name)["id"], None)
+    return f"{args.name} will be recalibrated again."
+
+
+def _rollback(args: argparse.Namespace) -> str:
+    """Pin a device to the version before its released one."""
+    with Store(args.data) as store:
+        args.version = fleet.rollback_target(store, store.named(args.name)["id"])
+    if args.version is None:
+        raise InputError(f"{args.name} has no earlier version")
+    return _pin(args)
+
+
+def _export(args: argparse.Namespace) -> str:
+    """Write all that the server holds of one wearer to a zip file."""
+    check_output(args.output)
+    if Path(args.output).resolve().is_relative_to(args.data.resolve()):
+        raise InputError(f"cannot write {args.output}: it is inside the server's data folder")
+    with Store(args.data) as store:
+        privacy.export_wearer(store, args.name, Path(args.output))
+    return f"Wrote {args.output}."
+
+
+def _erase(args: argparse.Namespace) -> str:
+    """Delete one wearer's devices, with their tokens, signal and models."""
+    if not args.yes:
+        raise InputError("erasing cannot be undone; add --yes")
+    with Store(args.data) as store:
+        privacy.erase_wearer(store, args.name)
+    return f"Erased {args.name}. Backups, and the folders on the devices, are yours to delete."
+
+
+def _name(text: str) -> str:
+    if not text.strip() or not text.isprintable() or len(text) > _MAX_NAME_LENGTH:
+        raise argparse.ArgumentTypeError(f"a name has 1 to {_MAX_NAME_LENGTH} printable characters")
+    return text

@@ -1,0 +1,93 @@
+"""Where a job runs: in a process of its own, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from multiprocessing.connection import Connection
+from typing import Any, TypeAlias
+from urllib.parse import urlsplit
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.sync.enrolment import is_loopback
+from myoloop_host.server.recalibration import Verdict, recalibrate
+
+JOB_TIMEOUT_S = 1800
+_CONNECT_S = 10
+
+Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], Verdict]
+
+
+class UnavailableError(Exception):
+    """No job can run just now, which is not this job's fault."""
+
+
+def run_locally(model: bytes, chunks: Sequence[bytes]) -> Verdict:
+    """A crash or a leak ends with the process, and touches no other job."""
+    context: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
+    context.set_forkserver_preload([__name__])
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(theirs, model, chunks), daemon=True)
+    with ours:
+        with theirs:
+            process.start()
+        try:
+            if not ours.poll(JOB_TIMEOUT_S):
+                return Verdict("failed", f"it took over {JOB_TIMEOUT_S} s")
+            outcome: Verdict | str = ours.recv()
+        except EOFError:
+            process.join()
+            outcome = f"the worker died with status {process.exitcode}"
+        finally:
+            process.kill()
+            process.join()
+    if isinstance(outcome, str):
+        raise RuntimeError(outcome)
+    return outcome
+
+
+def _work(pipe: Connection, model: bytes, chunks: Sequence[bytes]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends this.
+    if os.name == "posix":
+        os.nice(5)  # Requests come first.
+    try:
+        outcome: Verdict | str = recalibrate(model, chunks)
+    except Exception as error:
+        outcome = f"{type(error).__name__}: {error}"
+    try:
+        pipe.send(outcome)
+    except BrokenPipeError:
+        return  # The server was killed, and will run the job again.
+
+
+def cluster_runner(address: str, insecure: bool) -> Runner:
+    """Each job connects anew, so a scheduler may be down for a while or be restarted."""
+    distributed = import_module("distributed")
+    try:
+        parts = urlsplit(address if "://" in address else f"tcp://{address}")
+        valid = parts.scheme in ("tcp", "tls") and parts.port
+    except ValueError:
+        valid = False
+    if not valid or not parts.hostname:
+        raise InputError(f"{address!r} is not a scheduler's address like tls://host:8786")
+    if parts.scheme != "tls" and not (insecure or is_loopback(parts.hostname)):
+        raise InputError(f"{address} would get signal in the clear; use tls://, or add --insecure")
+
+    def run(model: bytes, chunks: Sequence[bytes]) -> Verdict:
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except Exception as error:
+            raise UnavailableError(f"cannot reach the cluster: {error}") from error
+        with client:
+            if not client.nthreads():
+                raise UnavailableError("the cluster has no workers")
+            future = client.submit(recalibrate, model, chunks, pure=False)
+            try:
+                verdict: Verdict = future.result(JOB_TIMEOUT_S)
+            except TimeoutError:
+                return Verdict("failed", f"it took over {JOB_TIMEOUT_S} s")
+            return verdict
+
+    return run
