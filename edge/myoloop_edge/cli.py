@@ -17,6 +17,7 @@ COMMANDS = {
     "export": ("myoloop_host.commands.export", "quantise a model into a bundle for a device"),
     "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
     "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
+    "convert": ("myoloop_edge.commands.convert", "turn other programs' files into a recording"),
     "run": ("myoloop_edge.commands.run", "decide gestures from a live source"),
     "sync": ("myoloop_edge.commands.sync", "send a device's signal, and take a new bundle"),
     "serve": ("myoloop_host.commands.serve", "recalibrate the devices that sync with this host"),

@@ -17,7 +17,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_UNPACKED_BYTES = 4 << 30
 
 # What zipfile, numpy and json raise on bytes that are not what they claim to be.
-_DAMAGE = (
+DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     tokenize.TokenError,
@@ -90,7 +90,7 @@ def open_zip(path: PathLike, kind: str) -> Iterator[zipfile.ZipFile]:
                 yield archive
         except MyoloopError as error:
             raise type(error)(f"{path}: {error}") from error
-        except _DAMAGE as error:
+        except DAMAGE as error:
             raise InputError(f"{path}: the {kind} is truncated or damaged ({error})") from error
 
 

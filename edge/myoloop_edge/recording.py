@@ -120,11 +120,11 @@ class Recording:
             )
         if not _is_whole(label):
             raise InputError("`label` must hold whole numbers that index `gestures`")
-        outside = label[(label < UNLABELLED) | (label >= len(self.gestures))]
-        if outside.size:
-            raise InputError(
-                f"`label` holds {outside[0]}, but `gestures` names {len(self.gestures)} gestures"
-            )
+        for extreme in (label.min(), label.max()) if label.size else ():
+            if not UNLABELLED <= extreme < len(self.gestures):
+                raise InputError(
+                    f"`label` holds {extreme}, but `gestures` names {len(self.gestures)} gestures"
+                )
         object.__setattr__(self, "label", label.astype(np.int8, copy=False))
 
     @staticmethod

@@ -45,10 +45,12 @@ def summarise_bundle(path: PathLike) -> dict[str, Any]:
     }
 
 
-def summarise_recording(path: PathLike) -> dict[str, Any]:
-    recording = Recording.load(path)
+def summarise_recording(recording: Recording) -> dict[str, Any]:
     signal = recording.signal
     facts = {key: getattr(signal, key) for key in ("channels", "rate_hz", "layout", "seconds")}
+    facts |= {
+        key: value for key in ("scale", "unit", "envelope") if (value := getattr(signal, key))
+    }
     if recording.label is not None:
         facts["labelled_seconds"] = {
             name: np.count_nonzero(recording.label == index) / signal.rate_hz

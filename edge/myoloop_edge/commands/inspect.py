@@ -10,20 +10,26 @@ from importlib import import_module
 from pathlib import Path
 
 from myoloop_edge.archive import stored_kind
+from myoloop_edge.commands import reading
+from myoloop_edge.readers import is_stored
 from myoloop_edge.summary import as_lines, summarise_bundle, summarise_recording
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
     parser.add_argument("--json", action="store_true", help="print JSON")
+    reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    kind = stored_kind(args.file)
+    kind = stored_kind(args.file) if is_stored(args.file) else "recording"
     if kind == "model":
         # Models belong to the host, which the edge reaches only as it does subcommands: by name.
         facts = import_module("myoloop_host.model").summarise_model(args.file)
+    elif kind == "bundle":
+        facts = summarise_bundle(args.file)
     else:
-        facts = (summarise_bundle if kind == "bundle" else summarise_recording)(args.file)
-    facts = {"kind": kind, "file_bytes": Path(args.file).stat().st_size, **facts}
+        facts = summarise_recording(reading.recording(args.file, args))
+    size = {} if Path(args.file).is_dir() else {"file_bytes": Path(args.file).stat().st_size}
+    facts = {"kind": kind, **size, **facts}
     print(json.dumps(facts, indent=1) if args.json else "\n".join(as_lines(facts)))

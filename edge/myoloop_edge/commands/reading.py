@@ -1,10 +1,15 @@
 """The options of every command that takes a recording or a source, and the loading they steer."""
 
 import argparse
+import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from myoloop_edge.files import PathLike
 from myoloop_edge.hints import Hints
+from myoloop_edge.notes import logging_to, to_stderr
+from myoloop_edge.readers import read_recording, read_signal
 from myoloop_edge.recording import Recording, Signal
 
 
@@ -21,17 +26,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def hints(args: argparse.Namespace) -> Hints:
     gestures = tuple(name.strip() for name in args.gestures.split(",")) if args.gestures else ()
-    return Hints(
-        args.rate, args.columns, args.label_column, gestures, args.unit, args.layout, args.envelope
-    )
+    label = "none" if (args.label_column or "").lower() == "none" else args.label_column
+    return Hints(args.rate, args.columns, label, gestures, args.unit, args.layout, args.envelope)
 
 
-def recording(path: PathLike, args: argparse.Namespace) -> Recording:
-    return Recording.load(path)
+def recording(path: PathLike, args: argparse.Namespace, level: int = logging.WARNING) -> Recording:
+    with _notes(level):
+        return read_recording(path, hints(args))
 
 
 def signal(path: PathLike, args: argparse.Namespace) -> Signal:
-    return Signal.load(path)
+    with _notes(logging.WARNING):
+        return read_signal(path, hints(args))
+
+
+@contextmanager
+def _notes(level: int) -> Iterator[None]:
+    """Show notes only if the reading succeeds, so that an error stands alone."""
+    lines: list[str] = []
+    with logging_to(lines.append, level):
+        yield
+    for line in lines:
+        to_stderr(line)
 
 
 def positive(text: str) -> float:

@@ -14,8 +14,9 @@ from myoloop_edge.bundle import Bundle
 from myoloop_edge.commands import sourcing, syncing
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Decides, run_loop
-from myoloop_edge.live.outlet import Outlet, logging_to, write_through
+from myoloop_edge.live.outlet import Outlet, write_through
 from myoloop_edge.live.outputs import open_output
+from myoloop_edge.notes import logging_to
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.settings import FeatureSettings
 

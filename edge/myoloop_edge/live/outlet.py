@@ -1,12 +1,10 @@
 """Hands items to a consumer on a thread of its own, so that a slow one holds up nobody."""
 
 import io
-import logging
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Generic, TextIO, TypeVar
 
 Item = TypeVar("Item")
@@ -73,22 +71,3 @@ def write_through(file: TextIO, text: str) -> None:
     data = text.encode(file.encoding, "replace")
     while data:
         data = data[os.write(descriptor, data) :]
-
-
-@contextmanager
-def logging_to(show: Callable[[str], object]) -> Iterator[None]:
-    """Send Myoloop's log to `show`, a line at a time, and nowhere else."""
-
-    class Handler(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            show("".join(c if c.isprintable() else " " for c in record.getMessage()))
-
-    log, handler = logging.getLogger("myoloop"), Handler()
-    before = log.level, log.propagate, log.handlers
-    log.propagate, log.handlers = False, [handler]
-    log.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        level, log.propagate, log.handlers = before
-        log.setLevel(level)

@@ -1,1 +1,94 @@
-"""Recordings as other programs save them."""
+"""Reads a recording in any layout that Myoloop knows. No reader ever writes beside its input."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import DAMAGE, PathLike
+from myoloop_edge.hints import Hints, pick_columns
+from myoloop_edge.readers.draft import Draft, choose_rate, rename
+from myoloop_edge.readers.edf import BYTES_BY_MAGIC, read_edf
+from myoloop_edge.readers.folders import as_take, read_matlab, read_takes
+from myoloop_edge.readers.tables import ArrayTable, read_table
+from myoloop_edge.readers.text import TextTable
+from myoloop_edge.recording import Recording, Signal
+
+
+def read_recording(path: PathLike, hints: Hints) -> Recording:
+    if not is_stored(path):
+        return _read_foreign(Path(path), hints)
+    if hints.label_column == "none":
+        return Recording(read_signal(path, hints))
+    stored = Recording.load(path)
+    gestures = tuple(rename(list(stored.gestures), hints))
+    return Recording(_overridden(stored.signal, hints), stored.label, gestures)
+
+
+def read_signal(path: PathLike, hints: Hints) -> Signal:
+    if is_stored(path):
+        return _overridden(Signal.load(path), hints)
+    return _read_foreign(Path(path), hints).signal
+
+
+def is_stored(path: PathLike) -> bool:
+    """Whether a file is, or by its name should be, one of Myoloop's own."""
+    file = Path(path)
+    if file.is_dir():
+        return False
+    if file.exists() and not file.is_file():
+        raise InputError(f"cannot read {path}: it is not a regular file")
+    if file.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(f"{path} is a spreadsheet; save it as CSV")
+    return _magic(file)[:2] == b"PK" or file.suffix.lower() in (".npz", ".model", ".bundle")
+
+
+def _magic(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(256)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def _overridden(signal: Signal, hints: Hints) -> Signal:
+    if hints.columns:
+        picked = pick_columns(hints.columns, [""] * signal.channels)
+        offset = None if signal.offset is None else signal.offset[picked]
+        signal = replace(signal, emg=signal.emg[:, picked], offset=offset, layout="none")
+    return replace(
+        signal,
+        rate_hz=choose_rate(signal.rate_hz, hints),
+        layout=hints.layout or signal.layout,
+        scale=signal.scale or (1.0 if hints.unit else None),
+        unit=hints.unit or signal.unit,
+        envelope=hints.envelope or signal.envelope,
+    )
+
+
+def _read_foreign(path: Path, hints: Hints) -> Recording:
+    draft = Draft(hints)
+    try:
+        if path.is_dir() or as_take(path):
+            read_takes(path, draft)
+        elif (magic := _magic(path)).startswith(b"\x93NUMPY"):
+            read_table(ArrayTable(_load_array(path)), draft)
+        elif magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+            read_matlab(path, draft)
+        elif magic[:8] in BYTES_BY_MAGIC and b"\n" not in magic:
+            read_edf(path, draft)
+        else:
+            read_table(TextTable(path), draft)
+        return draft.finish()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _load_array(path: Path) -> Array:
+    try:
+        array: Array = np.load(path, mmap_mode="r", allow_pickle=False)
+    except DAMAGE as error:
+        raise InputError(f"the array is damaged, or is not plain numbers ({error})") from error
+    return array

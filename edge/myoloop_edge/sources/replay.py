@@ -1,6 +1,7 @@
 """A recording as a source: `file:PATH`."""
 
 from myoloop_edge.hints import Hints
+from myoloop_edge.readers import read_signal
 from myoloop_edge.recording import Signal
 from myoloop_edge.sources.base import Block, Source, Stream
 
@@ -27,4 +28,4 @@ class Replay(Source):
 
 
 def make(argument: str, hints: Hints) -> Source:
-    return Replay(Signal.load(argument))
+    return Replay(read_signal(argument, hints))

@@ -1,0 +1,38 @@
+"""Turn a file or a folder into one recording, or a recording into CSV. The original is only read.
+
+Reads CSV, TSV and other text, .npy, EDF and BDF, and the layouts of LibEMG, 3DC, Kanoga,
+Myo Data Capture, OpenBCI, Delsys Trigno, NinaPro, CapgMyo and CSL-HDEMG.
+
+examples:
+  myoloop convert libemg-folder -o monday.npz --rate 200 --layout ring
+  myoloop convert monday.npz -o monday.csv
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from myoloop_edge.commands import reading
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import check_output
+from myoloop_edge.readers.folders import as_take
+from myoloop_edge.writing import check_format, describe, write_recording
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("path", metavar="PATH", help="a file or a folder")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="REC", help="the .npz, .csv or .tsv to write"
+    )
+    reading.configure(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_format(args.output)
+    check_output(args.output, [args.path])
+    output = Path(args.output).resolve()
+    if output.is_relative_to(Path(args.path).resolve()) and as_take(output):
+        raise InputError(f"cannot write {args.output}: it is named as one of the folder's takes")
+    recording = reading.recording(args.path, args, logging.INFO)
+    write_recording(recording, args.output)
+    print(f"Wrote {args.output}: {describe(recording)}")
