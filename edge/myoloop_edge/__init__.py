@@ -2,7 +2,9 @@
 
 from myoloop_edge.decisions import Decision
 from myoloop_edge.errors import CheckError, InputError, MyoloopError
+from myoloop_edge.live.api import run
 from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.readers import read
 from myoloop_edge.recording import Recording, Signal
 
 __all__ = [
@@ -13,4 +15,6 @@ __all__ = [
     "Pipeline",
     "Recording",
     "Signal",
+    "read",
+    "run",
 ]

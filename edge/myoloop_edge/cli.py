@@ -18,6 +18,7 @@ COMMANDS = {
     "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
     "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
     "convert": ("myoloop_edge.commands.convert", "turn other programs' files into a recording"),
+    "record": ("myoloop_edge.commands.record", "record a calibration, or unlabelled signal"),
     "run": ("myoloop_edge.commands.run", "decide gestures from a live source"),
     "sync": ("myoloop_edge.commands.sync", "send a device's signal, and take a new bundle"),
     "serve": ("myoloop_host.commands.serve", "recalibrate the devices that sync with this host"),
@@ -30,6 +31,10 @@ _EXTRAS = {
     "uvicorn",
     "sync": "cryptography filelock",
     "cluster": "distributed",
+    "myo": "bleak",
+    "brainflow": "brainflow",
+    "lsl": "pylsl",
+    "serial": "serial",
 }
 
 

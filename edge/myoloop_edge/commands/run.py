@@ -1,7 +1,15 @@
 """Decide gestures from a live source, and send them to other programs. Ctrl-C stops.
+A terminal shows a live screen; anywhere else, changes are logged to stderr.
 
-example:
+outputs:
+  json[:FILE]        JSON lines on stdout (the default, unless that is a terminal), or appended
+  udp[:HOST:PORT]    LibEMG's `INDEX VELOCITY`, to 127.0.0.1:12346; ,velocity=0 sends only INDEX
+  serial:PORT        the same lines on a serial port, such as serial:/dev/ttyUSB0,baud=115200
+  lsl[:NAME]         a Lab Streaming Layer stream of index, intensity and confidence
+
+examples:
   myoloop run hand.bundle --source sim
+  myoloop run hand.bundle --source myo:C8:2F:84:E5:88:AF --output udp
 """
 
 import argparse
@@ -12,10 +20,11 @@ from functools import partial
 
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.commands import sourcing, syncing
+from myoloop_edge.live.display import Display
 from myoloop_edge.live.feed import Feed
-from myoloop_edge.live.loop import Decides, run_loop
-from myoloop_edge.live.outlet import Outlet, write_through
+from myoloop_edge.live.loop import Decides, Output, run_loop
 from myoloop_edge.live.outputs import open_output
+from myoloop_edge.live.terminal import Panel, has_terminal
 from myoloop_edge.notes import logging_to
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.settings import FeatureSettings
@@ -43,10 +52,18 @@ def _open_pipeline(
 
 def run(args: argparse.Namespace) -> None:
     with sourcing.until_stopped(), ExitStack() as stack:
-        notes = Outlet[str](lambda line: write_through(sys.stderr, line + "\n"), 1000)
-        stack.callback(notes.close)
-        stack.enter_context(logging_to(notes.put))
+        names = args.output or ([] if sys.stdout.isatty() else ["json"])
+        panel = Panel(has_terminal() and not ("json" in names and _stdout_is_seen()))
+        stack.callback(panel.close)
+        stack.enter_context(logging_to(panel.say))
         feed = stack.enter_context(sourcing.feed(args))
         pipeline, settings = _open_pipeline(args, feed, stack)
-        outputs = [open_output(text, stack) for text in args.output or ["json"]]
-        run_loop(feed, pipeline, settings, outputs, args.seconds or math.inf)
+        outputs = [open_output(text, pipeline.gestures, stack) for text in names]
+        display = Display(panel, feed, f"myoloop run on {args.source}")
+        outputs.append(Output(display.show, is_log=True))
+        run_loop(feed, pipeline, settings, outputs, args.seconds or math.inf, display.levels.add)
+
+
+def _stdout_is_seen() -> bool:
+    """Whether it may end up on the terminal, itself or through a pipe, and garble the screen."""
+    return not sys.stdout.seekable() or sys.stdout.isatty()

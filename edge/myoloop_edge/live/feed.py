@@ -22,9 +22,7 @@ from myoloop_edge.sources import make_source
 from myoloop_edge.sources.base import Block, Source, Stream
 
 STALL_S = 0.15
-"""Silence this long is a stall, and the outputs are told."""
-BROKEN_S = 0.5
-"""After silence this long, what follows is not taken to continue what came before."""
+"""Silence this long is a stall, and what follows is not taken to continue what came before."""
 BRIDGED_S = 0.03
 """Up to this much may be lost in a second without the stream starting afresh."""
 RECONNECT_S = 3.0
@@ -51,7 +49,7 @@ class Fault:
     """There is no usable signal. Repeated for as long as that lasts."""
 
     name: str
-    """`stalled`, `disconnected`, `loss`, `wrong rate` or `overloaded`."""
+    """`stalled`, `disconnected`, `loss`, `wrong rate`, `overloaded` or `envelope`."""
     detail: str = ""
 
     def __str__(self) -> str:
@@ -134,7 +132,7 @@ class Feed:
                 continue
             block, arrived = event
             if live and arrived - heard > STALL_S:
-                fresh |= arrived - heard > BROKEN_S
+                fresh = True
                 meter.restart()
             heard, down = arrived, None
             if not live:

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -12,14 +12,17 @@ import numpy as np
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.decisions import NO_GESTURE, Decision
+from myoloop_edge.envelope import EnvelopeWatch
 from myoloop_edge.errors import InputError
 from myoloop_edge.live.counts import Counter
-from myoloop_edge.live.feed import Fault, Feed
+from myoloop_edge.live.feed import Fault, Feed, Samples
 from myoloop_edge.live.outlet import Outlet
 from myoloop_edge.recording import Signal
 from myoloop_edge.settings import FeatureSettings
 
 _REPEAT_S = 0.09
+_STALE_S = 0.1
+_BACKLOG = 1200
 
 log = logging.getLogger("myoloop")
 
@@ -41,7 +44,6 @@ class Update:
     """`start` and `end` count all samples decided on, and are equal when there is no window."""
     index: int
     """Of the gesture among the model's, or -1 for no decision."""
-    fault: str | None
     time: float
     """Unix seconds."""
     latency_ms: float | None = None
@@ -51,8 +53,8 @@ class Update:
 @dataclass(frozen=True)
 class Output:
     send: Callable[[Update], object]
-    depth: int = 8
-    """How far it may fall behind before it misses updates. A hand must not act on old ones."""
+    is_log: bool = False
+    """A log may fall a minute behind. Any other output skips old updates: a hand acts on them."""
 
 
 def run_loop(
@@ -69,14 +71,21 @@ def run_loop(
     """
     counter = _connect(feed, settings)
     unhurried = feed.speed == math.inf  # With no clock to keep, nothing need be dropped.
-    outlets = [Outlet(output.send, output.depth) for output in outputs]
+    outlets = [
+        Outlet(output.send, _BACKLOG, math.inf if unhurried or output.is_log else _STALE_S)
+        for output in outputs
+    ]
     end = 0
+
+    def close(outlet: Outlet[Update]) -> None:
+        outlet.close(wait=unhurried)
+
     with ExitStack() as stack:
         for outlet in outlets:
-            stack.callback(lambda one=outlet: one.close(wait=unhurried))  # type: ignore[misc]
+            stack.callback(close, outlet)
         try:
-            limit = seconds * settings.rate_hz
-            for update in _updates(feed, pipeline, counter, limit, watch):
+            events = feed if settings.envelope else _raw_only(feed, settings.rate_hz)
+            for update in _updates(events, pipeline, counter, seconds, settings.rate_hz, watch):
                 end = update.decision.end
                 for outlet in outlets:
                     outlet.put(update, wait=unhurried)
@@ -99,16 +108,36 @@ def _connect(feed: Feed, settings: FeatureSettings) -> Counter:
     return Counter(replace(stream, envelope=settings.envelope), rate_hz, settings.scale)
 
 
+def _raw_only(feed: Feed, rate_hz: float) -> Iterator[Samples | Fault]:
+    is_envelope, skipped = EnvelopeWatch(rate_hz), False
+    for event in feed:
+        if isinstance(event, Fault):
+            yield event
+        elif is_envelope(event.values):
+            skipped = True
+            yield Fault("envelope", "the model takes raw EMG")
+        else:
+            yield replace(event, fresh=True) if skipped else event
+            skipped = False
+
+
 def _updates(
-    feed: Feed, pipeline: Decides, counter: Counter, limit: float, watch: Callable[[Array], object]
+    events: Iterable[Samples | Fault],
+    pipeline: Decides,
+    counter: Counter,
+    seconds: float,
+    rate_hz: float,
+    watch: Callable[[Array], object],
 ) -> Iterator[Update]:
     origin = done = 0
-    told = -math.inf
-    for event in feed:
+    told, deadline, limit = -math.inf, time.monotonic() + seconds, seconds * rate_hz
+    for event in events:
         if isinstance(event, Fault):
             if time.monotonic() - told >= _REPEAT_S:
                 told = time.monotonic()
                 yield _no_decision(done, str(event))
+            if time.monotonic() > deadline:
+                return
             continue
         if event.fresh and done > origin:
             pipeline.reset()
@@ -120,7 +149,6 @@ def _updates(
             yield Update(
                 replace(one, start=origin + one.start, end=origin + one.end),
                 NO_GESTURE if one.gesture is None else pipeline.gestures.index(one.gesture),
-                getattr(one, "fault", None),
                 time.time(),
                 1000 * (time.monotonic() - event.arrived),
             )
@@ -130,4 +158,4 @@ def _updates(
 
 
 def _no_decision(sample: int, fault: str) -> Update:
-    return Update(Decision(sample, sample, None, 0.0, "", 0.0), NO_GESTURE, fault, time.time())
+    return Update(Decision(sample, sample, None, 0.0, "", 0.0, fault), NO_GESTURE, time.time())

@@ -1,8 +1,10 @@
 """Hands items to a consumer on a thread of its own, so that a slow one holds up nobody."""
 
 import io
+import math
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Generic, TextIO, TypeVar
@@ -13,12 +15,17 @@ _DRAIN_S = 2.0
 
 
 class Outlet(Generic[Item]):
-    """Keeps the newest `depth` items. What the consumer raises is raised by the next `put`."""
+    """Keeps the newest `depth` items, and skips one that has waited `stale_s` if a newer is there.
 
-    def __init__(self, consume: Callable[[Item], object], depth: int) -> None:
+    What the consumer raises is raised by the next `put`, or by `close`.
+    """
+
+    def __init__(
+        self, consume: Callable[[Item], object], depth: int, stale_s: float = math.inf
+    ) -> None:
         self.dropped = 0
-        self._consume = consume
-        self._items: deque[Item] = deque(maxlen=depth)
+        self._consume, self._stale_s = consume, stale_s
+        self._items: deque[tuple[float, Item]] = deque(maxlen=depth)
         self._changed = threading.Condition()
         self._closed = False
         self._error: BaseException | None = None
@@ -33,7 +40,7 @@ class Outlet(Generic[Item]):
             if self._error:
                 raise self._error
             self.dropped += len(self._items) == self._items.maxlen
-            self._items.append(item)
+            self._items.append((time.monotonic(), item))
             self._changed.notify_all()
 
     def close(self, wait: bool = False) -> None:
@@ -42,7 +49,7 @@ class Outlet(Generic[Item]):
             self._closed = True
             self._changed.notify_all()
         self._thread.join(None if wait else _DRAIN_S)
-        if wait and self._error:
+        if self._error:
             raise self._error
 
     def _serve(self) -> None:
@@ -52,8 +59,11 @@ class Outlet(Generic[Item]):
                     self._changed.wait_for(lambda: self._items or self._closed)
                     if not self._items:
                         return
-                    item = self._items.popleft()
+                    when, item = self._items.popleft()
                     self._changed.notify_all()
+                    if self._items and time.monotonic() - when > self._stale_s:
+                        self.dropped += 1
+                        continue
                 self._consume(item)
         except BaseException as error:
             with self._changed:

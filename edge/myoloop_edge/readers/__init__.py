@@ -1,5 +1,6 @@
 """Reads a recording in any layout that Myoloop knows. No reader ever writes beside its input."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,22 @@ from myoloop_edge.readers.folders import as_take, read_matlab, read_takes
 from myoloop_edge.readers.tables import ArrayTable, read_table
 from myoloop_edge.readers.text import TextTable
 from myoloop_edge.recording import Recording, Signal
+
+
+def read(
+    path: PathLike,
+    *,
+    rate_hz: float | None = None,
+    columns: str | None = None,
+    label_column: str | None = None,
+    gestures: Sequence[str] = (),
+    unit: str | None = None,
+    layout: str | None = None,
+    envelope: bool = False,
+) -> Recording:
+    """Read a file or folder as `myoloop convert` does. Warnings go to the logger `myoloop`."""
+    hints = Hints(rate_hz, columns, label_column, tuple(gestures), unit, layout, envelope)
+    return read_recording(path, hints)
 
 
 def read_recording(path: PathLike, hints: Hints) -> Recording:

@@ -9,6 +9,10 @@ from myoloop_edge.sources.base import Source
 
 # Each module has `make(argument, hints)`, which touches no hardware.
 SOURCES = {
+    "myo": "myoloop_edge.sources.myo",
+    "brainflow": "myoloop_edge.sources.brainflow_board",
+    "lsl": "myoloop_edge.sources.lsl_inlet",
+    "lines": "myoloop_edge.sources.lines",
     "file": "myoloop_edge.sources.replay",
     "sim": "myoloop_edge.sources.simulated",
 }

@@ -48,8 +48,8 @@ class Source(ABC):
     def close(self) -> None:  # noqa: B027
         """Let go of the device. Also called after an `open` that failed."""
 
-    def cue(self, gesture: int | None) -> None:  # noqa: B027
-        """Hear which gesture the wearer is asked for, with 0 for rest. For simulated wearers."""
+    def cue(self, gesture: str) -> None:  # noqa: B027
+        """Hear, from any thread, which gesture is asked for, or "". For simulated wearers."""
 
 
 def split_options(argument: str, **defaults: str) -> tuple[str, dict[str, str]]:

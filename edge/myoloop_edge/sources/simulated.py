@@ -4,12 +4,13 @@ import numpy as np
 
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints
-from myoloop_edge.recording import MAX_CHANNELS
+from myoloop_edge.recording import MAX_CHANNELS, find_rest
 from myoloop_edge.simulator import GESTURES, Wearing
 from myoloop_edge.sources.base import Block, Source, Stream, split_options, whole
 
 _BLOCK_S, _HOLD_S = 0.025, 2.0
 _DRIFT = 0.25
+_ROUND = [name for gesture in GESTURES[1:] for name in ("rest", gesture)]
 
 
 class Simulated(Source):
@@ -21,21 +22,22 @@ class Simulated(Source):
         self._wearing = wearing
         self._hold = np.zeros((0, wearing.channels), dtype=np.int16)
         self._holds = 0
-        self._cued: int | None = None
-        self._obeyed: int | None = None
+        self._cued = self._obeyed = ""
+        self._acted = {"": ""}
 
     def open(self) -> Stream:
         return Stream(self._wearing.channels, self._wearing.rate_hz, "ring")
 
-    def cue(self, gesture: int | None) -> None:
-        self._cued = gesture
+    def cue(self, gesture: str) -> None:
+        if find_rest([gesture]) is not None:
+            gesture = "rest"
+        unused = [one for one in GESTURES[1:] if one not in self._acted.values()] or GESTURES[1:]
+        self._cued = self._acted.setdefault(gesture, gesture if gesture in GESTURES else unused[-1])
 
     def read(self) -> Block:
         if not len(self._hold) or self._cued != self._obeyed:
-            gesture = self._obeyed = self._cued
-            if gesture is None:
-                gesture = self._holds % 2 * (self._holds // 2 + 1)
-            name = GESTURES[gesture and (gesture - 1) % (len(GESTURES) - 1) + 1]
+            self._obeyed = self._cued
+            name = self._obeyed or _ROUND[self._holds % len(_ROUND)]
             self._hold = self._wearing.record(1, _HOLD_S, self._holds, [name]).signal.emg
             self._holds += 1
         samples, self._hold = np.split(self._hold, [round(_BLOCK_S * self._wearing.rate_hz)])
