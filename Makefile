@@ -6,7 +6,7 @@ CORE := setup.py $(wildcard edge/myoloop_edge/core/*.c edge/myoloop_edge/core/c/
 # The tests also run the edge as a 32-bit Pi has it. tflite-runtime exists for Linux and Python 3.11.
 PI_VENV := $(shell $(PYTHON) -c "import sys; print('$(VENV)-pi/installed' * (sys.platform == 'linux' and sys.version_info < (3, 12)))")
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench-speed
 
 demo: $(VENV)/host
 	$(BIN)/myoloop demo $(if $(DATA),--data "$(DATA)")
@@ -19,6 +19,14 @@ lint: $(VENV)/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench-speed: $(VENV)/dev $(VENV)-libemg/installed
+	$(BIN)/myoloop bench speed
+
+$(VENV)-libemg/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet "libemg==2.0.3"
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

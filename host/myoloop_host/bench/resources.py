@@ -1,10 +1,8 @@
 """The time and memory of whole commands, start-up included."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +13,15 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.recording import Recording
 from myoloop_host.bench.tables import markdown_table
 
+# A process inherits its parent's peak memory, so the command needs a small parent.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -24,16 +31,12 @@ class Cost:
 
 def measure_command(arguments: Sequence[str | Path]) -> Cost:
     """Run `myoloop ARGUMENTS` in a process of its own."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "myoloop_edge", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        assert process.stderr is not None
-        message = process.stderr.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise InputError(message.removeprefix("myoloop: error: ").strip())
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(time.perf_counter() - started, usage.ru_maxrss * unit / 1e6)
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "myoloop_edge", *arguments]
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode:
+        raise InputError(result.stderr.removeprefix("myoloop: error: ").strip())
+    seconds, peak = map(float, result.stdout.split())
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def training_costs(path: Path, options: Sequence[str]) -> Iterator[str]:

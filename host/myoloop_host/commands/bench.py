@@ -6,10 +6,12 @@ example:
 
 import argparse
 import os
+import sys
 from pathlib import Path
 
 from myoloop_edge.files import check_output
-from myoloop_host.bench import accuracy, resources
+from myoloop_edge.recording import Recording
+from myoloop_host.bench import accuracy, resources, speed
 from myoloop_host.bench.protocol import find_subjects
 from myoloop_host.commands import options
 
@@ -36,15 +38,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     one = benchmarks.add_parser("training", help="time and memory of `myoloop train`")
     one.set_defaults(benchmark=_training)
-    one.add_argument(
-        "recording",
-        nargs="?",
-        type=Path,
-        metavar="REC",
-        default=_data() / "3dc/s01/01-fit.npz",
-        help="default: $MYOLOOP_DATA/data/3dc/s01/01-fit.npz",
-    )
+    _add_recording(one)
     options.add_model(one)
+
+    one = benchmarks.add_parser("speed", help="the cost of a hop, here and on a Cortex-M4")
+    one.set_defaults(benchmark=_speed)
+    _add_recording(one)
+    one.add_argument(
+        "--libemg-python",
+        type=Path,
+        metavar="PYTHON",
+        default=Path(f"{sys.prefix}-libemg", "bin/python"),
+        help="of an environment that has LibEMG; default: the one that `make bench-speed` makes",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -67,6 +73,22 @@ def _training(args: argparse.Namespace) -> None:
         f"--{key}={value}" for key in ("features", "network") if (value := getattr(args, key))
     ]
     print("\n".join(resources.training_costs(args.recording, chosen)))
+
+
+def _speed(args: argparse.Namespace) -> None:
+    for line in speed.speed_report(Recording.load(args.recording), args.libemg_python):
+        print(line, flush=True)
+
+
+def _add_recording(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        nargs="?",
+        type=Path,
+        metavar="REC",
+        default=_data() / "3dc/s01/01-fit.npz",
+        help="default: $MYOLOOP_DATA/data/3dc/s01/01-fit.npz",
+    )
 
 
 def _data() -> Path:
