@@ -1,7 +1,9 @@
 import math
 import os
+import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -133,3 +135,18 @@ def random_network():
         return scaling, graph, np.concatenate([inputs, scaling(features_q16)])
 
     return make
+
+
+@pytest.fixture(scope="session")
+def cortex_m():
+    """Skips without the Arm compiler and QEMU."""
+    for tool in ("arm-none-eabi-gcc", "qemu-system-arm", "make"):
+        if not shutil.which(tool):
+            pytest.skip(f"{tool} is not installed")
+
+
+@pytest.fixture(scope="session")
+def micropython():
+    """Skips without MicroPython and a compiler for its module."""
+    if not (find_spec("micropython_unix") and shutil.which("gcc")):
+        pytest.skip("the emulated board needs the emulator extra and gcc")

@@ -23,6 +23,8 @@ COMMANDS = {
     "sync": ("myoloop_edge.commands.sync", "send a device's signal, and take a new bundle"),
     "serve": ("myoloop_host.commands.serve", "recalibrate the devices that sync with this host"),
     "fleet": ("myoloop_host.commands.fleet", "enrol and manage devices, operators and wearers"),
+    "deploy": ("myoloop_bridge.commands.deploy", "put a bundle on a MicroPython board"),
+    "board": ("myoloop_bridge.commands.board", "watch a board's decisions, or emulate a board"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }
@@ -30,6 +32,7 @@ _EXTRAS = {
     "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil scipy threadpoolctl torch tqdm "
     "uvicorn",
     "sync": "cryptography filelock",
+    "board": "cobs mpremote",
     "cluster": "distributed",
     "myo": "bleak",
     "brainflow": "brainflow",

@@ -14,6 +14,7 @@ SOURCES = {
     "lsl": "myoloop_edge.sources.lsl_inlet",
     "lines": "myoloop_edge.sources.lines",
     "file": "myoloop_edge.sources.replay",
+    "serial": "myoloop_bridge.source",
     "sim": "myoloop_edge.sources.simulated",
 }
 

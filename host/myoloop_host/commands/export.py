@@ -1,30 +1,51 @@
-"""Quantise a model to int8 and write a bundle. Exits 1, and writes nothing, if quantisation
-breaks the model or a runtime disagrees with it.
+"""Quantise a model to int8, and write a bundle, C sources for your own firmware, or both. Exits 1,
+and writes nothing, if quantisation breaks the model or a runtime disagrees with it.
 
-example:
+examples:
   myoloop export friday.model -o hand.bundle
+  myoloop export hand.bundle --c hand-c
 """
 
 import argparse
+from importlib import import_module
 
+from myoloop_edge.archive import stored_kind
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
 from myoloop_host.exporting import make_bundle
 from myoloop_host.model import Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
-    options.add_output(parser, "bundle")
+    parser.add_argument("model", metavar="MODEL", help="for --c alone, also a bundle")
+    parser.add_argument("-o", "--output", metavar="BUNDLE", help="the bundle to write")
+    parser.add_argument(
+        "--c", metavar="DIR", help="a new folder, or an earlier export whose model is replaced"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    check_output(args.output, [args.model])
-    bundle = make_bundle(Model.load(args.model))
-    bundle.save(args.output)
-    loss = bundle.about["quantisation"]
-    print(
-        f"Wrote {args.output}: int8 picks the float model's gesture in "
-        f"{loss['same_top_gesture']:.1%} of {loss['windows']:,} windows; "
-        f"checked on {', '.join(bundle.about['logit_difference'])}"
-    )
+    if args.output is None and not args.c:
+        raise InputError("say what to write: -o/--output BUNDLE, --c DIR, or both")
+    if args.output is not None:
+        check_output(args.output, [args.model])
+    if args.c:
+        # The firmware belongs to the bridge, which the host reaches only by name.
+        c_export = import_module("myoloop_bridge.c_export")
+        c_export.check_folder(args.c)
+    if args.output is None and stored_kind(args.model) == "bundle":
+        bundle = Bundle.load(args.model)
+    else:
+        bundle = make_bundle(Model.load(args.model))
+    if args.c:
+        c_export.write_c(bundle, args.c)
+        print(f"Wrote {args.c}: start with its README.md")
+    if args.output:
+        bundle.save(args.output)
+        loss = bundle.about["quantisation"]
+        print(
+            f"Wrote {args.output}: int8 picks the float model's gesture in "
+            f"{loss['same_top_gesture']:.1%} of {loss['windows']:,} windows; "
+            f"checked on {', '.join(bundle.about['logit_difference'])}"
+        )

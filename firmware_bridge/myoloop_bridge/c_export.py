@@ -1,0 +1,103 @@
+"""Writes a bundle as a C project: the library with its model, an example, and a firmware."""
+
+import re
+import secrets
+import shutil
+import textwrap
+from collections.abc import Iterable
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from myoloop_bridge.toolchain import FIRMWARE, library_sources
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.core.image import bundle_image, feature_image, memory_bytes
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import PathLike
+
+LIBRARY = "myoloop"
+
+
+def check_folder(folder: PathLike) -> bool:
+    """Whether the folder holds an earlier export. One that holds anything else is refused."""
+    target = Path(folder)
+    if (target / LIBRARY / "myoloop_model.h").is_file():
+        return True
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"cannot write {folder}: it is neither an empty folder nor a C export")
+    if not target.resolve().parent.is_dir():
+        raise InputError(f"cannot write {folder}: the folder {target.parent} does not exist")
+    return False
+
+
+def write_c(bundle: Bundle, folder: PathLike) -> None:
+    """In an earlier export only the library's files are replaced, as the rest is the user's."""
+    target = Path(folder)
+    files = {f"{LIBRARY}/{path.name}": path.read_bytes() for path in library_sources()}
+    values = _values(bundle)
+    for path in FIRMWARE.glob("model/*.in"):
+        files[f"{LIBRARY}/{path.stem}"] = Template(path.read_text()).substitute(values).encode()
+    if not check_folder(target):
+        for path in filter(Path.is_file, (FIRMWARE / "project").rglob("*")):
+            files[path.relative_to(FIRMWARE / "project").as_posix()] = path.read_bytes()
+
+    # All is written before any of it moves into place, so that a full disk changes nothing.
+    partial = target.resolve().parent / f".{secrets.token_hex(8)}.partial"
+    if target.exists():
+        partial = target / partial.name
+    try:
+        for name, data in files.items():
+            (partial / name).parent.mkdir(parents=True, exist_ok=True)
+            (partial / name).write_bytes(data)
+        for name in files:
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            (partial / name).replace(target / name)
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}") from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def _values(bundle: Bundle) -> dict[str, object]:
+    settings, image = bundle.settings, bundle_image(bundle)
+    features = feature_image(settings)
+    return {
+        "channels": settings.channels,
+        "rate_mhz": round(1000 * settings.rate_hz),
+        "window": settings.window,
+        "hop": settings.hop,
+        "features": len(bundle.scaling.gain_q24),
+        "gestures": len(bundle.gestures),
+        "gesture_names": "\n".join(
+            f"    MYOLOOP_GESTURE_{name} = {index},"
+            for index, name in enumerate(_identifiers(bundle.gestures))
+        ),
+        "memory_bytes": memory_bytes(bundle),
+        "image_bytes": len(image),
+        "image": _words(image),
+        "feature_image_bytes": len(features),
+        "feature_image": _words(features),
+        "tflite_bytes": len(bundle.tflite),
+        "tflite": _listing(map(str, bundle.tflite), 20),
+        "offsets": _listing(map(str, bundle.scaling.offset_q16.tolist()), 8),
+        "gains": _listing(map(str, bundle.scaling.gain_q24.tolist()), 8),
+    }
+
+
+def _identifiers(names: tuple[str, ...]) -> list[str]:
+    """Only letters and digits of a user's names reach the source, or else all are numbered."""
+    plain = ["_".join(re.findall("[A-Z0-9]+", name.upper())) for name in names]
+    if all(plain) and len(set(plain)) == len(plain):
+        return plain
+    return [f"{index}_{name}".rstrip("_") for index, name in enumerate(plain)]
+
+
+def _words(image: bytes) -> str:
+    return _listing((f"0x{word:08x}" for word in np.frombuffer(image, "<u4").tolist()), 8)
+
+
+def _listing(values: Iterable[str], per_line: int) -> str:
+    items = list(values)
+    lines = (", ".join(items[at : at + per_line]) for at in range(0, len(items), per_line))
+    return textwrap.indent(",\n".join(lines), "    ")

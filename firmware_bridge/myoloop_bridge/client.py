@@ -1,0 +1,125 @@
+"""The host's end of the serial protocol."""
+
+import os
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+import serial
+
+from myoloop_bridge import protocol
+from myoloop_bridge.protocol import Ask, Configure, Decided, Info, Message, Ping, Pong
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import CheckError, InputError
+
+_POLL_S = 0.005
+_RETRY_S = 0.5
+
+Answer = TypeVar("Answer", Info, Pong)
+
+
+class Client(AbstractContextManager["Client"]):
+    """A lost port raises OSError, and a board that stays silent CheckError."""
+
+    def __init__(self, port: str, baud: int = protocol.BAUD, timeout_s: float = 30) -> None:
+        self.port, self._timeout_s = port, timeout_s
+        self._decoder = protocol.Decoder()
+        self._unread: list[Message] = []
+        try:
+            self._serial = serial.Serial(
+                port, baud, timeout=_POLL_S, write_timeout=timeout_s, exclusive=True
+            )
+        except serial.SerialException as error:
+            busy = isinstance(error.__context__, BlockingIOError)
+            cause = os.strerror(error.errno) if error.errno else "it is not a serial port"
+            raise OSError(
+                f"cannot open {port}: {'another program is using it' if busy else cause}"
+            ) from error
+        except ValueError as error:
+            raise InputError(f"cannot open {port}: {error}") from error
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._serial.close()
+
+    @property
+    def text(self) -> str:
+        """The board's latest output that was no frame."""
+        return self._decoder.text
+
+    def write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def send(self, message: Message) -> None:
+        self.write(protocol.encode(message))
+
+    def read(self, timeout_s: float) -> list[Message]:
+        """The messages that have come, as soon as there are any."""
+        deadline = time.monotonic() + timeout_s
+        if self._serial.in_waiting:
+            self._receive()
+        while not self._unread and time.monotonic() < deadline:
+            self._receive()
+        messages, self._unread = self._unread, []
+        return messages
+
+    def info(self) -> Info:
+        return self._request(Ask, Info)
+
+    def configure(self, options: int, stall_ms: int = protocol.STALL_MS) -> Info:
+        """What the board said before it answered is dropped."""
+        return self._request(lambda token: Configure(token, options, stall_ms), Info, drop=True)
+
+    def settle(self) -> list[Message]:
+        """All that the board has to say about what was sent so far."""
+        self._request(Ping, Pong)
+        return self.read(0)
+
+    def replay(self, emg: Array, rate_hz: float, first: int = 0) -> list[Decided]:
+        """Send samples in lockstep, a hop at a time, and gather the decisions."""
+        messages = []
+        for frame in protocol.sample_frames(emg, rate_hz, first, self.info().hop):
+            self.send(frame)
+            messages += self.settle()
+        return [message for message in messages if isinstance(message, Decided)]
+
+    def _receive(self) -> None:
+        self._unread += self._decoder.feed(self._serial.read(self._serial.in_waiting or 1))
+        if version := self._decoder.newer_version:
+            raise InputError(
+                f"{self.port} speaks version {version} of the protocol, newer than the "
+                f"{protocol.VERSION} of this Myoloop; upgrade Myoloop"
+            )
+
+    def _request(
+        self, request: Callable[[int], Message], answer: type[Answer], drop: bool = False
+    ) -> Answer:
+        """Ask until the latest request is answered, as a board that is starting hears nothing."""
+        deadline, patience_s = time.monotonic() + self._timeout_s, _RETRY_S
+        asked: set[int] = set()
+        while time.monotonic() < deadline:
+            token = 1 + secrets.randbelow(protocol.COUNTER_SPAN - 1)
+            self.send(request(token))
+            again, seen = min(deadline, time.monotonic() + patience_s), len(self._unread)
+            while time.monotonic() < again:
+                self._receive()
+                for index, message in enumerate(self._unread[seen:], seen):
+                    if isinstance(message, answer) and message.token == token:
+                        self._unread[: index + 1] = [
+                            one
+                            for one in ([] if drop else self._unread[:index])
+                            if not (isinstance(one, answer) and one.token in asked)
+                        ]
+                        return message
+                seen = len(self._unread)
+            asked.add(token)
+            patience_s *= 1.5
+        said = " ".join(self.text.split())[-300:]
+        raise CheckError(
+            f"no answer from {self.port} in {self._timeout_s:g} s; "
+            + (f"its last output was: {said}" if said else "is Myoloop's firmware running on it?")
+        )

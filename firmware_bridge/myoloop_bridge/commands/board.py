@@ -1,0 +1,106 @@
+"""Watch a board's decisions, or emulate a MicroPython board.
+
+examples:
+  myoloop board watch --port /dev/ttyACM0
+  myoloop board emulate --armband friday.npz
+"""
+
+import argparse
+import json
+import math
+import signal
+import sys
+import time
+from contextlib import suppress
+
+from myoloop_bridge.client import Client
+from myoloop_bridge.protocol import BAUD, Decided, Info, Notice
+from myoloop_edge.commands import reading
+from myoloop_edge.decisions import ONE_Q15
+from myoloop_edge.health import Fault
+
+_NOTICES: dict[int, str] = {
+    Notice.LOST: "samples were lost",
+    Notice.STALLED: "no samples arrive",
+    Notice.MISMATCH: "the samples have other channels or another rate than the model",
+    Notice.STOPPED: "stopped",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    watch = actions.add_parser("watch", help="print a line of JSON for each decision")
+    watch.description = "example:\n  myoloop board watch --port /dev/ttyACM0 --seconds 10"
+    watch.set_defaults(action=_watch)
+    watch.add_argument("--port", required=True, help="the board's serial port")
+    watch.add_argument("--baud", type=int, default=BAUD, metavar="N", help=f"default: {BAUD}")
+
+    emulate = actions.add_parser("emulate", help="run a MicroPython board, and print its port")
+    emulate.description = "example:\n  myoloop board emulate --flash board.bin --armband friday.npz"
+    emulate.set_defaults(action=_emulate)
+    emulate.add_argument("--flash", metavar="FILE", help="keep the board's flash in this file")
+    emulate.add_argument(
+        "--armband", metavar="REC", help="loop this recording into its UART and ADC pins"
+    )
+    reading.configure(emulate)
+    for action in (watch, emulate):
+        action.add_argument(
+            "--seconds",
+            type=reading.positive,
+            default=math.inf,
+            metavar="N",
+            help="default: until Ctrl-C",
+        )
+
+
+def run(args: argparse.Namespace) -> None:
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with suppress(KeyboardInterrupt):
+            args.action(args)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _watch(args: argparse.Namespace) -> None:
+    with Client(args.port, args.baud, timeout_s=10) as client:
+        info = client.info()
+        print(
+            f"Model {info.model:08x}: {info.channels} channels at {info.rate_mhz / 1000:g} Hz",
+            file=sys.stderr,
+        )
+        deadline = time.monotonic() + args.seconds
+        while time.monotonic() < deadline:
+            for message in client.read(0.1):
+                if isinstance(message, Info):
+                    info = message
+                elif isinstance(message, Decided):
+                    print(json.dumps(_describe(message, info)), flush=True)
+
+
+def _describe(decided: Decided, info: Info) -> dict[str, object]:
+    names, fault = dict(enumerate(info.gestures)), decided.fault
+    return {
+        "end": decided.end,
+        "gesture": names.get(decided.gesture),
+        "intensity": round(decided.intensity_q15 / ONE_Q15, 3),
+        "top_gesture": names.get(decided.top_gesture),
+        "confidence": round(decided.confidence_q15 / ONE_Q15, 3),
+        "fault": Fault(fault).describe(decided.fault_channel)
+        if fault <= max(Fault)
+        else _NOTICES.get(fault, f"fault {fault}"),
+    }
+
+
+def _emulate(args: argparse.Namespace) -> None:
+    from myoloop_bridge.emulators import MicroPythonBoard  # Windows cannot import it.
+
+    armband = reading.signal(args.armband, args) if args.armband else None
+    with MicroPythonBoard(args.flash) as board:
+        if armband:
+            board.play(armband.emg, armband.rate_hz)
+        print(board.port, flush=True)
+        print(f"Try: myoloop deploy BUNDLE --port {board.port} --signal uart:1", file=sys.stderr)
+        deadline = time.monotonic() + args.seconds
+        while time.monotonic() < deadline:
+            time.sleep(0.1)

@@ -1,0 +1,163 @@
+"""Puts a bundle on a MicroPython board, in such a way that some whole model always starts."""
+
+import hashlib
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from myoloop_bridge import native, repl
+from myoloop_bridge.protocol import Info, model_id
+from myoloop_bridge.signals import HOST, Wiring, check_signal, describe_signal, parse_signal
+from myoloop_bridge.toolchain import FIRMWARE
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.core.image import bundle_image, memory_bytes
+from myoloop_edge.errors import CheckError, InputError, MyoloopError
+from myoloop_edge.files import PathLike, check_version
+
+SLOT_FORMAT = 1
+
+_SCRIPTS = FIRMWARE / "micropython"
+# Beside the module and the model: the firmware's bytecode and buffers, and room for its garbage.
+_FIRMWARE_RAM_BYTES = 32 << 10
+# For the slot's folder, ready.json, and littlefs's copies of a block that it changes.
+_SPARE_BLOCKS = 5
+
+
+@dataclass(frozen=True)
+class Deployment:
+    slot: str
+    model: int
+    """The checksum by which the board names its model; 0 for none."""
+    architecture: str
+    signal: str
+    """Where the board gets its signal, in words."""
+    flash_bytes: int
+    ram_bytes: int
+    running: bool
+    """False if the board has a main.py of its own that does not start Myoloop."""
+
+
+def deploy(
+    bundle: PathLike | None,
+    port: str,
+    *,
+    signal: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Deployment:
+    """Copy a bundle to the board's spare slot, verify it there, switch, and restart the board.
+
+    With no bundle the board only forwards its signal. `signal` is as for `myoloop deploy`; by
+    default the board keeps its setting. InputError means that nothing was changed, and CheckError
+    that the board failed on the way.
+    """
+    say = progress or (lambda _: None)
+    loaded = None if bundle is None else Bundle.load(bundle)
+    wiring = None if signal is None else parse_signal(signal)
+    with tempfile.TemporaryDirectory(prefix="myoloop-") as name:
+        folder = Path(name)
+        say(f"Looking at the board on {port}")
+        board = _survey(port, folder)
+        architecture = native.find_architecture(board["mpy"])
+        wiring = wiring or board["signal"] or HOST
+        if loaded:
+            check_signal(wiring, loaded.settings)
+
+        say(f"Building the module for {architecture.name}")
+        files = {
+            f"{native.MODULE}.mpy": native.build_module(architecture),
+            "myoloop_firmware.py": (_SCRIPTS / "myoloop_firmware.py").read_bytes(),
+            "model.bin": bundle_image(loaded) if loaded else b"",
+        }
+        names = ["myoloop.py", *(["main.py"] if board["main"] == "empty" else [])]
+        loose = {name: (_SCRIPTS / name).read_bytes() for name in names}
+        flash_bytes, ram_bytes = _check_fit(board, files | loose, loaded, wiring)
+
+        say(f"Copying {sum(map(len, files.values())):,} bytes to {board['spare']}, and verifying")
+        _install(port, folder, board, wiring, files, loose)
+
+    model, running = model_id(loaded) if loaded else 0, board["main"] != "else"
+    greeting = repl.restart(port, repl.SILENCE_S if running else 0)
+    if running and not (isinstance(greeting, Info) and greeting.model == model):
+        cause = "the old model started" if isinstance(greeting, Info) else greeting or "silence"
+        raise CheckError(f"the board verified the model, but main.py did not start it: {cause}")
+    words = describe_signal(wiring)
+    return Deployment(
+        board["spare"], model, architecture.name, words, flash_bytes, ram_bytes, running
+    )
+
+
+def _in_repl(port: str, folder: Path, commands: Sequence[Sequence[str]], step: str) -> str:
+    scripts = [("run", _SCRIPTS / name) for name in ("myoloop.py", "installer.py")]
+    try:
+        return repl.run_mpremote(port, [*scripts, *commands], folder)
+    except BaseException as error:
+        with suppress(MyoloopError, OSError):
+            repl.restart(port, 1)
+        if isinstance(error, CheckError):
+            raise CheckError(f"{step}: {error}") from error
+        raise
+
+
+def _survey(port: str, folder: Path) -> dict[str, Any]:
+    output = _in_repl(port, folder, [("exec", "survey()")], "cannot look at the board")
+    board: dict[str, Any] = json.loads(output.splitlines()[-1])
+    # The wearer keeps the old model while the module is built, and if the new one is refused.
+    repl.restart(port, 0.2 if board["main"] == "else" else repl.SILENCE_S)
+    check_version("board's slot", board["format"], SLOT_FORMAT)
+    return board
+
+
+def _check_fit(
+    board: dict[str, Any], files: dict[str, bytes], bundle: Bundle | None, wiring: Wiring
+) -> tuple[int, int]:
+    block, image = board["block_bytes"], len(files["model.bin"])
+    # littlefs keeps a few pointers in each block.
+    flash = block * (_SPARE_BLOCKS + sum(-(-len(data) // (block - 8)) for data in files.values()))
+    ram = image + len(files[f"{native.MODULE}.mpy"]) + _FIRMWARE_RAM_BYTES
+    ram += memory_bytes(bundle) if bundle else 0
+    if wiring["kind"] == "adc":
+        ram += 4 * len(wiring["settings"]["pins"]) * wiring["settings"]["rate"] // 5
+    for what, needed, free in (
+        ("flash", flash, board["flash_bytes"]),
+        ("RAM", ram, board["ram_bytes"]),
+        ("RAM in one piece", image, board["largest_bytes"]),
+    ):
+        if needed > free:
+            raise InputError(
+                f"the bundle does not fit: it needs {needed:,} bytes of {what}, and the board has "
+                f"{free:,} free (the model is {image:,} bytes)"
+            )
+    return flash, ram
+
+
+def _install(
+    port: str,
+    folder: Path,
+    board: dict[str, Any],
+    wiring: Wiring,
+    files: dict[str, bytes],
+    loose: dict[str, bytes],
+) -> None:
+    slot, everything = board["spare"], files | loose
+    for name, data in everything.items():
+        (folder / name).write_bytes(data)
+    ready = {
+        "format": SLOT_FORMAT,
+        "generation": board["generation"] + 1,
+        "signal": wiring,
+        "files": _digests(files),
+    }
+    commands = [
+        ("exec", f"prepare({slot!r})"),
+        ("fs", "cp", "-f", *everything, f":{slot}/"),
+        ("exec", f"commit({slot!r}, {ready!r}, {_digests(loose)!r})"),
+    ]
+    _in_repl(port, folder, commands, "the update failed, and the board keeps its last whole model")
+
+
+def _digests(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}

@@ -1,0 +1,13 @@
+"""The Pi runtime as a board."""
+
+import os
+import sys
+
+from myoloop_bridge.emulators.relay import EmulatedBoard
+from myoloop_edge.files import PathLike
+
+
+class LocalBoard(EmulatedBoard):
+    def __init__(self, bundle: PathLike, runtime: str | None = None) -> None:
+        arguments = [os.fspath(bundle), *([runtime] if runtime else [])]
+        super().__init__([sys.executable, "-m", "myoloop_bridge.device", *arguments])

@@ -1,0 +1,17 @@
+/* One block that runs at any address: the entry first, the loader's two words last. */
+ENTRY(on_import)
+
+SECTIONS {
+    .text 0 : {
+        *(.text.entry) *(.text .text.*) *(.rodata .rodata.*)
+        *(.tables)
+    }
+    .dynsym : { *(.dynsym) }
+    .dynstr : { *(.dynstr) }
+    .gnu.hash : { *(.gnu.hash) }
+    .hash : { *(.hash) }
+    .unmovable : { *(.data .data.* .bss .bss.* COMMON .got .rel.* .rela.*) }
+    /DISCARD/ : { *(.note.* .comment .eh_frame .ARM.exidx*) }
+}
+
+ASSERT(SIZEOF(.unmovable) == 0, "the module must have no variables and no absolute addresses")

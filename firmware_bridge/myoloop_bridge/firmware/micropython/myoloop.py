@@ -1,0 +1,67 @@
+"""Starts the newest slot that is whole. A slot counts once its ready.json exists and is right."""
+
+import binascii
+import hashlib
+import json
+import sys
+
+SLOTS = ("myoloop_a", "myoloop_b")
+FORMAT = 1
+
+
+def digest(path):
+    total, block = hashlib.sha256(), bytearray(512)
+    with open(path, "rb") as file:
+        while count := file.readinto(block):
+            total.update(memoryview(block)[:count])
+    return binascii.hexlify(total.digest()).decode()
+
+
+def damaged(slot, files):
+    """The first file that lacks its hash, if any."""
+    for name in files:
+        try:
+            if digest(slot + "/" + name) != files[name]:
+                return name
+        except OSError:
+            return name
+
+
+def manifests():
+    found = []
+    for slot in SLOTS:
+        try:
+            with open(slot + "/ready.json") as file:
+                ready = json.load(file)
+            found.append((ready["generation"], slot, ready))
+        except (OSError, ValueError, LookupError, TypeError):
+            pass
+    return [one[1:] for one in sorted(found, reverse=True)]
+
+
+def whole_slots():
+    for slot, ready in manifests():
+        if ready.get("format") == FORMAT and not damaged(slot, ready["files"]):
+            yield slot, ready
+
+
+def load(slot, signal):
+    sys.path.insert(0, slot)
+    try:
+        return __import__("myoloop_firmware").Firmware(slot, signal)
+    finally:
+        sys.path.pop(0)
+        for name in ("myoloop_firmware", "myoloop_core"):
+            sys.modules.pop(name, None)
+
+
+def run(on_decision=None):
+    """Run until a host asks for the REPL. Calls `on_decision(gesture, intensity)`."""
+    for slot, ready in whole_slots():
+        try:
+            firmware = load(slot, ready["signal"])
+        except Exception as error:
+            print("myoloop: cannot start", slot, repr(error))
+        else:
+            return firmware.run(on_decision)
+    print("myoloop: no model; run `myoloop deploy`")

@@ -1,0 +1,41 @@
+/* Decides on the samples of an armband or a host, and speaks Myoloop's serial protocol. */
+#include "board.h"
+#include "myoloop_model.h"
+
+static myoloop_model model;
+static myoloop_stream stream;
+static myoloop_link link;
+static uint64_t memory[MYOLOOP_MEMORY_BYTES / 8];
+
+static void complain_for_ever(const char *text) {
+    size_t length = 0;
+    while (text[length]) length++;
+    for (;;) {
+        board.write(board.context, (const uint8_t *)text, length);
+        for (uint32_t waited_ms = 0; waited_ms < 500; waited_ms += board_elapsed_ms()) board_sleep();
+    }
+}
+
+static size_t serve(myoloop_peer peer) {
+    uint8_t bytes[64];
+    const size_t count = board_read(peer, bytes, sizeof bytes);
+    myoloop_link_receive(&link, peer, bytes, count);
+    return count;
+}
+
+int main(void) {
+    if (myoloop_load(&model, myoloop_image, sizeof myoloop_image) != MYOLOOP_OK ||
+        myoloop_init(&stream, &model, memory, sizeof memory) != MYOLOOP_OK) {
+        complain_for_ever("myoloop: the model is damaged\n");
+    }
+    if (myoloop_self_test(&stream) != MYOLOOP_OK) {
+        complain_for_ever("myoloop: the model fails its self-test\n");
+    }
+    myoloop_link_init(&link, &stream, &board);
+    board_elapsed_ms();
+    for (;;) {
+        const size_t count = serve(MYOLOOP_HOST) + serve(MYOLOOP_ARMBAND);
+        myoloop_link_tick(&link, board_elapsed_ms());
+        if (!count) board_sleep();
+    }
+}

@@ -1,0 +1,67 @@
+"""Where a MicroPython board gets its signal, as `--signal` says it."""
+
+import re
+from typing import Any
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.settings import RATE_TOLERANCE, FeatureSettings
+from myoloop_edge.sources.base import split_options, whole
+
+Wiring = dict[str, Any]
+"""The `kind` of input, and the `settings` that myoloop_firmware.py opens it with."""
+
+HOST: Wiring = {"kind": "host", "settings": {}}
+_MAX_PINS, _MAX_RATE_HZ = 32, 4000
+
+
+def parse_signal(text: str) -> Wiring:
+    kind, _, argument = text.partition(":")
+    if text == "host":
+        return HOST
+    if kind == "uart":
+        port, options = split_options(argument, baud="460800", rx="")
+        settings = {
+            "port": whole({"the UART": port}, "the UART", 0, 99),
+            "baud": whole(options, "baud", 300, 20_000_000),
+            "rx": _pin(options["rx"]) if options["rx"] else None,
+        }
+        return {"kind": kind, "settings": settings}
+    if kind == "adc":
+        pins, options = split_options(argument, rate="", timer="-1")
+        if pins.count("+") >= _MAX_PINS:
+            raise InputError(f"at most {_MAX_PINS} ADC pins can be sampled")
+        return {
+            "kind": kind,
+            "settings": {
+                "pins": [_pin(name) for name in pins.split("+")],
+                "rate": whole(options, "rate", 1, _MAX_RATE_HZ),
+                "timer": whole(options, "timer", -1, 99),
+            },
+        }
+    raise InputError(f"unknown signal {text!r}; use host, uart:N or adc:PIN+PIN,rate=HZ")
+
+
+def check_signal(wiring: Wiring, model: FeatureSettings) -> None:
+    """Refuse pins that the model could never decide on. An armband is checked as it sends."""
+    if wiring["kind"] == "adc":
+        channels, rate_hz = len(wiring["settings"]["pins"]), wiring["settings"]["rate"]
+        if channels != model.channels or abs(rate_hz / model.rate_hz - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"the board samples {channels} pins at {rate_hz} Hz, but the model takes "
+                f"{model.channels} channels at {model.rate_hz:g} Hz"
+            )
+
+
+def describe_signal(wiring: Wiring) -> str:
+    settings = wiring["settings"]
+    if wiring["kind"] == "uart":
+        return f"UART {settings['port']} at {settings['baud']} baud"
+    if wiring["kind"] == "adc":
+        return f"{len(settings['pins'])} ADC pins at {settings['rate']} Hz"
+    return "the host"
+
+
+def _pin(name: str) -> int | str:
+    if not re.fullmatch(r"\w{1,16}", name, re.ASCII):
+        raise InputError(f"{name!r} is not a pin; give its number or its name, such as 26 or A0")
+    return int(name) if name.isdecimal() else name
