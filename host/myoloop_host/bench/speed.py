@@ -82,6 +82,8 @@ def _own_timers(bundles: Mapping[str, Bundle], emg: Array) -> Iterator[tuple[str
     frontend = Frontend(settings)
     yield "Filter and TSD, integer numpy", _timer(lambda hop: list(frontend.push(hop)), hops)
     windows = _windows(floating.float_filter(settings, emg), settings)[:, None].copy()
+    windows_q6 = np.rint(64 * windows).astype(np.int64)
+    yield "TSD alone, integer numpy", _timer(frontend.describe, list(windows_q6))
     yield "TSD alone, float numpy", _timer(lambda one: floating.tsd(one, settings), list(windows))
 
 
@@ -113,7 +115,7 @@ def _libemg_timer(
         "windows": windows[rows].tolist(),
         "labels": recording.label[rows * settings.hop].tolist(),
     }
-    command = [python, "-I", Path(__file__).with_name("speed_libemg.py")]
+    command = [str(python), "-I", str(Path(__file__).with_name("speed_libemg.py"))]
     pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=nowhere, text=True) as process:
 
@@ -123,7 +125,7 @@ def _libemg_timer(
             print(line, file=process.stdin, flush=True)
             if not (answer := process.stdout.readline().strip()):
                 raise InputError(f"{python} cannot run LibEMG; is `import libemg` possible there?")
-            return answer
+            return str(answer)
 
         yield ask(json.dumps(job)), lambda: float(ask(""))
 
