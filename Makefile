@@ -37,6 +37,6 @@ $(VENV)/host $(VENV)/dev: pyproject.toml constraints.txt $(CORE) | $(BIN)/pip
 
 $(VENV)-pi/installed: pyproject.toml
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet "tflite-runtime==2.14.*" "numpy==1.26.*"
+	$(@D)/bin/pip install --quiet "tflite-runtime==2.14.*" "numpy==1.26.*" cryptography filelock
 	$(@D)/bin/pip install --quiet --no-deps -e .
 	touch $@

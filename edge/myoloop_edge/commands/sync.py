@@ -39,7 +39,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     Enrolment.load(args.folder)
     slots, sent = Slots(args.folder), 0
-    before = slots.state()
     if args.rollback:
         slots.roll_back()
     elif args.resume:
@@ -47,8 +46,6 @@ def run(args: argparse.Namespace) -> None:
     elif not args.status:
         sent = _sync(args.folder, args.wait)
     state, entries = slots.state(), Spool(args.folder).entries()
-    if state.problem and state.sequence != before.sequence:
-        raise CheckError(state.problem)
     refused = sum(entry.kind == "refused" for entry in entries)
     facts = {
         "version": state.version,
@@ -69,13 +66,15 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _sync(folder: Path, wait: bool) -> int:
-    synced = sync_once(folder)
-    sent = synced.chunks
-    if synced.recalibrating:
-        then = "waiting" if wait else "sync again later, or use --wait"
-        print(f"The host is recalibrating; {then}.", file=sys.stderr)
-    while wait and synced.recalibrating:
-        time.sleep(_ASK_AGAIN_S)
+    sent, told = 0, False
+    while True:
         synced = sync_once(folder)
         sent += synced.chunks
-    return sent
+        if synced.refusal:
+            raise CheckError(synced.refusal)
+        if synced.recalibrating and not told:
+            told, then = True, "waiting" if wait else "sync again later, or use --wait"
+            print(f"The host is recalibrating; {then}.", file=sys.stderr)
+        if not (wait and synced.recalibrating):
+            return sent
+        time.sleep(_ASK_AGAIN_S)

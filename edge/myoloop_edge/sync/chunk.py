@@ -30,7 +30,7 @@ class Header:
     samples: int
     channels: int
     rate_hz: float
-    scale: float | int | None
+    scale: float | None
     """The value of one count, if the bundle states it."""
     moving: float
     """The share of windows that showed a gesture other than rest."""

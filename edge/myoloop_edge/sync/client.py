@@ -24,12 +24,15 @@ class Synced:
     """How many the host stored."""
     recalibrating: bool
     """Whether a job for this device is waiting or running, so that it pays to ask again soon."""
+    refusal: str | None
+    """Why a bundle was given up during this sync."""
 
 
 def sync_once(folder: Path, stop: threading.Event | None = None) -> Synced:
     """Raises CheckError if the host cannot be reached or believed. The next call resumes."""
     enrolment = Enrolment.load(folder)
     slots, waiting = Slots(folder), Spool(folder).waiting()
+    known = slots.state().problem
     with closing(Connection(enrolment, stop or threading.Event())) as host:
         if waiting:
             # An operator's rollback must not queue behind a long upload, nor a bad release hold
@@ -37,7 +40,9 @@ def sync_once(folder: Path, stop: threading.Event | None = None) -> Synced:
             with suppress(MyoloopError):
                 _update(host, enrolment, slots, len(waiting))
         sent = sum(_send(host, entry) for entry in waiting)
-        return Synced(sent, _update(host, enrolment, slots, 0))
+        recalibrating = _update(host, enrolment, slots, 0)
+    problem = slots.state().problem
+    return Synced(sent, recalibrating, None if problem == known else problem)
 
 
 def _send(host: Connection, entry: Entry) -> bool:

@@ -41,13 +41,15 @@ class Enrolment:
         if not re.fullmatch(r"[0-9a-f]{64} [\w-]+", f"{self.host_key} {self.token}", re.A):
             raise InputError("the host's key or the token is damaged")
         if self.certificate is not None:
-            self.tls()
+            try:
+                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(
+                    cadata=self.certificate
+                )
+            except (ssl.SSLError, TypeError, ValueError) as error:
+                raise InputError("the certificate is not a PEM certificate") from error
 
     def tls(self) -> ssl.SSLContext:
-        try:
-            return ssl.create_default_context(cadata=self.certificate)
-        except (ssl.SSLError, TypeError) as error:
-            raise InputError("the certificate is not a PEM certificate") from error
+        return ssl.create_default_context(cadata=self.certificate)
 
     def save(self, folder: Path) -> None:
         write_durably(folder / FILE_NAME, to_document("enrolment", self))

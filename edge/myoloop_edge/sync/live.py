@@ -42,7 +42,10 @@ class SyncedPipeline:
         every_s: float,
         cap_bytes: int,
         load: Callable[[Path], Pipeline] = Pipeline.load,
+        at_rest: Callable[[int, Path], None] = lambda *_: None,
     ) -> None:
+        """While the wearer rests, a thread calls `at_rest` with the running version and bundle."""
+        self._at_rest = at_rest
         Enrolment.load(folder)
         self._folder, self._every_s, self._cap_bytes, self._load = folder, every_s, cap_bytes, load
         self._slots, self._spool = Slots(folder), Spool(folder)
@@ -77,8 +80,9 @@ class SyncedPipeline:
         self._recorder.cut()
         with suppress(queue.Full):
             self._chunks.put(None, timeout=_CLOSE_S)
-        for thread in self._threads:
-            thread.join(_CLOSE_S)
+        # Only the spool is worth waiting for. A sync may be cut at any point.
+        for thread, patience_s in zip(self._threads, (_CLOSE_S, 1, 1), strict=True):
+            thread.join(patience_s)
         self._lock.release()
 
     @property
@@ -112,7 +116,7 @@ class SyncedPipeline:
         pipeline = self._load(path)
         rest = find_rest(pipeline.gestures)
         name = None if rest is None else pipeline.gestures[rest]
-        return Running(version, pipeline, Bundle.load(path).settings, name)
+        return Running(version, path, pipeline, Bundle.load(path).settings, name)
 
     def _hand_over(self, header: Header, emg: Array) -> None:
         try:
@@ -142,6 +146,8 @@ class SyncedPipeline:
                 self._announced = running
                 _log.info("running version %d", running.version)
             try:
+                if self._switcher.at_rest:
+                    self._at_rest(running.version, running.path)
                 if self._slots.state().sha256 == self._started:
                     continue
                 if (fresh := self._start()).can_follow(running):
@@ -164,6 +170,8 @@ class SyncedPipeline:
                 if not self._stop.is_set():
                     _log.warning("sync failed, next try in %.0f s: %s", wait_s, error)
                 continue
+            if synced.refusal:
+                _log.warning(synced.refusal)
             if synced.chunks:
                 _log.info("synced %d chunks", synced.chunks)
             failures = failures + 1 if synced.recalibrating else 0

@@ -35,7 +35,7 @@ class State:
     crashes: int = 0
     """Starts of the current bundle that began and never finished."""
     problem: str | None = None
-    """Why the device does not run its newest release."""
+    """Why the device gave up a bundle. The next new bundle clears it."""
 
     @property
     def settled(self) -> int:
@@ -77,10 +77,9 @@ class Slots:
             if not old.wants(release):
                 return
             write_durably(self.path(release.sha256), bundle)
-            new = replace(old, sequence=release.sequence, damaged=False, problem=None)
+            new = replace(old, sequence=release.sequence, damaged=False)
             if failure := _self_test(self.path(release.sha256)):
                 new = replace(new, problem=f"version {release.version} was refused: {failure}")
-                _log.warning(new.problem)
             elif release.sha256 == old.sha256:
                 new = replace(new, version=release.version)
             else:

@@ -4,7 +4,7 @@ import json
 import os
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import atomic_write, check_version
@@ -30,7 +30,7 @@ def from_document(kind: str, shape: type[Document], data: bytes) -> Document:
     check_version(kind, stated.get("format_version"), FORMAT_VERSION)
     declared: dict[str, Any] = {one.name: one.type for one in fields(shape)}  # type: ignore[arg-type]
     for name, wanted in declared.items():
-        if not isinstance(stated.get(name), float | int if wanted is float else wanted):
+        if not _fits(stated.get(name), wanted):
             raise InputError(f"the {kind} has no valid `{name}`")
     return shape(**{name: stated.get(name) for name in declared})
 
@@ -59,6 +59,14 @@ def make_folder(path: Path) -> None:
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
     _flush_names(path.parent)
+
+
+def _fits(value: object, wanted: Any) -> bool:
+    """JSON has one kind of number, and `true` is not one."""
+    allowed = get_args(wanted) or (wanted,)
+    if type(value) is int:
+        return abs(value) < 2**53 and (int in allowed or float in allowed)
+    return type(value) in allowed
 
 
 def _flush_names(folder: Path) -> None:

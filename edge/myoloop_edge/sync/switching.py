@@ -2,13 +2,14 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.decisions import Decision
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.settings import FeatureSettings
 
-_REST_MS, _UNDECIDED_MS = 500, 2000
+_REST_MS, _IDLE_MS = 500, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,7 @@ class Running:
     """A bundle that has started."""
 
     version: int
+    path: Path
     pipeline: Pipeline
     settings: FeatureSettings
     rest: str | None
@@ -29,6 +31,23 @@ class Running:
         )
 
 
+class _Calm:
+    """Whether nothing has been driven for a while: rest, or for longer rest and "no decision"."""
+
+    def __init__(self, running: Running) -> None:
+        self._rest, self._hops = running.rest, running.settings.hops
+        self._rest_hops = self._idle_hops = 0
+
+    def push(self, decisions: list[Decision]) -> None:
+        for one in decisions:
+            idle = one.gesture in (None, self._rest)
+            self._idle_hops = self._idle_hops + 1 if idle else 0
+            self._rest_hops = self._rest_hops + 1 if idle and one.gesture else 0
+
+    def __bool__(self) -> bool:
+        return self._rest_hops >= self._hops(_REST_MS) or self._idle_hops >= self._hops(_IDLE_MS)
+
+
 class Switcher:
     """The next bundle first runs unheard beside the current one, on the same hops. So its filter
     and its vote have settled when it takes over, and no window is skipped or decided twice.
@@ -39,7 +58,11 @@ class Switcher:
         self._offers: deque[Running] = deque(maxlen=1)
         self._next: Running | None = None
         self._position = self._origin = self._next_origin = 0
-        self._rest_hops = self._idle_hops = 0
+        self._calm, self._next_calm = _Calm(running), _Calm(running)
+
+    @property
+    def at_rest(self) -> bool:
+        return bool(self._calm)
 
     def offer(self, running: Running) -> None:
         """Any thread may call this."""
@@ -51,6 +74,7 @@ class Switcher:
         self.running, self._next = self._next or self.running, None
         self.running.pipeline.reset()
         self._position = self._origin = 0
+        self._calm = _Calm(self.running)
 
     def push(self, samples: Array) -> list[Decision]:
         self._take_offer()
@@ -60,12 +84,11 @@ class Switcher:
                 replace(one, start=one.start + self._origin, end=one.end + self._origin)
                 for one in decisions
             ]
+        self._calm.push(decisions)
         if self._next is not None:
-            unheard = self._next.pipeline.push(
-                samples[max(0, self._next_origin - self._position) :]
-            )
-            count = min(len(decisions), len(unheard))
-            if count and self._both_rest(decisions[-count:], unheard[-count:]):
+            skipped = max(0, self._next_origin - self._position)
+            self._next_calm.push(self._next.pipeline.push(samples[skipped:]))
+            if self._calm and self._next_calm:
                 self.running, self._origin, self._next = self._next, self._next_origin, None
         self._position += len(samples)
         return decisions
@@ -74,12 +97,4 @@ class Switcher:
         if self._offers:
             self._next, hop = self._offers.pop(), self.running.settings.hop
             self._next_origin = -(-self._position // hop) * hop
-            self._rest_hops = self._idle_hops = 0
-
-    def _both_rest(self, heard: list[Decision], unheard: list[Decision]) -> bool:
-        rest, hops = self.running.rest, self.running.settings.hops
-        for one, other in zip(heard, unheard, strict=True):
-            gestures = {one.gesture, other.gesture}
-            self._rest_hops = self._rest_hops + 1 if rest and gestures == {rest} else 0
-            self._idle_hops = self._idle_hops + 1 if gestures <= {rest, None} else 0
-        return self._rest_hops >= hops(_REST_MS) or self._idle_hops >= hops(_UNDECIDED_MS)
+            self._next_calm = _Calm(self._next)

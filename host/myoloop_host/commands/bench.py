@@ -13,7 +13,7 @@ from myoloop_edge.files import check_output
 from myoloop_edge.recording import Recording
 from myoloop_host.bench import accuracy, resources, speed
 from myoloop_host.bench.protocol import find_subjects
-from myoloop_host.commands import options
+from myoloop_host.commands import bench_sync, options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,11 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
     )
     one.add_argument("--sets", nargs="+", metavar="SET", help="default: all")
-    one.add_argument("--subjects", type=_count, metavar="N", help="only the first N of each set")
+    one.add_argument(
+        "--subjects", type=options.count, metavar="N", help="only the first N of each set"
+    )
     options.add_model(one)
     options.add_method(one)
     options.add_seed(one)
-    one.add_argument("--jobs", type=_count, metavar="N", help="processes; default: one a core")
+    one.add_argument(
+        "--jobs", type=options.count, metavar="N", help="processes; default: one a core"
+    )
     one.add_argument("--csv", metavar="FILE", help="also write a row for each task")
 
     one = benchmarks.add_parser("training", help="time and memory of `myoloop train`")
@@ -51,6 +55,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=Path(f"{sys.prefix}-libemg", "bin/python"),
         help="of an environment that has LibEMG; default: the one that `make bench-speed` makes",
     )
+
+    bench_sync.add_to(benchmarks, _data())
 
 
 def run(args: argparse.Namespace) -> None:
@@ -93,9 +99,3 @@ def _add_recording(parser: argparse.ArgumentParser) -> None:
 
 def _data() -> Path:
     return Path(os.environ.get("MYOLOOP_DATA", "../shared"), "data")
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)

@@ -1,5 +1,6 @@
 """What operators do: enrol devices, give out and revoke tokens, and choose versions."""
 
+import re
 import secrets
 import time
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from myoloop_edge.sync.storage import make_folder
 from myoloop_host.model import Model
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store, UnknownError
+
+_CERTIFICATES = re.compile("-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ def enrol(
     insecure: bool = False,
 ) -> None:
     """Add a device, or give a revoked one a new token, and write the folder that it needs."""
+    if certificate is not None:  # A PEM file may also hold the private key, which stays here.
+        certificate = "\n".join(_CERTIFICATES.findall(certificate))
     if (folder / enrolment.FILE_NAME).exists():
         raise InputError(f"{folder} already belongs to a device")
     with store.transaction():

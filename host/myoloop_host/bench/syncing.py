@@ -1,0 +1,100 @@
+"""The whole loop between real processes: a running edge uploads, takes a bundle, and improves."""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.decisions import Decision
+from myoloop_edge.errors import CheckError
+from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.recording import Recording, Signal
+from myoloop_host.bench.rig import PATIENCE_S, Edge, Server
+from myoloop_host.bench.tables import markdown_table
+from myoloop_host.evaluation import evaluate
+from myoloop_host.progress import progress
+from myoloop_host.server import fleet
+from myoloop_host.server.store import Store
+from myoloop_host.subjects import find_wearings
+from myoloop_host.training import train
+
+_COMPARED = 200
+
+
+@dataclass(frozen=True)
+class Loop:
+    before: float
+    after: float
+    """Balanced accuracy on the test part, of the bundles that the edge was seen to run."""
+    decisions: int
+    missed: int
+    longest_wait_ms: float
+    edge_mb: float
+
+
+def close_the_loop(subject: Path, speed: float) -> Loop:
+    """Play the second wearing's unlabelled fit part over and over, syncing after each pass."""
+    first, second = find_wearings(subject)[:2]
+    model, played = train([Recording.load(first.fit)]), Signal.load(second.fit)
+    every_s = played.seconds / speed
+    played = replace(played, emg=np.tile(played.emg, (2 + int(PATIENCE_S / every_s), 1)))
+    with tempfile.TemporaryDirectory() as name, Server(Path(name, "data")) as server:
+        folder, source = Path(name, "device"), Path(name, "played.npz")
+        Recording(played).save(source)
+        with Store(Path(name, "data")) as store:
+            fleet.enrol(store, "device", fleet.Calibration.of(model), folder, server.url)
+            device = store.named("device")["id"]
+            with Edge(folder, source, "--speed", speed, "--sync-every", every_s) as edge:
+                edge.until(lambda: any(_later_version(line) for line in edge.err), "a new bundle")
+                switched = len(edge.out)
+                edge.until(lambda: len(edge.out) > switched + _COMPARED, "decisions")
+                edge_mb = edge.process.memory_info().rss / 1e6
+            number = next(filter(None, map(_later_version, edge.err)))
+            bundles = [store.files(device) / f"{one}.bundle" for one in (1, number)]
+        live = edge.decisions()[: switched + _COMPARED]
+        old, new = (Pipeline.load(one).push(played.emg[: live[-1]["end"]]) for one in bundles)
+        _check_same(live[:_COMPARED], old)
+        _check_same(live[-_COMPARED:], new)
+        test = Recording.load(second.test)
+        before, after = (evaluate(one, test).metrics["balanced_accuracy"] for one in bundles)
+    missed = len({one.end for one in old} - {one["end"] for one in live})
+    longest_s = np.diff([one["time"] for one in live]).max()
+    return Loop(before, after, len(live), missed, 1000 * longest_s, edge_mb)
+
+
+def report(subjects: Sequence[Path], speed: float) -> Iterator[str]:
+    loops = []
+    with progress("loop", len(subjects), "person") as bar:
+        for subject in subjects:
+            loops.append(close_the_loop(subject, speed))
+            bar.update()
+    rows = {
+        "People who got better": f"{sum(one.after > one.before for one in loops)} of {len(loops)}",
+        "Accuracy before, %": f"{100 * np.mean([one.before for one in loops]):.1f}",
+        "Accuracy after, %": f"{100 * np.mean([one.after for one in loops]):.1f}",
+        "Decisions": f"{sum(one.decisions for one in loops):,}",
+        "Decisions missed": f"{sum(one.missed for one in loops):,}",
+        "Longest wait between two, ms": f"{max(one.longest_wait_ms for one in loops):.0f}",
+        "Edge's memory, MB": f"{max(one.edge_mb for one in loops):.0f}",
+    }
+    return markdown_table({f"{speed:g} x real time": rows})
+
+
+def _later_version(line: str) -> int | None:
+    number = line.partition("running version ")[2].strip()
+    return int(number) if number not in ("", "1") else None
+
+
+def _check_same(live: Sequence[dict[str, Any]], offline: Sequence[Decision]) -> None:
+    """Nearly the same: a filter that started later may differ in its last bit."""
+    expected = {one.end: one for one in offline}
+    same = [
+        one["top_gesture"] == expected[one["end"]].top_gesture
+        and abs(one["confidence"] - expected[one["end"]].confidence) < 1e-3
+        for one in live
+    ]
+    if np.mean(same) < 0.95:
+        raise CheckError("the edge's decisions are not those of the bundle that it should run")
