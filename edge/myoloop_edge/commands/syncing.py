@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,13 +28,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--sync-every", type=positive, metavar="S", help=f"default: {_EVERY_S} seconds")
     add("--spool-mb", type=positive, metavar="MB", help=f"the spool's cap; default: {_SPOOL_MB}")
+    add("--gateway", action="store_true", help="also deploy each bundle to the source's board")
 
 
 def chosen(args: argparse.Namespace) -> bool:
     if (args.bundle is None) == (args.sync is None):
         raise InputError("give either a BUNDLE or --sync DIR (see `myoloop run --help`)")
-    if args.sync is None and (args.sync_every or args.spool_mb):
-        raise InputError("--sync-every and --spool-mb need --sync DIR")
+    if args.sync is None and (args.sync_every or args.spool_mb or args.gateway):
+        raise InputError("--sync-every, --spool-mb and --gateway need --sync DIR")
     return args.sync is not None
 
 
@@ -43,4 +45,8 @@ def pipeline(
     from myoloop_edge.sync.live import SyncedPipeline  # Needs the sync extra.
 
     cap_bytes = round(1e6 * (args.spool_mb or _SPOOL_MB))
-    return SyncedPipeline(args.sync, args.sync_every or _EVERY_S, cap_bytes, load)
+    # The bridge builds on the edge, which reaches it only as it does subcommands: by name.
+    gateway = (
+        import_module("myoloop_bridge.gateway").Gateway(feed, args.sync) if args.gateway else None
+    )
+    return SyncedPipeline(args.sync, args.sync_every or _EVERY_S, cap_bytes, load, gateway)

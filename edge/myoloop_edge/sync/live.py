@@ -42,7 +42,7 @@ class SyncedPipeline:
         every_s: float,
         cap_bytes: int,
         load: Callable[[Path], Pipeline] = Pipeline.load,
-        at_rest: Callable[[int, Path], None] = lambda *_: None,
+        at_rest: Callable[[int, Path], None] | None = None,
     ) -> None:
         """While the wearer rests, a thread calls `at_rest` with the running version and bundle."""
         self._at_rest = at_rest
@@ -146,7 +146,7 @@ class SyncedPipeline:
                 self._announced = running
                 _log.info("running version %d", running.version)
             try:
-                if self._switcher.at_rest:
+                if self._at_rest and self._switcher.at_rest:
                     self._at_rest(running.version, running.path)
                 if self._slots.state().sha256 == self._started:
                     continue

@@ -121,6 +121,11 @@ class Slots:
         with self._lock:
             self._save(replace(self.state(), held=False))
 
+    def note(self, problem: str | None) -> None:
+        """Have the next sync tell the host of a problem elsewhere."""
+        with self._lock:
+            self._save(replace(self.state(), problem=problem))
+
     def _try(self, state: State) -> str | None:
         """Load the current bundle. A crash leaves the raised count behind for the next start."""
         if state.crashes >= _MAX_CRASHES and state.previous_version is not None:

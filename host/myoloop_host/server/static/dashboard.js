@@ -62,7 +62,7 @@ function status(device) {
   const tags = [
     device.revoked && tag("revoked", "bad"),
     device.latest_state === "failed" && tag("last job failed", "bad"),
-    device.problem && !device.held && tag("gave up a version", "warn"),
+    device.problem && !device.held && tag("reports a problem", "warn"),
     device.held && tag("rolled back on the device", "warn"),
     device.pinned && tag("pinned", "warn"),
     device.latest_state === "kept" && tag("kept its old model", "warn"),
