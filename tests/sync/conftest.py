@@ -17,7 +17,7 @@ from myoloop_edge.sync.spool import Spool
 from myoloop_host import train
 from myoloop_host.server import fleet, jobs, overview
 from myoloop_host.server.app import make_app
-from myoloop_host.server.recalibration import Files, Verdict
+from myoloop_host.server.recalibration import Verdict
 from myoloop_host.server.store import Store
 
 
@@ -159,7 +159,8 @@ def run_job(store, calibrations):
     """Runs the next job. By default it is accepted at once, with a copy of the calibration."""
 
     def accept(model, chunks):
-        files: Files = calibrations[1].files
-        return Verdict("accepted", "band turned about 30 degrees; accepted", {}, files)
+        return Verdict(
+            "accepted", "band turned about 30 degrees; accepted", files=calibrations[1].files
+        )
 
     return lambda runner=accept: jobs.run_next(store, runner, threading.Event())

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from myoloop_edge import CheckError, Pipeline
+from myoloop_edge import CheckError, InputError, Pipeline
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.connection import backoff_s
@@ -107,6 +107,26 @@ def test_a_damaged_bundle_falls_back_and_is_fetched_again(updated):
     assert "version 2 failed to start" in updated.state.problem
     updated.sync()
     assert (slots.start()[0], updated.state.previous_version) == (2, 1)
+
+
+def test_starting_and_falling_back_need_no_room_on_the_disk(updated, monkeypatch):
+    def full(path, data):
+        raise InputError(f"cannot write {path}: No space left on device")
+
+    monkeypatch.setattr("myoloop_edge.sync.slots.write_durably", full)
+    version, path = Slots(updated.folder).start()
+    path.unlink()
+    assert (version, Slots(updated.folder).start()[0]) == (2, 1)
+
+
+def test_a_device_with_no_bundle_tries_its_release_again(enrol, monkeypatch):
+    device = enrol()
+    with monkeypatch.context() as patch:
+        patch.setattr("myoloop_edge.sync.slots._self_test", lambda _: "no usable runtime")
+        assert {device.sync().refusal for _ in range(2)} == {
+            "version 1 was refused: no usable runtime"
+        }
+    assert (device.sync().refusal, device.state.version) == (None, 1)
 
 
 def test_a_bundle_that_crashes_three_starts_is_given_up(updated, monkeypatch):

@@ -52,7 +52,7 @@ def test_an_operator_sees_the_fleet_and_rolls_back(page, url, store, enrol, make
         ["left-arm", "wearer-17", "ago", "2", "1 of 8 faulty", "95%", "up to date"]
     )
     expect(page.get_by_role("row").filter(has_text=MARKUP)).to_contain_text("last job failed")
-    page.get_by_role("searchbox").fill("zoë")
+    page.get_by_role("searchbox").fill("job failed")
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name=MARKUP).click()
     expect(page.get_by_role("row").filter(has_text="failed")).to_contain_text(MARKUP)

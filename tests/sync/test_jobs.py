@@ -27,7 +27,9 @@ def test_a_job_needs_enough_movement_in_one_wearing(device, make_chunk, run_job)
     assert device.check_in()["recalibrating"]
     assert device.check_in()["recalibrating"]
     given = []
-    assert run_job(lambda _, chunks: given.extend(chunks) or Verdict("kept", "no change", {"a": 1}))
+    assert run_job(
+        lambda _, chunks: given.extend(chunks) or Verdict("kept", "no change", '{"a": 1}')
+    )
     assert list(map(digest, given)) == newest
     assert not device.check_in()["recalibrating"]  # Wearing 4 is past, and 6 is used.
     job = device.detail.versions[0]

@@ -36,4 +36,4 @@ def test_the_audit_notices_a_lost_and_a_doubled_chunk(device, make_chunk):
 def test_a_small_fleet_uploads_together(myoloop):
     result = myoloop("bench", "fleet", "--devices", 2)
     assert result.returncode == 0
-    assert result.stdout.splitlines()[2].split()[-2] == "40"
+    assert [line.split()[-2] for line in result.stdout.splitlines()[2:4]] == ["40", "0"]

@@ -172,3 +172,12 @@ def test_a_long_pause_or_a_sleep_starts_a_wearing(model, clock, which, seconds, 
     setattr(clock, which, getattr(clock, which) + seconds)
     stream.feed(2)
     assert stream.wearings() == expected
+
+
+def test_a_nearly_full_disk_is_a_cap_too(tmp_path, make_chunk, monkeypatch):
+    spool, emg = Spool(tmp_path), make_chunk()[1][:100]
+    for index, moving in enumerate((1.0, 0.0)):
+        assert spool.add(*make_chunk(index, emg=emg, moving=moving), 1 << 30) == 0
+    monkeypatch.setattr("myoloop_edge.sync.spool._RESERVE_BYTES", 1 << 60)
+    assert spool.add(*make_chunk(2, emg=emg), 1 << 30) == 1
+    assert [entry.number for entry in spool.entries()] == [0, 2]

@@ -5,6 +5,7 @@ import threading
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from myoloop_edge.errors import CheckError, MyoloopError
 from myoloop_edge.sync.chunk import digest
@@ -41,8 +42,9 @@ def sync_once(folder: Path, stop: threading.Event | None = None) -> Synced:
                 _update(host, enrolment, slots, len(waiting))
         sent = sum(_send(host, entry) for entry in waiting)
         recalibrating = _update(host, enrolment, slots, 0)
-    problem = slots.state().problem
-    return Synced(sent, recalibrating, None if problem == known else problem)
+    state = slots.state()
+    news = state.problem != known or state.version is None
+    return Synced(sent, recalibrating, state.problem if news else None)
 
 
 def _send(host: Connection, entry: Entry) -> bool:
@@ -69,19 +71,25 @@ def _send(host: Connection, entry: Entry) -> bool:
 
 
 def _update(host: Connection, enrolment: Enrolment, slots: Slots, waiting_chunks: int) -> bool:
-    """Report this device's state, and report again if a release changed it."""
-    state = slots.state()
-    report = {
-        "version": state.version,
-        "sequence": state.settled,
-        "held": state.held,
-        "problem": state.problem and state.problem[:MAX_PROBLEM_LENGTH],
-        "waiting_chunks": waiting_chunks,
-    }
-    answer = host.ask("POST", "/check-in", report)
+    """Check in, and again if a release changed the state. Returns whether more is coming."""
+
+    def check_in() -> dict[str, Any]:
+        state = slots.state()
+        report = {
+            "version": state.version,
+            "sequence": state.settled,
+            "held": state.held,
+            "problem": state.problem and state.problem[:MAX_PROBLEM_LENGTH],
+            "waiting_chunks": waiting_chunks,
+        }
+        return host.ask("POST", "/check-in", report)
+
+    answer = check_in()
     release = Release.verify(str(answer.get("release")), str(answer.get("signature")), enrolment)
-    if not state.wants(release):
-        return answer.get("recalibrating") is True
-    bundle = host.request("GET", f"/bundles/{release.version}", None, MAX_BUNDLE_BYTES)
-    slots.install(release, bundle)
-    return _update(host, enrolment, slots, waiting_chunks)
+    if slots.state().wants(release):
+        bundle = host.request("GET", f"/bundles/{release.version}", None, MAX_BUNDLE_BYTES)
+        slots.install(release, bundle)
+        before, answer = answer, check_in()
+        if answer.get("release") != before["release"]:
+            return True  # A job has just ended, so there is more to fetch.
+    return answer.get("recalibrating") is True

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import logging
 import random
 import ssl
 import threading
@@ -16,6 +17,7 @@ _ATTEMPTS = 5
 _FIRST_RETRY_S = 0.25
 _ANSWER_BYTES = 1 << 16
 _BUSY = (408, 429, 502, 503, 504)
+_log = logging.getLogger("myoloop")
 
 
 class RefusedError(CheckError):
@@ -64,6 +66,8 @@ class Connection:
         for attempt in range(_ATTEMPTS):
             if self._stop.wait(attempt and backoff_s(_FIRST_RETRY_S, attempt - 1, _TIMEOUT_S)):
                 break
+            if attempt:
+                _log.debug("trying again: %s", failure)
             try:
                 self._http.request(method, self._prefix + path, data, headers)
                 response = self._http.getresponse()

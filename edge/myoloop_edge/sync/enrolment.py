@@ -29,6 +29,7 @@ class Enrolment:
         try:
             parts = urlsplit(self.url)
             valid = parts.scheme in ("http", "https") and parts.port != 0
+            (parts.hostname or "").encode("idna")
         except ValueError:
             valid = False
         if not valid or not parts.hostname or not re.fullmatch(r"[\w.:/\[\]~%-]+", self.url, re.A):

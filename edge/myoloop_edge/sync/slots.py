@@ -40,7 +40,7 @@ class State:
     @property
     def settled(self) -> int:
         """The newest release that the device has no further use for."""
-        return self.sequence - self.damaged
+        return max(0, self.sequence - (self.damaged or self.version is None))
 
     def wants(self, release: Release) -> bool:
         return release.sequence > self.settled and not (self.held and self.version is not None)
@@ -147,7 +147,7 @@ class Slots:
 
 def _self_test(path: Path) -> str | None:
     """Why a bundle fails. A process of its own runs it, so that a crash cannot stop the hand."""
-    command = [sys.executable, "-m", "myoloop_edge", "inspect", "--", str(path)]
+    command = [sys.executable, "-P", "-m", "myoloop_edge", "inspect", "--", str(path)]
     try:
         result = subprocess.run(command, capture_output=True, text=True, timeout=_SELF_TEST_S)
     except subprocess.TimeoutExpired as error:

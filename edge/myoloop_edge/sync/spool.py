@@ -1,6 +1,7 @@
 """The chunks on disk that the host has not stored yet."""
 
 import re
+import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from myoloop_edge.sync.storage import make_folder, write_durably
 _KINDS = ("refused", "rest", "active")
 _NAME = re.compile(rf"([0-9]{{10}})-([0-9a-f]{{64}})\.({'|'.join(_KINDS)})")
 _BLOCK_BYTES = 4096
+_RESERVE_BYTES = 16 << 20  # The spool stops growing, so that a new bundle or a rollback has room.
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class Entry:
     number: int
     sha256: str
     kind: str
+
+    def disk_bytes(self) -> int:
+        try:
+            return -(-self.path.stat().st_size // _BLOCK_BYTES) * _BLOCK_BYTES
+        except FileNotFoundError:
+            return 0
 
     def set_aside(self) -> None:
         """Keep a chunk that cannot be sent, without letting it hold up the others."""
@@ -51,12 +59,12 @@ class Spool:
         data, entries = pack(header, emg), self.entries()
         number = entries[-1].number + 1 if entries else 0
         name = f"{number:010}-{digest(data)}.{'active' if header.active else 'rest'}"
+        if shutil.disk_usage(self._folder).free < _RESERVE_BYTES:
+            cap_bytes = min(cap_bytes, sum(entry.disk_bytes() for entry in entries))
         write_durably(self._folder / name, data)
-        room, dropped = cap_bytes, 0
+        dropped = 0
         for entry in sorted(self.entries(), key=lambda one: (-_KINDS.index(one.kind), -one.number)):
-            with suppress(FileNotFoundError):
-                room -= -(-entry.path.stat().st_size // _BLOCK_BYTES) * _BLOCK_BYTES
-                if room < 0:
-                    entry.path.unlink()
-                    dropped += 1
+            if (cap_bytes := cap_bytes - entry.disk_bytes()) < 0:
+                entry.path.unlink(missing_ok=True)
+                dropped += 1
         return dropped

@@ -1,12 +1,15 @@
 """A fleet that uploads all at once: the server's memory and the cost of a chunk and of a job."""
 
+import logging
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler
 from pathlib import Path
+from queue import SimpleQueue
 
 import numpy as np
 import psutil
@@ -79,7 +82,7 @@ def _measure(
         return costs if len(costs) >= min(_JOBS_TIMED, len(folders)) else []
 
     started, cpu_s = time.monotonic(), sum(server.process.cpu_times()[:2])
-    with ThreadPoolExecutor(len(folders)) as pool:
+    with _logged() as trouble, ThreadPoolExecutor(len(folders)) as pool:
         uploads = [pool.submit(upload, folder) for folder in folders]
         while wait(uploads, _SAMPLE_S).not_done:
             sample()
@@ -93,7 +96,8 @@ def _measure(
         return f"{np.mean([one.stat().st_size for one in store.folder.rglob(pattern)]) / 1e3:,.0f}"
 
     rows = {
-        "Chunks stored, with no error": f"{chunks:,}",
+        "Chunks stored": f"{chunks:,}",
+        "Requests that failed and were repeated": f"{trouble.qsize():,}",
         "Time to upload all, s": f"{seconds:.0f}",
         "Server's CPU a chunk, ms": f"{1000 * cpu_s / chunks:.1f}",
         "Server's peak memory, MB": f"{peaks[0]:.0f}",
@@ -105,3 +109,17 @@ def _measure(
         "A bundle, KB": mean_kb("*.bundle"),
     }
     return markdown_table({f"{len(folders)} devices": rows})
+
+
+@contextmanager
+def _logged() -> Iterator[SimpleQueue[logging.LogRecord]]:
+    """All that the clients log, which they do only when something fails."""
+    log, records = logging.getLogger("myoloop"), SimpleQueue[logging.LogRecord]()
+    handler, level = QueueHandler(records), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield records
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -83,7 +83,7 @@ def _record(store: Store, job: Row, verdict: Verdict, attempts: int) -> None:
             number,
             state=verdict.state,
             reason=reason,
-            details=json.dumps(verdict.details),
+            details=verdict.details,
             attempts=attempts,
             cpu_s=verdict.cpu_s,
         )

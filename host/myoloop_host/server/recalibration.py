@@ -1,11 +1,11 @@
 """The work of a job. Bytes go in and bytes come out, so it runs anywhere, with no shared disk."""
 
+import json
 import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -32,8 +32,8 @@ class Files:
     @staticmethod
     def of(model: Model) -> "Files":
         with tempfile.TemporaryDirectory() as folder:
-            model.save(Path(folder, "model"))
             export(model, Path(folder, "bundle"))
+            model.save(Path(folder, "model"))  # It holds signal, so it lies here only briefly.
             files = Files(Path(folder, "model").read_bytes(), Path(folder, "bundle").read_bytes())
         if len(files.bundle) > MAX_BUNDLE_BYTES:
             raise InputError(
@@ -47,7 +47,8 @@ class Verdict:
     state: str
     """accepted, kept or failed."""
     reason: str
-    details: dict[str, Any] = field(default_factory=dict)
+    details: str = "{}"
+    """JSON."""
     files: Files | None = None
     cpu_s: float | None = None
 
@@ -72,7 +73,9 @@ def recalibrate(model_file: bytes, chunks: Sequence[bytes]) -> Verdict:
             raise
         return Verdict("failed", str(error))
     state = "accepted" if result.accepted else "kept"
-    return Verdict(state, result.reason, result.details, files, time.process_time() - started)
+    return Verdict(
+        state, result.reason, json.dumps(result.details), files, time.process_time() - started
+    )
 
 
 def stretches(

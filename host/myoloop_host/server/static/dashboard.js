@@ -1,6 +1,7 @@
 // The dashboard is a client of the operator routes. Text only ever enters the page as text nodes.
 
 const REFRESH_MS = 10_000;
+const SILENT_S = 2 * 86400;
 const ROWS_SHOWN = 200;
 const TONES = { accepted: "good", calibrated: "good", kept: "warn", failed: "bad" };
 const FAULTS = { flat: "flat", saturated: "saturated", hum: "mains hum" };
@@ -63,13 +64,14 @@ function status(device) {
     device.revoked && tag("revoked", "bad"),
     device.latest_state === "failed" && tag("last job failed", "bad"),
     device.problem && !device.held && tag("reports a problem", "warn"),
+    device.synced_at && Date.now() / 1000 - device.synced_at > SILENT_S && tag("silent", "warn"),
     device.held && tag("rolled back on the device", "warn"),
     device.pinned && tag("pinned", "warn"),
     device.latest_state === "kept" && tag("kept its old model", "warn"),
     ["queued", "running"].includes(device.latest_state) && tag("recalibrating"),
     device.installed !== device.released && tag(`version ${device.released} is waiting`),
   ].filter(Boolean);
-  return tags.length ? tags : tag("up to date", "good");
+  return tags.length ? tags : [tag("up to date", "good")];
 }
 
 function electrodeSummary({ electrodes }) {
@@ -81,7 +83,9 @@ function electrodeSummary({ electrodes }) {
 function fleetPage(devices) {
   if (!devices.length) return [note("No device yet. On the server, `myoloop fleet enrol` adds one.")];
   const wanted = $("#filter").value.toLowerCase();
-  const found = devices.filter(({ name, wearer }) => `${name}\n${wearer}`.toLowerCase().includes(wanted));
+  const words = (device) =>
+    [device.name, device.wearer, ...status(device).map((one) => one.textContent)].join("\n").toLowerCase();
+  const found = wanted ? devices.filter((device) => words(device).includes(wanted)) : devices;
   const rows = found.slice(0, ROWS_SHOWN).map((device) => [
     html("a", { href: `#${device.id}` }, device.name),
     device.wearer,
