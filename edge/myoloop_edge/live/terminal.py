@@ -23,6 +23,7 @@ _CLEAR_BELOW = "\x1b[J"
 _FRAME_S = 0.07
 _LEVEL_S = 0.2
 _RANGE_DB = 48.0
+_PEAK_OVER_REST = 20
 _MAX_BARS = 16
 
 
@@ -110,7 +111,8 @@ class Levels:
             return []
         recent = [values for when, values in blocks if time.monotonic() - when < _LEVEL_S]
         levels = np.concatenate(recent or [blocks[-1][1][:1]]).std(axis=0).tolist()
-        self._peak = max(self._peak, *levels)
+        # A wearer starts at rest, which should not fill the bars.
+        self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
         shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]
         if len(levels) <= _MAX_BARS:
             rows = enumerate(zip(shares, levels, strict=True), 1)

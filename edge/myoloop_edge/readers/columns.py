@@ -1,5 +1,6 @@
 """Which columns of a table are EMG, time and labels, by their names and by their contents."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -36,6 +37,8 @@ _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?([.,][0-9]+)?")
 _DATE = re.compile(r"[0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]{1,4}")
 STEPWISE_SHARE = 0.1
 """A label changes on fewer of the rows than this."""
+
+log = logging.getLogger("myoloop")
 
 
 @dataclass
@@ -79,6 +82,8 @@ def find_columns(
     kinds = [kind_of(name) for name in names]
     for index, cells in enumerate(zip(*sample, strict=True)):
         if not any(cells) and kinds[index] != "label":
+            if kinds[index] in ("emg", "channel") and not hints.columns:
+                log.warning("column %d, %s, starts empty and is left out", index + 1, names[index])
             kinds[index] = "other"
         elif not kinds[index]:
             kinds[index] = _kind_by_content(cells, number)

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,7 +25,8 @@ _DELIMITERS = ("\t", ";", ",", "|", None)
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]{3})*([.,][0-9]+|\.)?|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}(\1[0-9]{3})*")
 _SPACED_GROUP = re.compile(r"(?<=[0-9])[ '\u2019\xa0\u202f](?=[0-9]{3}(?![0-9]))")
-_INVISIBLE = " \t\xa0\ufeff\u200b\x00\x1a"
+_STRAY = re.compile("[\udc80-\udcff]")
+_INVISIBLE = " ;\t\xa0\ufeff\u200b\x00\x1a"
 
 
 def open_text(path: Path) -> TextIO:
@@ -44,10 +46,10 @@ def open_text(path: Path) -> TextIO:
 
 
 def readable(text: str) -> str:
-    """Text that was not UTF-8 is taken for Windows-1252."""
-    if re.search("[\udc80-\udcff]", text):
-        return text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-    return text
+    """Bytes that were not UTF-8 are taken for Windows-1252."""
+    if text.isascii():
+        return text
+    return _STRAY.sub(lambda one: bytes([ord(one[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def is_number(cell: str) -> bool:
@@ -63,6 +65,8 @@ class Dialect:
     """Whether thousands are marked, by whichever of point and comma is not the decimal mark."""
 
     def split(self, line: str) -> list[str]:
+        if line[:1] + line[-1:] == "[]":  # As Python prints a list.
+            line = line[1:-1]
         cells = line.split(self.delimiter)
         if '"' in line and len(line) < csv.field_size_limit():
             spaced = line if self.delimiter else " ".join(cells)
@@ -95,7 +99,9 @@ def sniff(lines: Sequence[str]) -> Dialect:
         # Rounding to whole rows keeps a number in a title or a date from deciding.
         return round(cells[True] / len(lines[-60:]) + 0.25), -cells[False]
 
-    delimiter = max(_DELIMITERS, key=merit)
+    # Commas and spaces also occur within cells, so the other delimiters come first.
+    plain = [one for one in "\t;|" if one in lines[-1].strip(_INVISIBLE) and merit(one)[0]]
+    delimiter = max(plain or _DELIMITERS, key=merit)
     rows = list(map(Dialect(delimiter).split, lines))
     pairs = [row for row in rows if len(row) == 2]
     if (
@@ -124,4 +130,6 @@ def sniff(lines: Sequence[str]) -> Dialect:
 
 
 def _plain(cell: str) -> str:
-    return _SPACED_GROUP.sub("", cell.replace("\u2212", "-").removeprefix("'"))
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    return _SPACED_GROUP.sub("", cell.removeprefix("'"))

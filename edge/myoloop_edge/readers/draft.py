@@ -47,7 +47,7 @@ class Draft:
         name = re.sub(r"^'(?=[-=+@])", "", name)  # As spreadsheet.as_text guards it.
         if re.fullmatch(r"[-+]?[0-9]{1,9}([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?", name):
             name = f"{float(name.replace(',', '.')) + 0:.12g}"
-        key = name.casefold()
+        key = unicodedata.normalize("NFKC", name).casefold()
         if key in _NO_LABEL:
             return UNLABELLED
         if key not in self._names and len(self._names) == MAX_GESTURES:

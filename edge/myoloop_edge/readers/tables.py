@@ -88,6 +88,9 @@ def read_table(table: TextTable | ArrayTable, draft: Draft) -> None:
         draft.clear()
         columns = replace(columns, channels=sorted(columns.channels + signals), doubtful=[])
         _read(table, columns, draft)
+    if label is not None and len(coded[label][0]) == 1 and not hints.label_column:
+        name = table.names[label]
+        label = label if not name or finding.kind_of(name) == "label" else None  # A mere remark.
     if label is not None:
         _add_labels(*coded[label], draft)
     names = [table.names[index] for index in columns.channels]

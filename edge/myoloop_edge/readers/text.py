@@ -19,6 +19,7 @@ _PIECE_LINES = 128
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 150_000, 3000
 _MAX_COLUMNS = 2000
 _TORN_ALLOWED, _TORN_SHARE = 10, 0.02
+_SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.I)
 _UNIT = re.compile(r"[\[(]?([munµμ]?[vs]|sec|seconds|g|hz|-|counts?|a\.?u\.?)?[\])]?", re.I)
 
 log = logging.getLogger("myoloop")
@@ -95,6 +96,10 @@ class TextTable:
             lines = chunk.removesuffix("\n").split("\n")
             skip = max(0, self.first_line - done)
             lines, done = lines[skip:], done + skip
+            for at in range(max(0, len(lines) - 5), len(lines)):
+                if _SUMMARY.match(lines[at]):
+                    lines[at] = ""
+                    torn.append(done + at + 1)
             if (values := self._parse(lines, converters)) is not None:
                 parts = [values[:, wanted]]
             else:
@@ -116,7 +121,7 @@ class TextTable:
                 yield np.concatenate(parts)
         self._check(torn, kept)
         if torn:
-            log.warning("%s: skipped torn %s", self._path, _listed(torn))
+            log.warning("%s: skipped torn %s", self._path, _listed(sorted(torn)))
 
     def _chunks(self) -> Iterator[str]:
         with open_text(self._path) as file:

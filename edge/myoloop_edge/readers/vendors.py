@@ -58,7 +58,7 @@ def read_preamble(
 
 def _are_bytes(sample: Sequence[Sequence[str]]) -> bool:
     cells = (cell for row in sample for cell in row[1:9])
-    return all(re.fullmatch(r"[-+]?(1[0-2][0-9]|[0-9]{1,2})([.,]0*)?", cell) for cell in cells)
+    return all(re.fullmatch(r"\W?(1[0-2][0-9]|[0-9]{1,2})([.,]0*)?", cell) for cell in cells)
 
 
 def _key(name: str) -> str:

@@ -9,9 +9,10 @@ import os
 import sys
 from pathlib import Path
 
+from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
 from myoloop_edge.recording import Recording
-from myoloop_host.bench import accuracy, resources, speed
+from myoloop_host.bench import accuracy, devices, resources, speed
 from myoloop_host.bench.protocol import find_subjects
 from myoloop_host.commands import bench_sync, options
 
@@ -58,6 +59,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     bench_sync.add_to(benchmarks, _data())
 
+    one = benchmarks.add_parser("convert", help="time and memory of `myoloop convert` on text")
+    one.set_defaults(benchmark=_convert)
+    one.add_argument(
+        "--megabytes", type=options.count, default=1000, metavar="N", help="default: 1000"
+    )
+
+    one = benchmarks.add_parser("stall", help="how soon the output follows a signal that stops")
+    one.set_defaults(benchmark=_stall)
+    one.add_argument("bundle", type=Path, metavar="BUNDLE")
+    one.add_argument("recording", metavar="REC")
+    one.add_argument("--stalls", type=options.count, default=30, metavar="N", help="default: 30")
+    reading.configure(one)
+
 
 def run(args: argparse.Namespace) -> None:
     args.benchmark(args)
@@ -95,6 +109,15 @@ def _add_recording(parser: argparse.ArgumentParser) -> None:
         default=_data() / "3dc/s01/01-fit.npz",
         help="default: $MYOLOOP_DATA/data/3dc/s01/01-fit.npz",
     )
+
+
+def _convert(args: argparse.Namespace) -> None:
+    print("\n".join(devices.conversion_costs(args.megabytes)))
+
+
+def _stall(args: argparse.Namespace) -> None:
+    signal = reading.signal(args.recording, args)
+    print("\n".join(devices.stall_delays(args.bundle, signal, args.stalls)))
 
 
 def _data() -> Path:
