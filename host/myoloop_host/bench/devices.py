@@ -44,11 +44,13 @@ def conversion_costs(megabytes: int) -> Iterator[str]:
             repeats = -(-megabytes * 10**6 // len(piece))
             with text.open("wb") as file:
                 file.writelines([header.encode(), *[piece] * repeats])
+            before_s = sum(os.times()[2:4])
             cost = measure_command(["convert", text, "-o", stored, "--rate", "200"])
             columns[title] = {
                 "Text, MB": f"{text.stat().st_size / 1e6:.0f}",
                 "Lines, millions": f"{repeats * len(lines) / 1e6:.1f}",
                 "Time, s": f"{cost.seconds:.1f}",
+                "Processor time, s": f"{sum(os.times()[2:4]) - before_s:.1f}",
                 "Peak memory, MB": f"{cost.peak_mb:.0f}",
             }
     return markdown_table(columns)
