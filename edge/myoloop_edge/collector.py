@@ -45,7 +45,9 @@ class Collector:
         channels = values.shape[1]
         if not self.rows:
             if not 1 <= channels <= MAX_CHANNELS:
-                raise InputError(f"{channels} channels; 1 to {MAX_CHANNELS} are supported")
+                raise InputError(
+                    f"{channels} channels; 1 to {MAX_CHANNELS} are supported, one in each column"
+                )
             self.channels, self._travel = channels, np.zeros(channels)
             self._low, self._high = np.full(channels, np.inf), np.full(channels, -np.inf)
         if channels != self.channels:

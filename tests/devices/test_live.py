@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ from myoloop_edge import Decision, Pipeline, Signal
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.hints import Hints
 from myoloop_edge.live.clock import RateMeter
-from myoloop_edge.live.feed import Feed
+from myoloop_edge.live.feed import Feed, Samples
 from myoloop_edge.live.loop import Output, Update, run_loop
 from myoloop_edge.live.outlet import Outlet
 from myoloop_edge.live.outputs import open_output
@@ -260,3 +260,14 @@ def test_a_terminal_shows_the_live_screen(stored, pty, until):
     os.close(terminal)
     assert all(word in shown for word in (b"confidence", b"latency", b"channel 8", b"\x1b[J"))
     assert b"{" not in shown
+
+
+def test_samples_that_are_read_late_are_not_decided_on():
+    with Feed(Armband(), Hints()) as feed:
+        feed.connect()
+        events = iter(feed)
+        next(event for event in events if isinstance(event, Samples))
+        time.sleep(1.5)  # The reader of the feed is held up.
+        names = (getattr(event, "name", "") for event in islice(events, 200))
+        assert "overloaded" in names
+        assert next(event for event in events if isinstance(event, Samples)).fresh

@@ -37,11 +37,12 @@ def test_a_calibration_labels_what_was_prompted(myoloop, refused, stored, tmp_pa
 
 def test_recording_without_labels(myoloop, stored, tmp_path):
     source, path = stored / "friday.npz", tmp_path / "free.npz"
-    myoloop(
+    result = myoloop(
         "record", "--source", source, "--speed", "max", "--unlabelled", "--seconds", 3, "-o", path
     )
     recording = Recording.load(path)
     assert recording.label is None
+    assert "warning" not in result.stderr
     assert np.array_equal(recording.signal.emg, Recording.load(source).signal.emg[:600])
 
 

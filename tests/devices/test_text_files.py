@@ -153,10 +153,11 @@ def test_time_stamps_give_the_rate_through_bursts_and_pauses(saved, name, stamp)
     assert (signal.rate_hz, signal.channels) == (500, 2)
 
 
-def test_old_openbci_files_have_no_header(saved):
+def test_old_openbci_files_have_no_header_and_may_start_with_zeros(saved):
     rows = np.column_stack([np.arange(90) % 64, VALUES[:, :2] + 60_000, VALUES])
     preamble = "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 250.0 Hz\n"
-    recording = read(saved(preamble + rows_of(rows, " %.2f").replace("\n", ", 12:00:01.5\n")))
+    body = rows_of([0 * rows[0], *rows], " %.2f").replace("\n", ", 12:00:01.5\n")
+    recording = read(saved(preamble + body))
     np.testing.assert_allclose(measured(recording), rows[:, 1:3], atol=1e-6)
     assert (recording.signal.rate_hz, recording.signal.unit) == (250, "uV")
 
@@ -194,3 +195,11 @@ def test_convert_never_writes_over_its_input(saved, refused, tmp_path):
     assert "also an input" in refused("convert", path, "-o", path)
     take = saved(rows_of(NOISE), "R_0_C_0.csv")
     assert "takes" in refused("convert", tmp_path, "-o", take, "--rate", 200)
+
+
+def test_a_title_is_no_header_and_shuffled_labels_are_no_channel(saved):
+    titled = read(saved("Recording time\n" + rows_of(NOISE).replace(",", " ")), rate_hz=200)
+    assert np.array_equal(titled.signal.emg, NOISE)
+    shuffled = read(saved(rows_of(np.hstack([NOISE, NOISE[:, :1] % 3]))), rate_hz=200)
+    assert np.array_equal(shuffled.signal.emg, NOISE)
+    assert np.array_equal(shuffled.label, NOISE[:, 0] % 3)

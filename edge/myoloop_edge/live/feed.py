@@ -95,6 +95,9 @@ class Feed:
         self._stop.set()
         if self._reader.is_alive():
             self._reader.join(3)
+        with suppress(queue.Empty):
+            while True:
+                self._errands.get_nowait()[1].cancel()
 
     def connect(self, default_hz: float | None = None) -> tuple[Stream, float]:
         """Open the source. Its rate is the user's, else its own, else `default_hz`."""
@@ -109,7 +112,7 @@ class Feed:
         return done
 
     def __iter__(self) -> Iterator[Samples | Fault]:
-        live, meter, fresh = self.source.live, RateMeter(self._rate_hz), True
+        live, meter, fresh = self.source.live, RateMeter(self._rate_hz), False
         heard = time.monotonic()
         down: Fault | None = None
         losses: list[tuple[float, int]] = []
@@ -174,14 +177,15 @@ class Feed:
                     self._open()
                     retry_s = _RETRY_S[0]
                     self._pass_on()
-                except OSError as error:
-                    if not self._stream.done():
-                        if not self._wait:
-                            raise InputError(f"cannot connect: {error}") from error
-                        if retry_s == _RETRY_S[0]:
-                            log.warning("waiting for the source: %s", error)
-                    else:
+                except (OSError, InputError) as error:
+                    if self._stream.done():
                         self._put(Fault("disconnected", str(error)))
+                    elif isinstance(error, InputError):
+                        raise
+                    elif not self._wait:
+                        raise InputError(f"cannot connect: {error}") from error
+                    elif retry_s == _RETRY_S[0]:
+                        log.warning("waiting for the source: %s", error)
                 finally:
                     with suppress(OSError):
                         self.source.close()

@@ -15,9 +15,9 @@ from myoloop_edge.recording import MAX_RATE_HZ, MIN_RATE_HZ
 
 # The first kind that has one of a name's words is the name's kind.
 _KINDS = {
-    "other": "acc accel accelerometer gyro gyr gyroscope mag imu quat quaternion orientation "
-    "rep repetition rerepetition trial subject participant session marker trigger status battery "
-    "annotations comment comments note notes unused",
+    "motion": "acc accel accelerometer gyro gyr gyroscope mag imu quat quaternion orientation",
+    "other": "rep repetition rerepetition trial subject participant session marker trigger "
+    "status battery annotations comment comments note notes unused",
     "label": "restimulus label labels gesture class stimulus target movement motion pose posture "
     "grasp activity category",
     "time": "time timestamp timestamps datetime date clock elapsed millis micros",
@@ -25,6 +25,7 @@ _KINDS = {
     "index": "index idx unnamed counter",
     "channel": "ch chan channel electrode sensor",
 }
+_ORDERLY = ("other", "label", "time", "index")
 _ALONE = {
     "time": "t|ts|[xt] (s|ms|us)|s|secs?|seconds|ms|us|milliseconds|microseconds",
     "index": "(sample|frame|packet|row|seq|sequence|sub frame)s?( (no|nr|number|id|count))?|id|no",
@@ -80,15 +81,27 @@ def find_columns(
     hints: Hints,
 ) -> Columns:
     kinds = [kind_of(name) for name in names]
-    for index, cells in enumerate(zip(*sample, strict=True)):
+    cells_of = list(zip(*sample, strict=True))
+    values = np.array([[number(cell) for cell in cells] for cells in cells_of])
+    belied = (_swings(values[n]) for n, kind in enumerate(kinds) if kind in _ORDERLY)
+    if not {"emg", "channel"} & set(kinds) and any(belied):
+        kinds = [""] * len(kinds)  # A title that happens to have a word for each column.
+    for index, cells in enumerate(cells_of):
         if not any(cells) and kinds[index] != "label":
             if kinds[index] in ("emg", "channel") and not hints.columns:
                 log.warning("column %d, %s, starts empty and is left out", index + 1, names[index])
             kinds[index] = "other"
         elif not kinds[index]:
-            kinds[index] = _kind_by_content(cells, number)
-    if not {"emg", "channel", "", "stepwise"} & set(kinds):  # Nothing but ramps: they are signal.
-        kinds = ["" if kind == "rising" else kind for kind in kinds]
+            kinds[index] = _kind_by_content(cells, values[index])
+    # Labels that change often still stand out beside raw signal, which is negative half the time.
+    last = values[-1]
+    few = len(last) >= 30 and last.min() in (0, 1) and set(last) <= set(range(len(last) // 5))
+    if few and not kinds[-1] and last.max() < 30 and np.any(values[:-1] < 0):
+        kinds[-1] = "words"
+    # A ramp among the channels, or with none beside it, is a drifting channel and not a clock.
+    plain = [index for index, kind in enumerate(kinds) if kind in ("emg", "channel", "")]
+    for index in range(plain[0], plain[-1]) if plain else range(len(kinds)):
+        kinds[index] = "" if kinds[index] == "rising" else kinds[index]
 
     def having(*wanted: str) -> list[int]:
         return [index for index, kind in enumerate(kinds) if kind in wanted]
@@ -133,12 +146,17 @@ def ambiguous_labels(columns: Sequence[int]) -> InputError:
     return InputError(f"columns {listed} could each be the labels; choose with --label-column")
 
 
-def _kind_by_content(cells: Sequence[str], number: Callable[[str], float]) -> str:
+def _swings(values: Array) -> bool:
+    steps = np.diff(values)
+    both_ways = min(np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)) > len(values) / 4
+    return bool(both_ways and len(set(values.tolist())) > 20 and np.nanmin(values) < -1)
+
+
+def _kind_by_content(cells: Sequence[str], values: Array) -> str:
     filled = [cell for cell in cells if cell]
     if _CLOCK.search(filled[0]) or _DATE.match(filled[0]):
         return "time"
-    values = np.array([number(cell) for cell in filled])
-    if np.isnan(values).mean() > 0.5:
+    if 2 * np.count_nonzero(~np.isnan(values)) < len(filled):
         return "words" if 2 * len(filled) > len(cells) else "other"
     steps = np.diff(values[np.isfinite(values)])
     if len(steps) < 4:
@@ -191,5 +209,6 @@ def rate_of(
 def _rounded(rate_hz: float, lateness: Array, rows: int) -> float:
     """No more digits than the stamps' jitter, in samples, can vouch for."""
     doubt = min(0.01, 8 * float(np.median(np.abs(np.diff(lateness)))) / rows) + 1e-6
-    candidates = (float(f"{rate_hz:.{digits}g}") for digits in range(1, 9))
+    candidates = [float(f"{rate_hz:.{digits}g}") for digits in range(1, 9)]
+    candidates.insert(2, 2.0 ** round(np.log2(rate_hz)))
     return next(one for one in candidates if abs(one / rate_hz - 1) <= doubt)

@@ -110,6 +110,7 @@ def sniff(lines: Sequence[str]) -> Dialect:
         and all(re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)?", row[1]) for row in pairs[-60:])
         and any(row[0] == "-0" or re.match("0[0-9]", row[1]) for row in pairs)
         and not any("." in row[0] for row in pairs[-60:])
+        and len({row[0] for row in pairs}) < len(pairs)
     ):
         return Dialect(";", ",")  # One column with decimal commas.
     votes: Counter[tuple[str, bool]] = Counter()

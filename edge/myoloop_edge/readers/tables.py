@@ -72,6 +72,8 @@ def read_table(table: TextTable | ArrayTable, draft: Draft) -> None:
     """Fill an empty draft with a table's signal, its labels, and what it says of itself."""
     hints = read_preamble(table.preamble, table.names, table.sample, draft)
     columns = finding.find_columns(table.names, table.sample, table.number, hints)
+    if isinstance(table, TextTable) and "%openbci" in table.preamble.casefold():
+        table.skip_zero_row(columns.channels)
     coded = _read(table, columns, draft)
     steps = [index for index in columns.doubtful if _is_stepwise(*coded[index])]
     if columns.label is None and len(steps) > 1:

@@ -84,6 +84,12 @@ class TextTable:
         )
         self._dtype = "int32"
 
+    def skip_zero_row(self, channels: Sequence[int]) -> None:
+        """Some recorders start with a row of zeros, which would be a huge step off the offset."""
+        if len(self.sample) > 1 and not any(self.number(self.sample[0][n]) for n in channels):
+            log.warning("%s: skipped line %d, which is all zeros", self._path, self.first_line + 1)
+            self.first_line += 1
+
     def blocks(
         self, channels: Sequence[int], coders: Mapping[int, Callable[[str], int]]
     ) -> Iterator[Array]:

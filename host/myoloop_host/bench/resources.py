@@ -39,11 +39,10 @@ def measure_command(arguments: Sequence[str | Path]) -> Cost:
     return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
-def training_costs(path: Path, options: Sequence[str]) -> Iterator[str]:
+def training_costs(recording: Recording, options: Sequence[str]) -> Iterator[str]:
     """Train on a recording, and on ten copies of it with different channel gains."""
-    recording = Recording.load(path)
     if recording.label is None:
-        raise InputError(f"{path} has no labels")
+        raise InputError("the recording has no labels")
     gains = np.random.default_rng(0).uniform(0.7, 1.0, (10, 1, recording.signal.channels))
     emg = np.concatenate(recording.signal.emg * gains).astype(np.int16)
     tenfold = Recording(

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
-from myoloop_edge.recording import Recording
 from myoloop_host.bench import accuracy, devices, resources, speed
 from myoloop_host.bench.protocol import find_subjects
 from myoloop_host.commands import bench_sync, options
@@ -92,11 +91,11 @@ def _training(args: argparse.Namespace) -> None:
     chosen = [
         f"--{key}={value}" for key in ("features", "network") if (value := getattr(args, key))
     ]
-    print("\n".join(resources.training_costs(args.recording, chosen)))
+    print("\n".join(resources.training_costs(reading.recording(args.recording, args), chosen)))
 
 
 def _speed(args: argparse.Namespace) -> None:
-    for line in speed.speed_report(Recording.load(args.recording), args.libemg_python):
+    for line in speed.speed_report(reading.recording(args.recording, args), args.libemg_python):
         print(line, flush=True)
 
 
@@ -109,6 +108,7 @@ def _add_recording(parser: argparse.ArgumentParser) -> None:
         default=_data() / "3dc/s01/01-fit.npz",
         help="default: $MYOLOOP_DATA/data/3dc/s01/01-fit.npz",
     )
+    reading.configure(parser)
 
 
 def _convert(args: argparse.Namespace) -> None:
