@@ -118,8 +118,8 @@ class Client(AbstractContextManager["Client"]):
                 seen = len(self._unread)
             asked.add(token)
             patience_s *= 1.5
-        said = " ".join(self.text.split())[-300:]
+        said = " ".join(self.text.split())[-200:]
         raise CheckError(
-            f"no answer from {self.port} in {self._timeout_s:g} s; "
-            + (f"its last output was: {said}" if said else "is Myoloop's firmware running on it?")
+            f"no answer from Myoloop's firmware on {self.port} in {self._timeout_s:g} s; "
+            + (f"its last output was: {said}" if said else "is it running?")
         )

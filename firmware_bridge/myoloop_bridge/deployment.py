@@ -54,19 +54,16 @@ def deploy(
     default the board keeps its setting. InputError means that nothing was changed, and CheckError
     that the board failed on the way.
     """
-    say = progress or (lambda _: None)
     loaded = None if bundle is None else Bundle.load(bundle)
     wiring = None if signal is None else parse_signal(signal)
     with tempfile.TemporaryDirectory(prefix="myoloop-") as name:
         folder = Path(name)
-        say(f"Looking at the board on {port}")
         board = _survey(port, folder)
         architecture = native.find_architecture(board["mpy"])
         wiring = wiring or board["signal"] or HOST
         if loaded:
             check_signal(wiring, loaded.settings)
 
-        say(f"Building the module for {architecture.name}")
         files = {
             f"{native.MODULE}.mpy": native.build_module(architecture),
             "myoloop_firmware.py": (_SCRIPTS / "myoloop_firmware.py").read_bytes(),
@@ -76,7 +73,8 @@ def deploy(
         loose = {name: (_SCRIPTS / name).read_bytes() for name in names}
         flash_bytes, ram_bytes = _check_fit(board, files | loose, loaded, wiring)
 
-        say(f"Copying {sum(map(len, files.values())):,} bytes to {board['spare']}, and verifying")
+        if progress:
+            progress(f"Copying {sum(map(len, files.values())):,} bytes to {board['spare']}")
         _install(port, folder, board, wiring, files, loose)
 
     model, running = model_id(loaded) if loaded else 0, board["main"] != "else"
@@ -152,7 +150,7 @@ def _install(
         "files": _digests(files),
     }
     commands = [
-        ("exec", f"prepare({slot!r})"),
+        ("exec", f"prepare({slot!r}, {board['generation']})"),
         ("fs", "cp", "-f", *everything, f":{slot}/"),
         ("exec", f"commit({slot!r}, {ready!r}, {_digests(loose)!r})"),
     ]

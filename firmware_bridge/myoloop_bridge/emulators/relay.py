@@ -35,7 +35,7 @@ class EmulatedBoard:
         self._process: subprocess.Popen[bytes] | None = None
         self._to_board, self._to_host, self._last_output = bytearray(), bytearray(), b""
         self._bytes_until_cut: int | None = None
-        self._closed = False
+        self._closed = self.powered = False
         self._thread = threading.Thread(target=self._relay, daemon=True, name="myoloop relay")
         self._thread.start()
         self.power_on()
@@ -45,10 +45,6 @@ class EmulatedBoard:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    @property
-    def powered(self) -> bool:
-        return self._process is not None
 
     def power_on(self) -> None:
         self._order(self._start)
@@ -110,6 +106,7 @@ class EmulatedBoard:
         hangup = select.poll()
         hangup.register(self._master, 0)
         while not self._closed:
+            self.powered = self._process is not None
             plugged = not hangup.poll(0)
             if not plugged:
                 self._from_host()  # What a host wrote just before it closed the port.
@@ -140,6 +137,7 @@ class EmulatedBoard:
         except OSError as error:
             done.set_exception(error)
         else:
+            self.powered = self._process is not None
             done.set_result(None)
 
     def _from_host(self) -> None:

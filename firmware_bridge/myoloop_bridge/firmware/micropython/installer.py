@@ -11,6 +11,10 @@ import machine
 GUARD_S = 10
 guard_state = [0, 0]
 
+# Frequent collections keep what survives at one end of the heap, and the rest in one piece.
+gc.collect()
+gc.threshold(4096)
+
 
 def guard(_):
     """Start the model again if the host goes away. Whatever a host asks for takes some memory."""
@@ -59,6 +63,10 @@ def main_program():
     )
 
 
+def last_generation():
+    return max([0] + [one["generation"] for _, one in manifests()])
+
+
 def survey():
     active, ready = None, {}
     for slot, manifest in whole_slots():
@@ -70,7 +78,7 @@ def survey():
     found = {
         "mpy": getattr(sys.implementation, "_mpy", 0),
         "format": max([FORMAT] + [one.get("format", 0) for _, one in manifests()]),
-        "generation": max([0] + [one["generation"] for _, one in manifests()]),
+        "generation": last_generation(),
         "signal": ready.get("signal"),
         "spare": spare,
         "main": main_program(),
@@ -83,7 +91,9 @@ def survey():
     print(json.dumps(found))
 
 
-def prepare(slot):
+def prepare(slot, generation):
+    if generation != last_generation():
+        raise ValueError("something else has updated the board meanwhile")
     for path in sorted(listing(slot), key=lambda path: not path.endswith("/ready.json")):
         os.remove(path)
     if slot not in os.listdir():

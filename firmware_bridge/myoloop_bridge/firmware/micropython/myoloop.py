@@ -1,8 +1,10 @@
 """Starts the newest slot that is whole. A slot counts once its ready.json exists and is right."""
 
 import binascii
+import gc
 import hashlib
 import json
+import os
 import sys
 
 SLOTS = ("myoloop_a", "myoloop_b")
@@ -13,7 +15,7 @@ def digest(path):
     total, block = hashlib.sha256(), bytearray(512)
     with open(path, "rb") as file:
         while count := file.readinto(block):
-            total.update(memoryview(block)[:count])
+            total.update(block if count == len(block) else block[:count])
     return binascii.hexlify(total.digest()).decode()
 
 
@@ -46,9 +48,13 @@ def whole_slots():
 
 
 def load(slot, signal):
+    gc.collect()
+    image = bytearray(os.stat(slot + "/model.bin")[6])  # First, while the heap is in one piece.
+    with open(slot + "/model.bin", "rb") as file:
+        file.readinto(image)
     sys.path.insert(0, slot)
     try:
-        return __import__("myoloop_firmware").Firmware(slot, signal)
+        return __import__("myoloop_firmware").Firmware(image, signal)
     finally:
         sys.path.pop(0)
         for name in ("myoloop_firmware", "myoloop_core"):

@@ -1,7 +1,6 @@
 """Moves bytes and samples between the board and the native module, which does all the rest."""
 
 import gc
-import os
 import select
 import sys
 import time
@@ -46,7 +45,7 @@ class Console:
         """Whether Enter and Ctrl-C, as mpremote sends them, came after a pause between frames."""
         now_ms = time.ticks_ms()
         paused = not 0 <= time.ticks_diff(now_ms, self.heard_ms) < (2000 if self.last else 20)
-        if paused and self.typed != b"\r":
+        if paused and self.block[0] != 3:
             self.typed = b""
         if self.typed is not None:
             self.typed += bytes(self.block[: min(count, 3)])
@@ -130,12 +129,9 @@ def live_bytes():
 class Firmware:
     """Once it is made, the model has passed its self-test and the input is open."""
 
-    def __init__(self, slot, signal):
+    def __init__(self, image, signal):
         gc.collect()
-        image = self.image = bytearray(os.stat(slot + "/model.bin")[6])
-        with open(slot + "/model.bin", "rb") as file:
-            file.readinto(image)
-        self.state = bytearray(core.state_bytes(image))
+        self.image, self.state = image, bytearray(core.state_bytes(image))
         self.on_decision, self.greeting = None, b""
         self.output = self.hold
         status = core.start(self.state, image, self.write, self.act, live_bytes, time.ticks_us)
