@@ -47,7 +47,7 @@ class Simulated(Source):
 def make(argument: str, hints: Hints) -> Source:
     extra, options = split_options(argument, person="0", day="0", turn="0", channels="8")
     if extra or hints.columns:
-        raise InputError("sim takes no --columns and only settings, such as sim:channels=4,day=1")
+        raise InputError("sim takes person=, day=, turn= and channels=, and no --columns")
     day = whole(options, "day", 0, 10**6)
     return Simulated(
         Wearing(
