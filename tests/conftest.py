@@ -123,11 +123,12 @@ def random_network():
             outputs = gestures if index == depth - 1 else int(random.integers(2, 20))
             weights = (outputs, math.prod(shape))
             if convolutional and len(shape) == 3 and index < min(2, depth - 1):
-                kernel = random.integers(1, np.array(shape[:2]) + 1).tolist()
+                kernel = random.integers(1, np.minimum(shape[:2], 24) + 1).tolist()
                 weights = (outputs, *kernel, shape[2])
             values = (random.normal(0, size, one).astype(np.float32) for one in (weights, outputs))
-            layers.append(FloatLayer(*values))
-            shape = output_shape(shape, weights)
+            dilation = (seed + index) % 4 if len(weights) == 4 else 0
+            layers.append(FloatLayer(*values, dilation=dilation))
+            shape = output_shape(shape, weights, dilation)
         features_q16 = random.integers(-(2**17), 2**17, (30, math.prod(first)))
         network = FloatNetwork(first, Standardiser.fit(features_q16), tuple(layers))
         inputs = random.integers(-128, 128, features_q16.shape).astype(np.int8)

@@ -17,6 +17,7 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 
 LEAKY_SLOPE = 0.1
+_MAX_DILATION = 4096
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Quantisation:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A dense layer or an unpadded convolution, and perhaps a leaky ReLU after it."""
+    """A dense layer or a convolution, and perhaps a leaky ReLU after it."""
 
     weights: Array
     """int8: outputs x inputs, or outputs x height x width x inputs."""
@@ -44,6 +45,8 @@ class Layer:
     input: Quantisation
     linear: Quantisation
     activated: Quantisation | None
+    dilation: int = 0
+    """Along the width, of a causal convolution, which keeps the width. 0 for any other layer."""
 
     @property
     def output(self) -> Quantisation:
@@ -70,8 +73,10 @@ class Layer:
         return table
 
     def run(self, inputs: Array) -> Array:
-        centred = inputs.astype(np.int32) - self.input.zero
-        sums = contract(centred, self.weights.astype(np.int32)).astype(np.int64) + self.bias
+        # Causal layers are large. float64 holds their sums exactly, and has BLAS.
+        kind = np.float64 if self.dilation else np.int32
+        centred, weights = inputs.astype(kind) - self.input.zero, self.weights.astype(kind)
+        sums = contract(centred, weights, self.dilation).astype(np.int64) + self.bias
         linear = np.clip(rescale(sums, *self.rescaling) + self.linear.zero, -128, 127)
         outputs: Array = self.activation_table[linear + 128]
         return outputs
@@ -89,6 +94,8 @@ class Graph:
             convolution = len(weights) == 4 and len(shape) == 3 and weights[3] == shape[2]
             if not (dense or convolution) or min(output_shape(shape, weights)) < 1:
                 raise InputError(f"weights of shape {weights} do not fit an input of {shape}")
+            if layer.dilation not in range(_MAX_DILATION + 1 if convolution else 1):
+                raise InputError("a layer's dilation is out of range")
             if not np.all((layer.weight_scales > 0) & np.isfinite(layer.weight_scales)):
                 raise InputError("a layer's weight scales are out of range")
 
@@ -97,7 +104,7 @@ class Graph:
         shape = self.input_shape
         yield shape
         for layer in self.layers:
-            shape = output_shape(shape, layer.weights.shape)
+            shape = output_shape(shape, layer.weights.shape, layer.dilation)
             yield shape
 
     def run(self, inputs: Array) -> Array:
@@ -112,7 +119,11 @@ class Graph:
             "input_shape": self.input_shape,
             "input": vars(self.layers[0].input),
             "layers": [
-                {"linear": vars(one.linear), "activated": one.activated and vars(one.activated)}
+                {
+                    "linear": vars(one.linear),
+                    "activated": one.activated and vars(one.activated),
+                    "dilation": one.dilation,
+                }
                 for one in self.layers
             ],
         }
@@ -134,19 +145,29 @@ class Graph:
                     layers[-1].output if layers else Quantisation(**stored["input"]),
                     Quantisation(**entry["linear"]),
                     entry["activated"] and Quantisation(**entry["activated"]),
+                    int(entry.get("dilation", 0)),
                 )
             )
         return Graph(tuple(stored["input_shape"]), tuple(layers))
 
 
-def output_shape(shape: tuple[int, ...], weights: tuple[int, ...]) -> tuple[int, ...]:
+def output_shape(
+    shape: tuple[int, ...], weights: tuple[int, ...], dilation: int = 0
+) -> tuple[int, ...]:
     if len(weights) == 2:
         return weights[:1]
-    return shape[0] - weights[1] + 1, shape[1] - weights[2] + 1, weights[0]
+    return shape[0] - weights[1] + 1, shape[1] - (0 if dilation else weights[2] - 1), weights[0]
 
 
-def contract(inputs: Array, weights: Array) -> Array:
+def contract(inputs: Array, weights: Array, dilation: int = 0) -> Array:
     """Apply dense or convolution weights to a batch, in the arrays' own number type."""
+    if dilation:
+        total, width = contract(inputs, weights[:, :, -1:]), inputs.shape[2]
+        for tap, back in zip(
+            range(2, weights.shape[2] + 1), range(dilation, width, dilation), strict=False
+        ):
+            total[:, :, back:] += contract(inputs[:, :, :-back], weights[:, :, [-tap]])
+        return total
     if weights.ndim == 2:
         inputs = inputs.reshape(len(inputs), -1)
     else:

@@ -13,18 +13,18 @@ from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import Recording
 
 
-def summarise_network(
-    input_shape: tuple[int, ...], weight_shapes: Sequence[tuple[int, ...]]
-) -> dict[str, Any]:
-    """Layers, weights and biases, and the multiplies of one window."""
-    shape, layers, multiplies = input_shape, [], 0
-    for weights in weight_shapes:
-        before, shape = shape, output_shape(shape, weights)
+def summarise_network(input_shape: tuple[int, ...], layers: Sequence[Any]) -> dict[str, Any]:
+    """Of float or quantised layers: their shapes, parameters, and the multiplies of one window."""
+    shape, lines, multiplies = input_shape, [], 0
+    for layer in layers:
+        weights = layer.weights.shape
+        before, shape = shape, output_shape(shape, weights, layer.dilation)
         kind = "dense" if len(weights) == 2 else f"convolution {weights[1]}x{weights[2]}"
-        layers.append(f"{kind}: {'x'.join(map(str, before))} -> {'x'.join(map(str, shape))}")
+        kind = f"causal {kind}, dilated {layer.dilation}" if layer.dilation else kind
+        lines.append(f"{kind}: {'x'.join(map(str, before))} -> {'x'.join(map(str, shape))}")
         multiplies += prod(shape) * prod(weights[1:])
-    parameters = sum(prod(weights) + weights[0] for weights in weight_shapes)
-    return {"layers": layers, "parameters": parameters, "multiplies": multiplies}
+    parameters = sum(layer.weights.size + len(layer.weights) for layer in layers)
+    return {"layers": lines, "parameters": parameters, "multiplies": multiplies}
 
 
 def summarise_bundle(path: PathLike) -> dict[str, Any]:
@@ -34,7 +34,7 @@ def summarise_bundle(path: PathLike) -> dict[str, Any]:
     return {
         "gestures": list(bundle.gestures),
         "features": bundle.settings.describe(),
-        **summarise_network(bundle.graph.input_shape, [layer.weights.shape for layer in layers]),
+        **summarise_network(bundle.graph.input_shape, layers),
         "weight_bytes": sum(layer.weights.nbytes + layer.bias.nbytes for layer in layers),
         "tflite_bytes": len(bundle.tflite),
         "onnx_bytes": len(bundle.onnx),

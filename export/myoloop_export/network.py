@@ -1,14 +1,15 @@
 """A float network as plain arrays: what a model stores, and what quantisation starts from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 
 from myoloop_edge.archive import Archive
 from myoloop_edge.arrays import Array
 from myoloop_edge.features.base import FEATURE_BITS
-from myoloop_edge.graph import LEAKY_SLOPE, contract
+from myoloop_edge.graph import LEAKY_SLOPE, contract, output_shape
 
 BATCH_NORM_EPS = 1e-3
 INPUT_LIMIT = 6.0
@@ -45,6 +46,8 @@ class FloatLayer:
     bias: Array
     norm: Array | None = None
     """Batch norm, if any: (scale, shift, mean, variance) x outputs."""
+    dilation: int = 0
+    """As in the quantised graph's layers."""
 
     def folded(self) -> "FloatLayer":
         """The same function with the batch norm worked into weights and bias."""
@@ -52,25 +55,44 @@ class FloatLayer:
             return self
         scale, shift, mean, variance = self.norm
         gain = scale / np.sqrt(variance + np.float32(BATCH_NORM_EPS))
-        return FloatLayer((self.weights.T * gain).T.copy(), (self.bias - mean) * gain + shift)
+        weights = (self.weights.T * gain).T.copy()
+        return FloatLayer(weights, (self.bias - mean) * gain + shift, None, self.dilation)
 
 
 @dataclass(frozen=True, eq=False)
 class FloatNetwork:
-    """Every layer but the last, which gives the logits, is followed by a leaky ReLU."""
+    """Every layer but the last, which gives the logits, is followed by a leaky ReLU.
+
+    After a causal convolution, the last layer may take the maps' means over time.
+    """
 
     input_shape: tuple[int, ...]
     standardiser: Standardiser
     layers: tuple[FloatLayer, ...]
 
+    def folded_layers(self) -> list[FloatLayer]:
+        """The same function with no batch norm, and with a mean over time worked into weights.
+
+        The mean is then taken in the int32 sums, where an int8 pooling would round it.
+        """
+        *hidden, last = (layer.folded() for layer in self.layers)
+        shape = self.input_shape
+        for layer in hidden:
+            shape = output_shape(shape, layer.weights.shape, layer.dilation)
+        if hidden and hidden[-1].dilation and last.weights.shape[1] != prod(shape):
+            height, width, depth = shape
+            spread = last.weights.reshape(-1, height, 1, depth).repeat(width, axis=2) / width
+            last = replace(last, weights=spread.reshape(len(last.weights), -1))
+        return [*hidden, last]
+
     def linear_outputs(self, features_q16: Array) -> Iterator[list[Array]]:
         """For each batch of windows, every layer's output before its activation."""
-        layers = [layer.folded() for layer in self.layers]
+        layers = self.folded_layers()
         for batch in batches(features_q16):
             values = self.standardiser(batch).reshape(len(batch), *self.input_shape)
             outputs = []
             for layer in layers:
-                outputs.append(contract(values, layer.weights) + layer.bias)
+                outputs.append(contract(values, layer.weights, layer.dilation) + layer.bias)
                 values = np.maximum(outputs[-1], np.float32(LEAKY_SLOPE) * outputs[-1])
             yield outputs
 
@@ -80,13 +102,16 @@ class FloatNetwork:
     def store(self, archive: Archive) -> None:
         archive.manifest["float_network"] = {
             "input_shape": self.input_shape,
-            "layers": [{"batch_norm": layer.norm is not None} for layer in self.layers],
+            "layers": [
+                {"batch_norm": layer.norm is not None, "dilation": layer.dilation}
+                for layer in self.layers
+            ],
         }
         archive.put("network/mean", self.standardiser.mean)
         archive.put("network/std", self.standardiser.std)
         for index, layer in enumerate(self.layers):
             for name, array in vars(layer).items():
-                if array is not None:
+                if isinstance(array, np.ndarray):
                     archive.put(f"network/{index}/{name}", array.astype(np.float32))
 
     @staticmethod
@@ -99,7 +124,7 @@ class FloatNetwork:
             norm = None
             if entry["batch_norm"]:
                 norm = archive.get(f"network/{index}/norm", np.float32, 4, len(weights))
-            layers.append(FloatLayer(weights, bias, norm))
+            layers.append(FloatLayer(weights, bias, norm, int(entry.get("dilation", 0))))
         size = int(np.prod(stored["input_shape"]))
         mean, std = (archive.get(f"network/{name}", np.float32, size) for name in ("mean", "std"))
         return FloatNetwork(tuple(stored["input_shape"]), Standardiser(mean, std), tuple(layers))

@@ -73,7 +73,9 @@ class _Writer:
         bias = self._dequantised(layer.bias, layer.weight_scales * np.float32(layer.input.scale))
         if layer.weights.ndim == 4:
             weights = self._dequantised(layer.weights.transpose(0, 3, 1, 2), layer.weight_scales)
-            return self.node("Conv", [values, weights, bias])
+            pads = [0, (layer.weights.shape[2] - 1) * layer.dilation, 0, 0]
+            dilations = [1, layer.dilation or 1]
+            return self.node("Conv", [values, weights, bias], pads=pads, dilations=dilations)
         weights = self._dequantised(layer.weights, layer.weight_scales)
         return self.node("Gemm", [self.node("Flatten", [values]), weights, bias], transB=1)
 

@@ -19,7 +19,7 @@ _LOGIT_FLOOR = -8.0
 
 def quantise(network: FloatNetwork, features_q16: Array) -> tuple[InputScaling, Graph]:
     """Quantise, taking the range of each activation from these calibration windows."""
-    *hidden, last = (layer.folded() for layer in network.layers)
+    *hidden, last = network.folded_layers()
     # What all logits share changes no probability, and would only use up their range.
     last = FloatLayer(last.weights - last.weights.mean(axis=0), last.bias - last.bias.mean())
     network = replace(network, layers=(*hidden, last))
@@ -66,4 +66,4 @@ def _quantise_layer(
     scales = scales.astype(np.float32)
     weights = np.clip(np.rint(layer.weights.T / scales).T, -127, 127).astype(np.int8, order="C")
     bias = np.rint(layer.bias / (entering.scale * scales.astype(np.float64))).astype(np.int32)
-    return Layer(weights, bias, scales, entering, linear, activated)
+    return Layer(weights, bias, scales, entering, linear, activated, layer.dilation)

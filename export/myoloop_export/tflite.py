@@ -10,7 +10,7 @@ from ai_edge_litert import schema_py_generated as schema
 from myoloop_edge.arrays import Array
 from myoloop_edge.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
 
-_OPERATOR_VERSIONS = {"CONV_2D": 3, "FULLY_CONNECTED": 4, "LEAKY_RELU": 2}
+_OPERATOR_VERSIONS = {"CONV_2D": 3, "FULLY_CONNECTED": 4, "LEAKY_RELU": 2, "PAD": 2}
 
 
 def write_tflite(graph: Graph) -> bytes:
@@ -42,6 +42,8 @@ class _Writer:
         return self._tensor(name, (1, *shape), schema.TensorType.INT8, scale, zero, buffer=0)
 
     def layer(self, name: str, layer: Layer, entering: int, shape: Sequence[int]) -> int:
+        if layer.dilation:
+            entering = self._padded(name, layer, entering)
         inputs = [
             entering,
             self._constant(f"{name}/weights", layer.weights, layer.weight_scales),
@@ -53,6 +55,7 @@ class _Writer:
         else:
             options = schema.Conv2DOptionsT()
             options.padding, options.strideH, options.strideW = schema.Padding.VALID, 1, 1
+            options.dilationWFactor = layer.dilation or 1
             self._operator("CONV_2D", options, inputs, linear)
         if layer.activated is None:
             return linear
@@ -77,6 +80,15 @@ class _Writer:
         builder = flatbuffers.Builder()
         builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
         return bytes(builder.Output())
+
+    def _padded(self, name: str, layer: Layer, entering: int) -> int:
+        _, height, width, depth = self._tensors[entering].shape
+        reach = (layer.weights.shape[2] - 1) * layer.dilation
+        margins = np.array([[0, 0], [0, 0], [reach, 0], [0, 0]], dtype=np.int32)
+        inputs = [entering, self._constant(f"{name}/margins", margins, np.zeros(0))]
+        padded = self.activation(f"{name}/padded", (height, width + reach, depth), layer.input)
+        self._operator("PAD", schema.PadOptionsT(), inputs, padded)
+        return padded
 
     def _constant(self, name: str, values: Array, scales: Array) -> int:
         buffer = _AlignedBuffer()

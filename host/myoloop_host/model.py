@@ -76,11 +76,10 @@ class Model:
 def summarise_model(path: PathLike) -> dict[str, Any]:
     """The facts that `inspect` shows."""
     model = Model.load(path)
-    shapes = [layer.weights.shape for layer in model.network.layers]
     return {
         "gestures": list(model.gestures),
         "features": model.settings.describe(),
-        **summarise_network(model.network.input_shape, shapes),
+        **summarise_network(model.network.input_shape, model.network.layers),
         "replay_seconds": {
             "labelled": len(model.calibration.emg) / model.settings.rate_hz,
             "pseudo-labelled": sum(len(one.emg) for one in model.wearings) / model.settings.rate_hz,

@@ -10,6 +10,7 @@
 #include "c/health.c"
 #include "c/image.c"
 #include "c/moments.c"
+#include "c/raw.c"
 #include "c/spectrogram.c"
 #include "c/stream.c"
 #include "c/tsd.c"

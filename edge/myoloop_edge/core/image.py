@@ -20,7 +20,7 @@ from myoloop_edge.graph import Layer
 from myoloop_edge.settings import FeatureSettings
 
 IMAGE_VERSION = 1
-_FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3}
+_FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3, "raw": 4}
 _ROW_MULTIPLE = 16
 
 
@@ -71,9 +71,10 @@ def _layer_parts(layer: Layer, shape: tuple[int, ...]) -> list[Array]:
     rows = layer.weights.reshape(len(layer.weights), -1)
     dense = layer.weights.ndim == 2
     geometry = (1, 1, prod(shape), 1, 1) if dense else (*shape, *layer.weights.shape[1:3])
+    zeros = layer.input.zero, layer.linear.zero
     bias = layer.bias - layer.input.zero * rows.sum(axis=1, dtype=np.int64)
     return [
-        np.array([*geometry, len(rows), layer.linear.zero], dtype=np.int32),
+        np.array([*geometry, len(rows), layer.dilation, *zeros], dtype=np.int32),
         layer.activation_table,
         np.column_stack([bias, *layer.rescaling]).astype(np.int32),
         np.pad(rows, ((0, 0), (0, -rows.shape[1] % _ROW_MULTIPLE))),

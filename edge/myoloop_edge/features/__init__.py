@@ -5,6 +5,7 @@ from collections.abc import Callable
 from myoloop_edge.errors import InputError
 from myoloop_edge.features.base import FeatureSet
 from myoloop_edge.features.moments import Moments
+from myoloop_edge.features.raw import Raw
 from myoloop_edge.features.spectrogram import Spectrogram
 from myoloop_edge.features.tsd import Tsd
 from myoloop_edge.settings import FeatureSettings
@@ -13,6 +14,7 @@ FEATURE_SETS: dict[str, Callable[[FeatureSettings], FeatureSet]] = {
     "moments": Moments,
     "tsd": Tsd,
     "spectrogram": Spectrogram,
+    "raw": Raw,
 }
 
 

@@ -10,6 +10,7 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.features.base import FEATURE_BITS
 from myoloop_edge.features.moments import partner_steps
 from myoloop_edge.features.spectrogram import SEGMENTS
+from myoloop_edge.filtering import SIGNAL_BITS
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.design import design_filter
 
@@ -67,10 +68,16 @@ def spectrogram(windows: Array, settings: FeatureSettings) -> Array:
     return logs.reshape(len(windows), -1)
 
 
+def raw(windows: Array, settings: FeatureSettings) -> Array:
+    counts: Array = windows.reshape(len(windows), -1) / 2 ** (FEATURE_BITS - SIGNAL_BITS)
+    return counts
+
+
 FLOAT_FEATURES: dict[str, Callable[[Array, FeatureSettings], Array]] = {
     "moments": moments,
     "tsd": tsd,
     "spectrogram": spectrogram,
+    "raw": raw,
 }
 
 

@@ -62,14 +62,32 @@ static int8_t finish(const myoloop_layer *layer, const ml_output *output, int32_
     return ml_activation_table(layer)[value + 128];
 }
 
+/* Widens one line under a causal kernel that ends at `x`. Before the line starts all is zero. */
+static size_t fill_causal(const myoloop_layer *layer, const int8_t *line, uint32_t x,
+                          int16_t *patch, size_t filled) {
+    for (uint32_t tap = layer->kernel_width; tap--;) {
+        const uint32_t back = tap * layer->dilation;
+        const int8_t *from = back > x ? NULL : line + (x - back) * layer->depth;
+        for (size_t n = 0; n < layer->depth; n++, filled++) {
+            patch[PLACE(filled)] = (int16_t)(from ? from[n] : layer->input_zero);
+        }
+    }
+    return filled;
+}
+
 static void run_layer(const myoloop_layer *layer, const int8_t *in, int8_t *out, int16_t *patch) {
     const uint32_t row_bytes = ml_row_bytes(layer), span = layer->kernel_width * layer->depth;
     for (uint32_t y = 0; y + layer->kernel_height <= layer->height; y++) {
-        for (uint32_t x = 0; x + layer->kernel_width <= layer->width; x++) {
+        for (uint32_t x = 0; x < ml_output_width(layer); x++) {
             size_t filled = 0;
             for (uint32_t line = y; line < y + layer->kernel_height; line++) {
-                const int8_t *from = in + (line * layer->width + x) * layer->depth;
-                for (size_t n = 0; n < span; n++, filled++) patch[PLACE(filled)] = from[n];
+                const int8_t *from = in + line * layer->width * layer->depth;
+                if (layer->dilation) {
+                    filled = fill_causal(layer, from, x, patch, filled);
+                } else {
+                    from += x * layer->depth;
+                    for (size_t n = 0; n < span; n++, filled++) patch[PLACE(filled)] = from[n];
+                }
             }
             for (; filled < row_bytes; filled++) patch[PLACE(filled)] = 0;
             for (uint32_t n = 0; n < layer->outputs; n += 2) {

@@ -48,6 +48,7 @@ static int load_signal_path(myoloop_model *model, reader *from) {
     if (header->feature_kind == ML_TSD) return ml_tsd_plan(model);
     if (header->feature_kind == ML_SPECTROGRAM) return ml_spectrogram_plan(model);
     if (header->feature_kind == ML_MOMENTS) return ml_moments_plan(model);
+    if (header->feature_kind == ML_RAW) return ml_raw_plan(model);
     return 0;
 }
 
@@ -73,12 +74,12 @@ static uint32_t load_layer(const myoloop_layer *layer, reader *from, uint32_t va
         !within(layer->width, 1, MAX_SIDE) || !within(layer->outputs, 1, MAX_SIDE) ||
         !within(layer->kernel_height, 1, layer->height) ||
         !within(layer->kernel_width, 1, layer->width) || layer->zero < -128 || layer->zero > 127 ||
+        layer->dilation > MAX_SIDE || layer->input_zero < -128 || layer->input_zero > 127 ||
         (uint64_t)(layer->height * layer->width) * layer->depth != values) {
         return 0;
     }
     take(from, 256 + (uint64_t)layer->outputs * (uint32_t)(sizeof(ml_output) + ml_row_bytes(layer)));
-    uint32_t places =
-        (layer->height - layer->kernel_height + 1) * (layer->width - layer->kernel_width + 1);
+    uint32_t places = (layer->height - layer->kernel_height + 1) * ml_output_width(layer);
     if (from->short_of_bytes || (uint64_t)places * layer->outputs > MAX_VALUES) return 0;
     return outputs_are_safe(layer) ? places * layer->outputs : 0;
 }

@@ -68,7 +68,8 @@ typedef struct {
 /* Private. A dense layer is a 1 x 1 convolution of a 1 x 1 input. */
 typedef struct {
     uint32_t height, width, depth, kernel_height, kernel_width, outputs;
-    int32_t zero;
+    uint32_t dilation; /* along the width, of a causal convolution; 0 for any other layer */
+    int32_t input_zero, zero;
 } myoloop_layer;
 
 /* A checked view of an image, which must outlive it and may stay in flash. */

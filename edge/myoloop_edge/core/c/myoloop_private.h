@@ -11,7 +11,7 @@
 #define ML_SIGNAL_LIMIT_Q6 (((int32_t)1 << 22) - 1)
 #define ML_ROW_MULTIPLE 16 /* rows of weights are padded with zeros to a multiple of this */
 
-enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3 };
+enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4 };
 
 static inline size_t ml_round_up(size_t value, size_t power_of_two) {
     return (value + power_of_two - 1) & ~(power_of_two - 1);
@@ -73,6 +73,8 @@ int ml_spectrogram_plan(myoloop_model *model);
 void ml_spectrogram_hop(myoloop_stream *stream);
 int ml_moments_plan(myoloop_model *model);
 void ml_moments_hop(myoloop_stream *stream);
+int ml_raw_plan(myoloop_model *model);
+void ml_raw_hop(myoloop_stream *stream);
 
 /* graph.c. The arrays of a layer follow its myoloop_layer in the image. */
 typedef struct {
@@ -82,6 +84,9 @@ typedef struct {
 static inline uint32_t ml_row_bytes(const myoloop_layer *layer) {
     return (uint32_t)ml_round_up(layer->kernel_height * layer->kernel_width * layer->depth,
                                  ML_ROW_MULTIPLE);
+}
+static inline uint32_t ml_output_width(const myoloop_layer *layer) {
+    return layer->dilation ? layer->width : layer->width - layer->kernel_width + 1;
 }
 static inline const int8_t *ml_activation_table(const myoloop_layer *layer) {
     return (const int8_t *)(layer + 1);
