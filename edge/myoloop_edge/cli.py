@@ -26,6 +26,8 @@ COMMANDS = {
     "fleet": ("myoloop_host.commands.fleet", "enrol and manage devices, operators and wearers"),
     "deploy": ("myoloop_bridge.commands.deploy", "put a bundle on a MicroPython board"),
     "board": ("myoloop_bridge.commands.board", "watch a board's decisions, or emulate a board"),
+    "hil": ("myoloop_hil.commands.hil", "test a board or an emulator against the reference"),
+    "soak": ("myoloop_hil.commands.soak", "test a target on a day of signal"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }

@@ -1,13 +1,12 @@
 """The board's end of the serial protocol on the Pi runtime: the twin of myoloop_link.c.
 
-`python -m myoloop_bridge.device BUNDLE [RUNTIME]` speaks it on standard input and output.
+`python -m myoloop_bridge.device BUNDLE [RUNTIME [COUNTED]]` speaks it on standard input and output.
 """
 
 import os
 import select
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
@@ -21,14 +20,20 @@ _TICK_S = 0.01
 
 class Device:
     def __init__(
-        self, bundle: Bundle, write: Callable[[bytes], object], runtime: str | None = None
+        self,
+        bundle: Bundle,
+        write: Callable[[bytes], object],
+        runtime: str | None = None,
+        counted: int = 0,
     ) -> None:
+        """The event counters start at `counted`, so that a soak can cross their wrap."""
         self._bundle, self._write = bundle, write
         self._engine, self._model = open_engine(bundle, runtime), protocol.model_id(bundle)
         self._rate_mhz = round(1000 * bundle.settings.rate_hz)
         self._decoder, self._counter = protocol.Decoder(), protocol.SampleCounter()
         self._options, self._stall_ms = 0, protocol.STALL_MS
-        self._counts: Counter[str] = Counter()
+        self._counts = {"gaps": counted, "repeats": counted}
+        self._decoder.bad_frames = counted
         self._origin = self._next = self._taken = self._work_ns = 0
         self._idle_ms, self._fed = 0.0, False
         self._send_info(0)
@@ -135,8 +140,8 @@ def _resident_bytes() -> int:
     return int(statm.read_text().split()[1]) * os.sysconf("SC_PAGESIZE") if statm.exists() else 0
 
 
-def _serve(path: str, runtime: str | None = None) -> None:
-    device = Device(Bundle.load(path), sys.stdout.buffer.write, runtime)
+def _serve(path: str, runtime: str = "", counted: str = "0") -> None:
+    device = Device(Bundle.load(path), sys.stdout.buffer.write, runtime or None, int(counted))
     before = time.monotonic()
     while True:
         sys.stdout.buffer.flush()

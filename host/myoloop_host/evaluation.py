@@ -13,11 +13,11 @@ from myoloop_edge.decisions import NO_GESTURE, ONE_Q15, Decider, Decision, as_de
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import PathLike
 from myoloop_edge.frontend import extract
+from myoloop_edge.labels import false_activations, runs, sample_labels, window_labels
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import UNLABELLED, Recording, Signal, find_rest
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.exporting import decision_rule, replayed_examples
-from myoloop_host.labels import runs, sample_labels, window_labels
 from myoloop_host.model import Model
 
 
@@ -74,7 +74,7 @@ def score(
         "accuracy": float(np.trace(confusion) / confusion.sum()),
         "balanced_accuracy": balanced_accuracy(truth, top),
         "rejection_rate": float(np.mean(decided[scored] == NO_GESTURE)),
-        **_false_activations(truth, decided, find_rest(gestures), settings.hop_ms),
+        **false_activations(truth, decided, find_rest(gestures), settings.hop_ms),
         "delay_ms": _delays(label, decided, settings),
         "per_gesture": {name: _one_gesture(confusion, n) for n, name in enumerate(gestures)},
         "confusion": confusion.tolist(),
@@ -115,21 +115,6 @@ def _one_gesture(confusion: Array, gesture: int) -> dict[str, float | None]:
         "recall": _ratio(hits, shown.sum()),
         "f1": _ratio(2 * hits, said.sum() + shown.sum()),
         "windows": int(shown.sum()),
-    }
-
-
-def _false_activations(
-    truth: Array, decided: Array, rest: int | None, hop_ms: float
-) -> dict[str, float | None]:
-    """Gestures that begin during rest. One that lingers from before it counts as delay instead."""
-    resting = truth == rest if rest is not None else np.zeros(len(truth), dtype=bool)
-    begins = (np.diff(decided, prepend=NO_GESTURE) != 0) & (decided != NO_GESTURE)
-    count = int(np.count_nonzero(begins & resting & (decided != rest)))
-    rest_s = np.count_nonzero(resting) * hop_ms / 1000
-    return {
-        "rest_seconds": float(rest_s),
-        "false_activations": count,
-        "false_activations_per_hour": _ratio(3600 * count, rest_s),
     }
 
 

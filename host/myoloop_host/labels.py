@@ -1,46 +1,14 @@
-"""Labels of windows, and the repetitions that they form."""
-
-from collections.abc import Sequence
-from itertools import pairwise
+"""Holds out whole repetitions of labelled windows."""
 
 import numpy as np
 
 from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
-from myoloop_edge.recording import UNLABELLED, Recording
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.labels import runs, sample_labels, window_labels
+from myoloop_edge.recording import UNLABELLED
+
+__all__ = ["hold_out", "runs", "sample_labels", "window_labels"]
 
 _HELD_OUT_SHARE = 0.1
-
-
-def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> Array:
-    """The recording's labels as indices into `gestures`, matched by name."""
-    if recording.label is None:
-        raise InputError(f"{name} has no labels")
-    lookup = np.full(len(recording.gestures) + 1, UNLABELLED, dtype=np.int8)
-    for index, gesture in enumerate(recording.gestures):
-        if gesture in gestures:
-            lookup[index] = gestures.index(gesture)
-        elif np.any(recording.label == index):
-            raise InputError(
-                f"{name} has the gesture {gesture!r}; the model knows {', '.join(gestures)}"
-            )
-    labels: Array = lookup[recording.label]
-    return labels
-
-
-def window_labels(settings: FeatureSettings, label: Array) -> Array:
-    """The label of each window that lies wholly within one; UNLABELLED for the others."""
-    starts = settings.hop * np.arange(settings.count_windows(len(label)))
-    changes = np.flatnonzero(label[1:] != label[:-1]) + 1
-    whole = changes.searchsorted(starts, "right") == changes.searchsorted(starts + settings.window)
-    return np.where(whole, label[starts], UNLABELLED).astype(np.int8)
-
-
-def runs(labels: Array) -> list[tuple[int, int, int]]:
-    """Start, end and value of each stretch of equal labels."""
-    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
-    return [(a, b, int(labels[a])) for a, b in pairwise(edges) if b > a]
 
 
 def hold_out(labels: Array, overlap: int, random: np.random.Generator) -> tuple[Array, Array]:

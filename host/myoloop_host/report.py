@@ -4,18 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from myoloop_edge.charts import colours, time_ticks
 from myoloop_edge.files import PathLike, atomic_write
+from myoloop_edge.labels import runs
 from myoloop_host.evaluation import Evaluation
-from myoloop_host.labels import runs
 
 _TIMELINE_POINTS = 3000
-_PALETTE = (
-    "#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2", "#edc948",
-    "#b07aa1", "#ff9da7", "#9c755f", "#1b3a5c", "#b5cf6b",
-)  # fmt: skip
 
 
 def percent(share: float | None) -> str:
@@ -82,15 +78,9 @@ def _timeline(evaluation: Evaluation) -> dict[str, Any]:
     rows = {"Label": evaluation.truth, "Network": evaluation.top, "Decision": evaluation.decided}
     confidence = evaluation.confidence[::stride]
     unit = 100 / len(confidence)
-    seconds = len(evaluation.top) * evaluation.hop_s
-    decade = 10 ** math.floor(math.log10(seconds / 8))
-    tick_s = next(decade * step for step in (1, 2, 5, 10) if seconds / (decade * step) <= 10)
     return {
         "gestures": evaluation.gestures,
-        "colours": [
-            _PALETTE[n] if n < len(_PALETTE) else f"hsl({n * 137 % 360} 55% 55%)"
-            for n in range(len(evaluation.gestures))
-        ],
+        "colours": colours(len(evaluation.gestures)),
         "rows": {
             name: [
                 (round(start * unit, 3), round((end - start) * unit, 3), gesture)
@@ -102,5 +92,5 @@ def _timeline(evaluation: Evaluation) -> dict[str, Any]:
         "confidence": " ".join(
             f"{(n + 0.5) * unit:.2f},{1 - value:.2f}" for n, value in enumerate(confidence)
         ),
-        "ticks": [(100 * s / seconds, f"{s:g} s") for s in np.arange(0, 0.96 * seconds, tick_s)],
+        "ticks": time_ticks(len(evaluation.top) * evaluation.hop_s),
     }

@@ -45,6 +45,13 @@ def feed(args: argparse.Namespace) -> Feed:
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Make Ctrl-C, SIGTERM and a closed terminal end the block in good order."""
+    with interruptible(), suppress(KeyboardInterrupt):
+        yield
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Make SIGTERM and a closed terminal act as Ctrl-C does."""
     names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before = {
@@ -53,8 +60,7 @@ def until_stopped() -> Iterator[None]:
         if signal.getsignal(number) != signal.SIG_IGN  # As under nohup.
     }
     try:
-        with suppress(KeyboardInterrupt):
-            yield
+        yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -8,6 +8,6 @@ from myoloop_edge.files import PathLike
 
 
 class LocalBoard(EmulatedBoard):
-    def __init__(self, bundle: PathLike, runtime: str | None = None) -> None:
-        arguments = [os.fspath(bundle), *([runtime] if runtime else [])]
+    def __init__(self, bundle: PathLike, runtime: str | None = None, counted: int = 0) -> None:
+        arguments = [os.fspath(bundle), runtime or "", str(counted)]
         super().__init__([sys.executable, "-m", "myoloop_bridge.device", *arguments])

@@ -1,0 +1,1 @@
+"""The subcommands that deal with boards."""

@@ -1,0 +1,52 @@
+"""What `hil` and `soak` share: the target, and the forms of their results."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+
+from myoloop_edge.commands import reading
+from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.files import PathLike, atomic_write, check_output
+from myoloop_hil.results import Result, as_json, as_junit, tally
+from myoloop_hil.targets import TARGETS, TIMEOUT_S
+from myoloop_hil.timeline import as_html
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--target", default="local", help=f"{TARGETS}; default: local")
+    add(
+        "--timeout",
+        type=reading.positive,
+        default=TIMEOUT_S,
+        metavar="S",
+        help=f"for how long the target may be silent; default: {TIMEOUT_S:g}",
+    )
+    add("--junit", metavar="FILE", help="also write JUnit XML")
+    add("--json", action="store_true", help="print the results as JSON")
+    add("--report", metavar="FILE.html", help="also write a page")
+    reading.configure(parser)
+
+
+def check_outputs(args: argparse.Namespace, inputs: Iterable[PathLike | None]) -> None:
+    given = [one for one in inputs if one]
+    for path in filter(None, (args.junit, args.report)):
+        check_output(path, given)
+    if args.report:
+        import_module("jinja2")
+        if args.report == args.junit:
+            raise InputError("--junit and --report name the same file")
+
+
+def report(args: argparse.Namespace, results: Sequence[Result]) -> None:
+    """After each result's own lines. Raises CheckError for the first failure."""
+    if all(result.status == "skipped" for result in results):
+        raise InputError(f"nothing can run on this target: {results[0].checks[0].detail}")
+    for path, form in ((args.junit, as_junit), (args.report, as_html)):
+        if path:
+            with atomic_write(path) as file:
+                file.write(form(results))
+    print(as_json(results) if args.json else tally(results))
+    for result in results:
+        for check in result.failures:
+            raise CheckError(f"{result.name} on {result.target}: {check.name}: {check.detail}")

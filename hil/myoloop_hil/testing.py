@@ -1,0 +1,57 @@
+"""What the `myoloop_hil` fixture gives a test."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pytest
+
+from myoloop_edge.files import PathLike
+from myoloop_edge.recording import Recording
+from myoloop_hil.harness import Harness
+from myoloop_hil.results import Result
+from myoloop_hil.scenario import find_scenarios, parse_scenario
+
+
+class Bench:
+    """A failed check fails the test, unless `check` is False. If nothing can run, it skips."""
+
+    def __init__(self, harness: Harness) -> None:
+        self._harness = harness
+
+    def replay(
+        self,
+        bundle: PathLike,
+        recording: PathLike | Recording,
+        *,
+        check: bool = True,
+        **keys: object,
+    ) -> Result:
+        """`keys` are those of a scenario file, such as `faults`, `budgets` and `golden`."""
+        values = {**keys, "bundle": bundle, "recordings": [recording]}
+        results = self._harness.run([parse_scenario(values, "replay", Path())], None, None)
+        return _checked(results, check)[0]
+
+    def scenario(
+        self,
+        where: PathLike,
+        bundle: PathLike | None = None,
+        recording: PathLike | Recording | None = None,
+        *,
+        check: bool = True,
+    ) -> list[Result]:
+        """As `myoloop hil BUNDLE REC --scenario WHERE`."""
+        results = self._harness.run(
+            find_scenarios(where if isinstance(where, str) else Path(where)),
+            None if bundle is None else Path(bundle),
+            recording if isinstance(recording, Recording | None) else Path(recording),
+        )
+        return _checked(results, check)
+
+
+def _checked(running: Iterable[Result], check: bool) -> list[Result]:
+    results = list(running)
+    if check and (failed := [str(result) for result in results if result.failures]):
+        pytest.fail("\n".join(failed), pytrace=False)
+    if all(result.status == "skipped" for result in results):
+        pytest.skip(results[0].checks[0].detail)
+    return results

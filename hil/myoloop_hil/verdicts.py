@@ -1,0 +1,161 @@
+"""Judges what a target did under each fault, against what it decides when left undisturbed."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.bundle import Bundle
+from myoloop_edge.decisions import NO_GESTURE, Outcome
+from myoloop_edge.engines import NumpyEngine
+from myoloop_edge.litert import Interpreter
+from myoloop_hil.budgets import FAULT_BUDGETS
+from myoloop_hil.faults import Expect, Fault
+from myoloop_hil.plan import Plan
+from myoloop_hil.player import Heard, Log
+from myoloop_hil.reference import place
+from myoloop_hil.results import Check
+
+_LASTING_S = 0.9
+
+
+class Undisturbed:
+    """The outcomes on the clean signal. After a break, windows may lie between the first ones."""
+
+    def __init__(self, bundle: Bundle, emg: Array, litert: bool) -> None:
+        self._engine = NumpyEngine(bundle, Interpreter(bundle.tflite) if litert else None)
+        self._settings, self._emg = bundle.settings, emg
+        self._by_phase: dict[int, list[Outcome]] = {}
+
+    def up_to(self, end: int, count: int = 1) -> list[Outcome]:
+        """The last `count` windows up to the one that ends at this sample."""
+        index, phase = divmod(end - self._settings.window, self._settings.hop)
+        if phase not in self._by_phase:
+            self._engine.reset()
+            self._by_phase[phase] = self._engine.push(self._emg[phase:])
+        return self._by_phase[phase][max(0, index + 1 - count) : index + 1]
+
+    def gesture(self, end: int) -> int:
+        return self.up_to(end)[0][0]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    check: Check
+    metrics: dict[str, float]
+    """Those that the fault's expectation limits."""
+
+
+def judge_faults(
+    bundle: Bundle, plan: Plan, log: Log, clean: Undisturbed, budgets: Mapping[str, float]
+) -> Iterator[Verdict]:
+    spans = [fault.span(plan.clean.rate_hz) for fault in plan.faults]
+    limits = [*(first for first, _ in spans[1:]), len(plan.emg)]
+    for fault, (first, last), limit in zip(plan.faults, spans, limits, strict=False):
+        episode = _Episode(bundle, plan, log, clean, first, last, limit)
+        yield episode.judge(fault, {**FAULT_BUDGETS, **budgets})
+
+
+class _Episode:
+    """A fault on samples `[first, last)`, and what follows it up to sample `limit`."""
+
+    def __init__(
+        self,
+        bundle: Bundle,
+        plan: Plan,
+        log: Log,
+        clean: Undisturbed,
+        first: int,
+        last: int,
+        limit: int,
+    ) -> None:
+        self._bundle, self._heard, self._clean = bundle, log.heard, clean
+        self._first, self._last, self._limit = first, last, limit
+        self._begin_s, self._end_s = float(plan.clock_s[first]), float(plan.clock_s[last])
+        self._windows = {n: one for n, one in enumerate(log.windows) if first < one.end <= limit}
+
+    def judge(self, fault: Fault, budgets: Mapping[str, float]) -> Verdict:
+        wrong, recovery_ms = self._wrong_gestures(), self._recovery_ms()
+        metrics, window = {"recovery_ms": recovery_ms}, None
+        words = [f"{len(wrong)} wrong gestures"]
+        if fault.expect != Expect.RECOVERS:
+            metrics["wrong_gestures"] = len(wrong)
+        if wrong and len(wrong) > budgets["wrong_gestures"] and "wrong_gestures" in metrics:
+            window, one = wrong[0], self._windows[wrong[0]]
+            words[0] += f", first {self._bundle.gestures[one.decided.gesture]!r} in "
+            words[0] += place(window, one.end, self._bundle.settings)
+        if fault.expect == Expect.NO_DECISION:
+            metrics["stop_ms"] = self._stop_ms()
+            stopped = metrics["stop_ms"] < round(1000 * (self._end_s - self._begin_s))
+            words.append(
+                f"no decision after {metrics['stop_ms']:.0f} ms" if stopped else "still deciding"
+            )
+        words.append(
+            f"right again after {recovery_ms:.0f} ms"
+            if math.isfinite(recovery_ms)
+            else "never right again"
+        )
+        over = [name for name, value in metrics.items() if value > budgets[name]]
+        words += [f"{name} may be {budgets[name]:g}" for name in over]
+        if fault.expect == Expect.UNAFFECTED:
+            over += (changed := self._changed())
+            words = changed or ["every decision is as without it"]
+        check = Check.of(
+            str(fault), not over, f"{'; '.join(words)} (expected: {fault.expect})", window
+        )
+        return Verdict(check, {name: one for name, one in metrics.items() if math.isfinite(one)})
+
+    def _wrong_gestures(self) -> list[int]:
+        """Decided, though the clean signal shows that gesture in no window that has a vote."""
+        voters = self._bundle.settings.hops(self._bundle.rule.vote_ms)
+        return [
+            index
+            for index, one in self._windows.items()
+            if one.decided.gesture != NO_GESTURE
+            and one.decided.gesture
+            not in (top for _, _, top, *_ in self._clean.up_to(one.end, voters))
+        ]
+
+    def _stop_ms(self) -> float:
+        """From the fault's start until "no decision" stands for the rest of it."""
+        stop_s: float | None = self._begin_s
+        for one in self._heard:
+            if one.time_s >= self._end_s:
+                break
+            if one.decided.gesture != NO_GESTURE:
+                stop_s = None
+            elif stop_s is None:
+                stop_s = max(one.time_s, self._begin_s)
+        return round(1000 * ((self._end_s if stop_s is None else stop_s) - self._begin_s))
+
+    def _recovery_ms(self) -> float:
+        """From the fault's end to the first of a lasting run of undisturbed decisions."""
+        settings, run = self._bundle.settings, list[Heard]()
+        for one in self._windows.values():
+            if run and one.end != run[-1].end + settings.hop:
+                run = []
+            if one.end >= self._last and one.decided.gesture == self._clean.gesture(one.end):
+                run.append(one)
+            else:
+                run = []
+            if len(run) >= settings.hops(1000 * _LASTING_S):
+                return max(0, round(1000 * (run[0].time_s - self._end_s)))
+        return math.inf
+
+    def _changed(self) -> list[str]:
+        """What, if anything, is not as it would have been."""
+        for one in self._heard:
+            if not one.decided.is_window and self._first <= one.end < self._limit:
+                return [f"the stream broke at sample {one.end}"]
+        for index, one in self._windows.items():
+            if one.decided.gesture != self._clean.gesture(one.end):
+                return [f"{place(index, one.end, self._bundle.settings)} has another decision"]
+        return []
+
+
+def worst(verdicts: Sequence[Verdict]) -> dict[str, float]:
+    return {
+        name: max(values)
+        for name in FAULT_BUDGETS
+        if (values := [one.metrics[name] for one in verdicts if name in one.metrics])
+    }
