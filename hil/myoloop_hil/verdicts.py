@@ -1,6 +1,7 @@
 """Judges what a target did under each fault, against what it decides when left undisturbed."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,7 @@ from myoloop_hil.player import Heard, Log
 from myoloop_hil.reference import place
 from myoloop_hil.results import Check
 
-_LASTING_S = 0.9
+_LASTING_MS, _SAME_SHARE = 900, 0.75
 
 
 class Undisturbed:
@@ -75,7 +76,8 @@ class _Episode:
         self._windows = {n: one for n, one in enumerate(log.windows) if first < one.end <= limit}
 
     def judge(self, fault: Fault, budgets: Mapping[str, float]) -> Verdict:
-        wrong, recovery_ms = self._wrong_gestures(), self._recovery_ms()
+        wrong = [index for index, one in self._windows.items() if self._is_wrong(one)]
+        recovery_ms = self._recovery_ms()
         metrics, window = {"recovery_ms": recovery_ms}, None
         words = [f"{len(wrong)} wrong gestures"]
         if fault.expect != Expect.RECOVERS:
@@ -88,7 +90,9 @@ class _Episode:
             metrics["stop_ms"] = self._stop_ms()
             stopped = metrics["stop_ms"] < round(1000 * (self._end_s - self._begin_s))
             words.append(
-                f"no decision after {metrics['stop_ms']:.0f} ms" if stopped else "still deciding"
+                f"no decision after {metrics['stop_ms']:.0f} ms"
+                if stopped
+                else "deciding to its end"
             )
         words.append(
             f"right again after {recovery_ms:.0f} ms"
@@ -105,16 +109,11 @@ class _Episode:
         )
         return Verdict(check, {name: one for name, one in metrics.items() if math.isfinite(one)})
 
-    def _wrong_gestures(self) -> list[int]:
+    def _is_wrong(self, one: Heard) -> bool:
         """Decided, though the clean signal shows that gesture in no window that has a vote."""
         voters = self._bundle.settings.hops(self._bundle.rule.vote_ms)
-        return [
-            index
-            for index, one in self._windows.items()
-            if one.decided.gesture != NO_GESTURE
-            and one.decided.gesture
-            not in (top for _, _, top, *_ in self._clean.up_to(one.end, voters))
-        ]
+        shown = (top for _, _, top, *_ in self._clean.up_to(one.end, voters))
+        return one.decided.gesture not in (NO_GESTURE, *shown)
 
     def _stop_ms(self) -> float:
         """From the fault's start until "no decision" stands for the rest of it."""
@@ -129,17 +128,24 @@ class _Episode:
         return round(1000 * ((self._end_s if stop_s is None else stop_s) - self._begin_s))
 
     def _recovery_ms(self) -> float:
-        """From the fault's end to the first of a lasting run of undisturbed decisions."""
-        settings, run = self._bundle.settings, list[Heard]()
+        """From the fault's end to the first undisturbed decision that begins a sound stretch.
+
+        A filter that has started afresh tips a few votes at the rejection threshold either way,
+        so most of the stretch must be as undisturbed, but not all.
+        """
+        settings, run = self._bundle.settings, deque[tuple[Heard, bool]]()
         for one in self._windows.values():
-            if run and one.end != run[-1].end + settings.hop:
-                run = []
-            if one.end >= self._last and one.decided.gesture == self._clean.gesture(one.end):
-                run.append(one)
-            else:
-                run = []
-            if len(run) >= settings.hops(1000 * _LASTING_S):
-                return max(0, round(1000 * (run[0].time_s - self._end_s)))
+            gesture, *_, fault, _ = self._clean.up_to(one.end)[0]
+            if run and one.end != run[-1][0].end + settings.hop:
+                run.clear()
+            run.append((one, one.decided.gesture == gesture))
+            if one.end < self._last or (one.decided.fault and not fault) or self._is_wrong(one):
+                run.clear()
+            if len(run) == settings.hops(_LASTING_MS):
+                share = sum(same for _, same in run) / len(run)
+                first, same = run.popleft()
+                if same and share >= _SAME_SHARE:
+                    return max(0, round(1000 * (first.time_s - self._end_s)))
         return math.inf
 
     def _changed(self) -> list[str]:
