@@ -1,6 +1,7 @@
 """The two ways to run a bundle: wholly in the C core, or in numpy around a network runtime."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from myoloop_edge.core.image import bundle_image
 from myoloop_edge.decisions import Decider, Outcome, softmax_table_q15, top_and_confidence_q15
 from myoloop_edge.errors import InputError
 from myoloop_edge.frontend import Frontend
+from myoloop_edge.health import Aftermath
 from myoloop_edge.litert import Interpreter
 
 
@@ -64,6 +66,7 @@ class NumpyEngine:
 
     def reset(self) -> None:
         self._frontend = Frontend(self._bundle.settings)
+        self._aftermath = Aftermath(self._bundle.settings)
         self._decider = Decider(self._bundle.rule, self._bundle.settings)
 
     def push(self, samples: Array) -> list[Outcome]:
@@ -73,13 +76,33 @@ class NumpyEngine:
         return list(self._run(samples))
 
     def _run(self, samples: Array) -> Iterator[Trace]:
+        while len(samples):
+            samples = samples[(yield from self._run_to_restart(samples)) :]
+
+    def _run_to_restart(self, samples: Array) -> Generator[Trace, None, int]:
+        """Returns how many samples it took: all, unless the filter had to start afresh."""
+        hop = self._bundle.settings.hop
+        taken = self._frontend.missing - hop
         for raw, filtered_q6 in self._frontend.cut(samples):
-            windows = self._frontend.describe(filtered_q6)
+            faults, restart = self._aftermath.hold(self._bundle.watch.faults(raw, filtered_q6))
+            count = len(faults)
+            windows = self._frontend.describe(filtered_q6[:count])
             logits = self._network(self._bundle.scaling(windows.features_q16))
             top, confidence_q15 = top_and_confidence_q15(logits, self._softmax_q15)
-            faults = self._bundle.watch.faults(raw, filtered_q6)
             outcomes = self._decider.decide(top, confidence_q15, windows.level_q6, faults)
             yield from map(Trace, windows.features_q16, logits, outcomes)
+            taken += count * hop
+            if restart:
+                self._frontend.restart_after(raw[count - 1], filtered_q6[count - 1])
+                return taken
+        return len(samples)
+
+
+def with_self_test(bundle: Bundle) -> Bundle:
+    """The bundle, expecting of its self-test's signal what the specification makes of it."""
+    features_q16, logits, _ = zip(*NumpyEngine(bundle).trace(bundle.self_test.emg), strict=True)
+    test = replace(bundle.self_test, features_q16=np.array(features_q16), logits=np.array(logits))
+    return replace(bundle, self_test=test)
 
 
 def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:

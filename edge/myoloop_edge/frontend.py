@@ -55,6 +55,17 @@ class Frontend:
             if count:
                 yield raw.take(offsets, 1).swapaxes(0, 1), signal_q6.take(offsets, 1).swapaxes(0, 1)
 
+    @property
+    def missing(self) -> int:
+        """How many more samples complete the next window."""
+        return self._settings.window - self._pending.shape[1]
+
+    def restart_after(self, raw: Array, filtered_q6: Array) -> None:
+        """Go back to the end of this window from `cut`, and go on from there with a new filter."""
+        hop = self._settings.hop
+        self._pending, self._pending_q6 = raw[:, hop:], filtered_q6[:, hop:]
+        self._filter = Filter(self._settings.sections_q28)
+
     def describe(self, windows_q6: Array) -> Windows:
         features_q16 = self._features(windows_q6).astype(np.int32)
         return Windows(features_q16, np.abs(windows_q6).sum(axis=(1, 2)))

@@ -14,6 +14,7 @@ from myoloop_edge.settings import MAX_WINDOW, FeatureSettings
 _FLAT_SAMPLES = 32
 _SATURATED_SPAN = 128
 _TOLERATED_SHARE = 0.02
+_MAY_CLIP = 2
 
 
 class Fault(IntEnum):
@@ -41,7 +42,7 @@ class Watch:
     """What counts as a fault for one wearer's armband."""
 
     channels: Array
-    """uint8: 0 for a channel that the model already knows as flat or saturated."""
+    """uint8: 1 to watch a channel; 0 if the model knows it as flat; 2 if it knows that it clips."""
     hum_floor_q12: Array
     """int64: the energy of a channel's window up to which hum is tolerated."""
     mains_q7: Array
@@ -69,16 +70,20 @@ class Watch:
         watch = Watch.everything(settings.channels, settings.rate_hz, settings.window, settings.hop)
         measured = [(watch.faults(raw, q6), _energy_q12(q6)) for raw, q6 in batches]
         faults, energy_q12 = map(np.concatenate, zip(*measured, strict=True))
-        broken = np.isin(faults, (Fault.FLAT, Fault.SATURATED)).mean(axis=0) > _TOLERATED_SHARE
+        flat, clips = (
+            (faults == one).mean(axis=0) > _TOLERATED_SHARE for one in (Fault.FLAT, Fault.SATURATED)
+        )
+        channels = np.select([flat, clips], [0, _MAY_CLIP], 1).astype(np.uint8)
         known_hum_q12 = 4 * (energy_q12 * (faults == Fault.HUM)).max(axis=0)
         floor_q12 = np.maximum(known_hum_q12, np.median(energy_q12, axis=0).astype(np.int64))
-        return Watch((~broken).astype(np.uint8), floor_q12, watch.mains_q7, watch.flat_samples)
+        return Watch(channels, floor_q12, watch.mains_q7, watch.flat_samples)
 
     def faults(self, raw: Array, filtered_q6: Array) -> Array:
         """From windows x channels x samples to the fault of each window and channel.
 
         Flat: the newest or the oldest `flat_samples` are equal. Saturated: over half of the samples
-        are at the two ends of a wide range. Hum: about 70% of the energy is at 50 or at 60 Hz.
+        are at the two ends of a wide range. Hum: about 70% of the energy is at 50 or at 60 Hz, or
+        83% of the newer half's, which stops it before humming windows can win the vote.
         """
         window = raw.shape[-1]
         flat = (raw[..., -self.flat_samples :] == raw[..., -1:]).all(axis=-1)
@@ -86,15 +91,22 @@ class Watch:
         low, high = raw.min(axis=-1, keepdims=True), raw.max(axis=-1, keepdims=True)
         saturated = 2 * ((raw == low) | (raw == high)).sum(axis=-1) > window
         saturated &= high[..., 0].astype(np.int32) - low[..., 0] >= _SATURATED_SPAN
-        # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.
-        tones = np.einsum("fpt,wct->fpwc", self.mains_q7.astype(np.int64), filtered_q6) >> 11
-        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), _energy_q12(filtered_q6)
-        hum = (power > ((energy_q12 >> 8) * window >> 5) * 11) & (energy_q12 > self.hum_floor_q12)
+        saturated &= self.channels != _MAY_CLIP
+        hum = self._hums(filtered_q6, 11) | self._hums(filtered_q6[..., window // 2 :], 13)
         faults: Array = np.where(
             flat, Fault.FLAT, np.where(saturated, Fault.SATURATED, hum * Fault.HUM)
         )
         faults[:, self.channels == 0] = Fault.NONE
         return faults
+
+    def _hums(self, filtered_q6: Array, sixteenths: int) -> Array:
+        # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.
+        count = filtered_q6.shape[-1]
+        mains_q7 = self.mains_q7[..., :count].astype(np.int64)
+        tones = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
+        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), _energy_q12(filtered_q6)
+        hums: Array = power > ((energy_q12 >> 8) * count >> 5) * sixteenths
+        return hums & (energy_q12 > self.hum_floor_q12)
 
     def store(self, archive: Archive) -> None:
         archive.manifest["flat_samples"] = self.flat_samples
@@ -109,6 +121,38 @@ class Watch:
             archive.get("watch/mains_q7", np.int8, 2, 2, settings.window),
             int(archive.manifest["flat_samples"]),
         )
+
+
+class Aftermath:
+    """Keeps an electrode's fault standing until nothing of it is left in the window.
+
+    The filter would ring with it for seconds, so it starts afresh after the first sound window.
+    A fresh notch lets hum through for a while; hum that comes while a fault still stands therefore
+    asks for no further start, or there would be no end to them.
+    """
+
+    def __init__(self, settings: FeatureSettings) -> None:
+        self._hops = settings.window // settings.hop
+        self._left, self._restart_due = 0, False
+        self._standing: Array | None = None
+
+    def hold(self, faults: Array) -> tuple[Array, bool]:
+        """The next windows' faults as they stand, and whether the filter must start afresh.
+
+        If it must, they end with the window after which it does.
+        """
+        if not (self._left or faults.any()):
+            return faults, False
+        for index, row in enumerate(faults):
+            if row.any():
+                self._restart_due |= not self._left or row[row > 0][0] != Fault.HUM
+                self._standing, self._left = row.copy(), self._hops
+            elif self._left:
+                row[:], self._left = self._standing, self._left - 1
+                if self._restart_due:
+                    self._restart_due = False
+                    return faults[: index + 1], True
+        return faults, False
 
 
 def diagnose(emg: Array, rate_hz: float) -> list[Fault]:

@@ -1,6 +1,6 @@
 """Assembles a checked bundle."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle, SelfTest
 from myoloop_edge.decisions import DecisionRule
-from myoloop_edge.frontend import extract
+from myoloop_edge.engines import with_self_test
 from myoloop_edge.health import Watch
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.simulator import Wearing
@@ -53,14 +53,16 @@ def build_bundle(
     loss = check_loss(graph, scaling(examples.features_q16), expected, examples.labels)
 
     emg = _self_test_signal(settings, float(np.median(examples.level_q6)))
-    features_q16 = extract(settings, emg).features_q16
-    self_test = SelfTest(emg, features_q16, graph.run(scaling(features_q16)), LOGIT_TOLERANCE)
-
+    blank = SelfTest(emg, np.empty(0), np.empty(0), LOGIT_TOLERANCE)
     tflite, onnx = write_tflite(graph), write_onnx(graph)
-    probes = np.concatenate([examples.spread(_PARITY_WINDOWS).features_q16, features_q16])
+    bundle = with_self_test(
+        Bundle(gestures, settings, scaling, graph, rule, watch, blank, tflite, onnx, about)
+    )
+    probes = np.concatenate(
+        [examples.spread(_PARITY_WINDOWS).features_q16, bundle.self_test.features_q16]
+    )
     misses = check_runtimes(graph, tflite, onnx, scaling(probes))
-    about = {**about, "quantisation": loss, "logit_difference": misses}
-    return Bundle(gestures, settings, scaling, graph, rule, watch, self_test, tflite, onnx, about)
+    return replace(bundle, about={**about, "quantisation": loss, "logit_difference": misses})
 
 
 def _self_test_signal(settings: FeatureSettings, level_q6: float) -> Array:

@@ -7,6 +7,7 @@ import pytest
 from myoloop_edge import Signal
 from myoloop_edge.bundle import Bundle, SelfTest
 from myoloop_edge.decisions import DecisionRule
+from myoloop_edge.engines import with_self_test
 from myoloop_edge.features import feature_set
 from myoloop_edge.frontend import Frontend
 from myoloop_edge.health import Watch
@@ -57,10 +58,9 @@ def random_bundle(random_network, awkward_signal):
         levels_q6 = np.sort(random.choice(level_q6, (5, 2)), axis=1)
         rule = DecisionRule(levels_q6, int(level_q6.min()), random.uniform(0, 0.6), seed % 300)
         watch = Watch.everything(channels, rate_hz, settings.window, settings.hop)
-        watch.channels[:] = random.random(channels) < 0.8
-        test = SelfTest(emg, features_q16, graph.run(scaling(features_q16)), 0)
-        return Bundle(
-            tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {}
-        ), emg
+        watch.channels[:] = random.choice([0, 1, 1, 1, 2], channels)
+        test = SelfTest(emg, None, None, 0)
+        bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
+        return with_self_test(bundle), emg
 
     return make

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from myoloop_edge import Pipeline
+from myoloop_edge.engines import CoreEngine, NumpyEngine
 from myoloop_edge.health import Fault, diagnose
+from myoloop_host.design import design_features
 from myoloop_host.exporting import make_bundle
 
 
-def hum(column, tone_hz):
-    return column + 3000 * np.sin(2 * np.pi * tone_hz * np.arange(len(column)) / 200 + 1)
+def hum(column, tone_hz, counts=3000):
+    return column + counts * np.sin(2 * np.pi * tone_hz * np.arange(len(column)) / 200 + 1)
 
 
 BREAKS = [
@@ -48,3 +50,36 @@ def test_a_channel_that_was_flat_in_calibration_is_no_fault(trained):
     bundle = make_bundle(replace(model, calibration=replace(model.calibration, emg=emg)))
     assert {one.fault for one in Pipeline(bundle).push(emg[:1000])} == {None}
     assert Pipeline(bundle).push(0 * emg[:100])[-1].fault == "channel 1 is flat"
+
+
+def test_a_channel_that_clipped_in_calibration_is_still_watched_for_the_rest(trained, monday):
+    model = trained()
+    emg = model.calibration.emg.copy()
+    emg[:, 2] = np.clip(50.0 * emg[:, 2], -128, 127)
+    bundle = make_bundle(replace(model, calibration=replace(model.calibration, emg=emg)))
+    assert {one.fault for one in Pipeline(bundle).push(emg[:1000])} == {None}
+    emg[:, 2] = hum(monday.signal.emg[: len(emg), 2], 50)
+    assert Pipeline(bundle).push(emg[:100])[-1].fault == Fault.HUM.describe(2)
+
+
+@pytest.mark.parametrize("runtime", ["core", "litert"])
+@pytest.mark.parametrize("spoil", [spoil for spoil, _ in BREAKS])
+def test_no_wrong_gesture_comes_as_a_fault_begins_or_rings_out(stored, monday, runtime, spoil):
+    for first in range(500, 510, 3):
+        emg = monday.signal.emg[:800].copy()
+        emg[first : first + 100, 2] = spoil(emg[first : first + 100, 2])
+        decisions = Pipeline.load(stored / "tsd.bundle", runtime=runtime).push(emg)
+        held = monday.gestures[monday.label[first]]
+        assert {one.gesture for one in decisions if one.end > first} == {held, None}
+        assert {one.gesture for one in decisions if one.end > first + 220} == {held}
+
+
+def test_steady_hum_does_not_restart_a_notch_for_ever(trained, monday):
+    bundle = make_bundle(trained())
+    notched = replace(bundle, settings=design_features("tsd", monday.signal, 50))
+    emg = monday.signal.emg[:800].copy()
+    emg[:, 2] = hum(emg[:, 2], 50, 25_000)
+    faults = [fault for *_, fault, _ in NumpyEngine(notched).push(emg)]
+    assert Fault.HUM in faults
+    assert not any(faults[40:])
+    assert faults == [fault for *_, fault, _ in CoreEngine(notched).push(emg)]

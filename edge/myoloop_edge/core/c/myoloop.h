@@ -104,6 +104,7 @@ typedef struct {
     int32_t *filter_q12, *signal_q6;
     int16_t *raw;
     uint32_t filled, hop_end, slot, next_vote;
+    uint8_t filtering, standing, restart_due;
     int8_t votes[MYOLOOP_MAX_VOTERS];
 } myoloop_stream;
 

@@ -64,6 +64,7 @@ size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *m
 
 /* filtering.c: appends samples to the stream's raw and filtered windows. */
 void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count);
+void ml_restart_filter(myoloop_stream *stream);
 
 /* A feature set has a `plan`, which checks its parameters and sets the model's sums_bytes and
  * scratch_bytes, and a `hop`, which runs after every hop and fills in a complete window. */

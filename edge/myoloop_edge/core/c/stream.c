@@ -38,7 +38,7 @@ void myoloop_reset(myoloop_stream *stream) {
     ml_fill(stream->votes, MYOLOOP_NO_GESTURE, MYOLOOP_MAX_VOTERS);
     ml_fill(&stream->decision, 0, sizeof stream->decision);
     stream->decision.gesture = MYOLOOP_NO_GESTURE;
-    stream->decided = 0;
+    stream->decided = stream->filtering = stream->standing = stream->restart_due = 0;
     stream->level_q6 = 0;
     stream->filled = stream->slot = stream->next_vote = 0;
     stream->hop_end = stream->model->hop;
