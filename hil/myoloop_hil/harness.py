@@ -15,6 +15,10 @@ from myoloop_hil.targets import TIMEOUT_S, make_target
 from myoloop_hil.whole_loop import WholeLoop
 
 
+class NothingToRun(InputError):
+    """Every scenario needs something that the target lacks."""
+
+
 class Harness(AbstractContextManager["Harness"]):
     def __init__(
         self, target: str, timeout_s: float = TIMEOUT_S, reader: Callable[[Path], Recording] = read
@@ -36,6 +40,9 @@ class Harness(AbstractContextManager["Harness"]):
         All input is checked before the first replay.
         """
         jobs = [job for one in scenarios for job in self._prepare(one, bundle, recording)]
+        skipped = [job for job in jobs if isinstance(job, Result)]
+        if len(skipped) == len(jobs):
+            raise NothingToRun(f"nothing can run on this target: {skipped[0].checks[0].detail}")
         for job in jobs:
             if isinstance(job, WholeLoop):
                 yield from job.run(self._timeout_s)

@@ -7,7 +7,7 @@ import pytest
 
 from myoloop_edge.files import PathLike
 from myoloop_edge.recording import Recording
-from myoloop_hil.harness import Harness
+from myoloop_hil.harness import Harness, NothingToRun
 from myoloop_hil.results import Result
 from myoloop_hil.scenario import find_scenarios, parse_scenario
 
@@ -49,9 +49,10 @@ class Bench:
 
 
 def _checked(running: Iterable[Result], check: bool) -> list[Result]:
-    results = list(running)
+    try:
+        results = list(running)
+    except NothingToRun as error:
+        pytest.skip(str(error))
     if check and (failed := [str(result) for result in results if result.failures]):
         pytest.fail("\n".join(failed), pytrace=False)
-    if all(result.status == "skipped" for result in results):
-        pytest.skip(results[0].checks[0].detail)
     return results

@@ -40,8 +40,6 @@ def check_outputs(args: argparse.Namespace, inputs: Iterable[PathLike | None]) -
 
 def report(args: argparse.Namespace, results: Sequence[Result]) -> None:
     """After each result's own lines. Raises CheckError for the first failure."""
-    if all(result.status == "skipped" for result in results):
-        raise InputError(f"nothing can run on this target: {results[0].checks[0].detail}")
     for path, form in ((args.junit, as_junit), (args.report, as_html)):
         if path:
             with atomic_write(path) as file:
