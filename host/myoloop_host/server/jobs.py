@@ -87,4 +87,5 @@ def _record(store: Store, job: Row, verdict: Verdict, attempts: int) -> None:
             attempts=attempts,
             cpu_s=verdict.cpu_s,
         )
-    _log.info("device %s, version %d, %s: %s", device, number, verdict.state, reason)
+    if reason != job["reason"]:
+        _log.info("device %s, version %d, %s: %s", device, number, verdict.state, reason)
