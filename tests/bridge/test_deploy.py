@@ -1,5 +1,6 @@
 """Deployment to real MicroPython, through real mpremote, onto littlefs."""
 
+import itertools
 import json
 import re
 import shutil
@@ -15,7 +16,7 @@ import pytest
 from myoloop_bridge import deploy, deployment, native, repl
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import MicroPythonBoard
-from myoloop_bridge.protocol import Decided, Info, Notice, Option, Samples, model_id
+from myoloop_bridge.protocol import Decided, Notice, Option, Samples, model_id
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.engines import open_engine
 from myoloop_edge.errors import CheckError, InputError
@@ -135,7 +136,8 @@ def test_a_board_whose_host_vanishes_amid_the_copy_starts_again_by_itself(boards
     copying = "GUARD_S = 2; prepare('myoloop_b', 1); f = open('myoloop_b/model.bin', 'wb')"
     repl.run_mpremote(board.port, [*scripts, ("exec", copying)], board.flash.parent)
     with Client(board.port) as client:
-        assert listen(client, bool, Info)[0].model == ids[0]
+        listen(client, bool)  # Only running firmware speaks unasked.
+        assert client.info().model == ids[0]
 
 
 def test_an_update_that_another_has_overtaken_spares_the_running_slot(boards, bundles, ids):
@@ -252,17 +254,23 @@ def test_an_adc_that_overruns_its_buffer_shows_a_gap(boards, bundles, emg, liste
     deploy(bundles[0], board.port, signal="adc:0+1+2+3+4+5+6+7,rate=200")
     slow = "import myoloop, time; myoloop.run(lambda name, _: name and time.sleep_ms(300))"
     execute(board, f"f = open('main.py', 'w'); f.write({slow!r}); f.close()")
+
+    def gaps(found):
+        pairs = itertools.pairwise(found)
+        return [
+            (b.origin - a.end) % 2**32 for a, b in pairs if a.fault == Notice.LOST and b.is_window
+        ]
+
     with Client(board.port) as client:
-        found = listen(client, lambda found: Notice.LOST in [one.fault for one in found[:-1]])
-    lost = [one.fault for one in found].index(Notice.LOST)
-    assert found[lost + 1].origin - found[lost].end >= 40
+        assert 40 <= gaps(listen(client, gaps))[0] < 20_000  # At least the buffer's 200 ms.
 
 
-def test_the_source_reads_a_board_with_no_model_through_a_reset(boards, emg):
+def test_the_source_reads_a_board_with_no_model_through_a_reset(boards, emg, monkeypatch):
     board = boards()
     assert deploy(None, board.port).model == 0
     board.play(emg, 200, speed=2)
     source, deadline = make_source(f"serial:{board.port}", Hints()), time.monotonic() + 90
+    monkeypatch.setattr("myoloop_bridge.source._OPEN_TIMEOUT_S", 90)
     try:
         stream = source.open()
         assert (stream.channels, stream.rate_hz, source.info.model) == (8, 200, 0)
@@ -327,3 +335,15 @@ def test_each_board_gets_its_module_or_a_reason(cortex_m):
     for mpy, cause in ((11014, "ESP32"), (774, "no native code"), (4614, r"version 6\.2")):
         with pytest.raises(InputError, match=cause):
             native.find_architecture(mpy)
+
+
+@pytest.mark.parametrize("architecture", [native.X64, native.ARMV6M], ids=lambda one: one.name)
+def test_code_that_could_not_be_moved_does_not_link(
+    cortex_m, micropython, architecture, monkeypatch, tmp_path
+):
+    (tmp_path / "table.c").write_text('const char *const names[] = {"absolute"};')
+    sources = [*native.library_sources(), tmp_path / "table.c"]
+    monkeypatch.setattr(native, "library_sources", lambda: sources)
+    monkeypatch.setattr(native, "_FLAGS", native._FLAGS + " -O0")
+    with pytest.raises(CheckError, match="no absolute addresses"):
+        native.build_module.__wrapped__(architecture)

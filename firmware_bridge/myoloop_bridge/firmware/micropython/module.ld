@@ -6,6 +6,7 @@ SECTIONS {
         *(.text.entry) *(.text .text.*) *(.rodata .rodata.*)
         *(.tables)
     }
+    /* Made by -pie and never used. Unless they are placed, they land on top of the code. */
     .dynsym : { *(.dynsym) }
     .dynstr : { *(.dynstr) }
     .gnu.hash : { *(.gnu.hash) }
