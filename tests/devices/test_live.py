@@ -118,6 +118,11 @@ def test_run_gives_the_pipelines_decisions_and_ends_with_none(stored, myoloop):
     assert {line[9:] for line in result.stderr.splitlines()} >= {"fist", "no decision: stopped"}
 
 
+def test_a_quiet_log_keeps_gestures_to_itself(stored, myoloop):
+    options = ("--source", "sim", "--seconds", 3, "--speed", "max", "--quiet")
+    assert myoloop("run", stored / "tsd.bundle", *options).stderr[9:] == "no decision: stopped\n"
+
+
 def test_a_paced_recording_takes_its_time(stored, myoloop):
     started = time.monotonic()
     result = myoloop("run", stored / "tsd.bundle", "--source", "sim", "--seconds", 1, "--speed", 2)

@@ -36,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--output", action="append", help="where decisions go; may be repeated")
     add("--reject-below", type=float, metavar="P", help="the confidence that a window needs")
     add("--vote-ms", type=float, metavar="MS", help="the span of the majority vote")
+    add("--quiet", action="store_true", help="log faults, but not each change of gesture")
     sourcing.configure(parser)
     syncing.configure(parser)
 
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
         feed = stack.enter_context(sourcing.feed(args))
         pipeline, settings = _open_pipeline(args, feed, stack)
         outputs = [open_output(text, pipeline.gestures, stack) for text in names]
-        display = Display(panel, feed, f"myoloop run on {args.source}")
+        display = Display(panel, feed, f"myoloop run on {args.source}", args.quiet)
         outputs.append(Output(display.show, is_log=True))
         run_loop(feed, pipeline, settings, outputs, args.seconds or math.inf, display.levels.add)
 

@@ -10,7 +10,8 @@ from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Levels, 
 
 
 class Display:
-    def __init__(self, panel: Panel, feed: Feed, title: str) -> None:
+    def __init__(self, panel: Panel, feed: Feed, title: str, quiet: bool) -> None:
+        self._only_faults = quiet or panel.live
         self.levels = Levels()
         self._panel, self._feed, self._title = panel, feed, title
         self._latencies_ms: deque[float] = deque(maxlen=100)
@@ -22,7 +23,7 @@ class Display:
             self._latencies_ms.append(update.latency_ms)
         self._panel.draw(lambda: self._frame(update))
         state = f"no decision: {one.fault}" if one.fault else one.gesture or "no decision"
-        if self._panel.live and not one.fault:
+        if self._only_faults and not one.fault:
             state = "the signal is back" if self._state else ""
         # A fault's figures change all the time; only a new kind of fault is news.
         before, self._state = self._state or "", re.sub(r" \(.*", "", state) if one.fault else state
