@@ -17,7 +17,7 @@ from myoloop_host.stack import Stack
 
 BATCH = 512
 MAX_EPOCHS = 40
-_PATIENCE, _ANNEAL_PATIENCE, _ANNEAL_FACTOR = 10, 5, 5
+_PATIENCE, _ANNEAL_PATIENCE, ANNEAL_FACTOR = 10, 5, 5
 # A minute of signal is only two batches, too few for patience to mean anything, and hours are
 # more than is needed between two validations. So an epoch is one pass, within these bounds.
 _MIN_STEPS, _MAX_STEPS = 8, 24
@@ -116,7 +116,7 @@ class Trainer:
                 if epoch - best_epoch == _PATIENCE:
                     break
                 if epoch - best_epoch == _ANNEAL_PATIENCE:
-                    rate /= _ANNEAL_FACTOR
+                    rate /= ANNEAL_FACTOR
         if best_state is not None:
             self._modules.load_state_dict(best_state)
         return {"epochs": best_epoch, "held_out_accuracy": round(accuracy, 4)}
@@ -125,7 +125,7 @@ class Trainer:
         """Train for a fixed time, the last third of it at the annealed rate."""
         with progress(title, epochs, "epoch") as bar:
             for epoch in range(epochs):
-                factor = _ANNEAL_FACTOR if 3 * epoch >= 2 * epochs else 1
+                factor = ANNEAL_FACTOR if 3 * epoch >= 2 * epochs else 1
                 self._epoch(loss, windows, self._learning_rate / factor)
                 bar.update()
 
