@@ -102,7 +102,7 @@ class Watch:
     def _hums(self, filtered_q6: Array, sixteenths: int) -> Array:
         # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.
         count = filtered_q6.shape[-1]
-        mains_q7 = self.mains_q7[..., :count].astype(np.int64)
+        mains_q7 = self.mains_q7[..., -count:].astype(np.int64)
         tones = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
         power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), _energy_q12(filtered_q6)
         hums: Array = power > ((energy_q12 >> 8) * count >> 5) * sixteenths

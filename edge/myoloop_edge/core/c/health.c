@@ -23,28 +23,49 @@ static int is_saturated(const int16_t *raw, uint32_t window) {
     return 2u * extreme > window;
 }
 
-static uint64_t tone_power(const int32_t *x, uint32_t count, const int8_t *cosine,
-                           const int8_t *sine) {
-    int64_t real = 0, imaginary = 0;
+typedef struct {
+    int64_t real, imaginary;
+} tone;
+
+static void add_tone(tone *sum, const int32_t *x, uint32_t count, const int8_t *cosine,
+                     uint32_t window) {
+    const int8_t *sine = cosine + window;
+    int64_t real = sum->real, imaginary = sum->imaginary;
     /* A sample times a Q7 value fits 32 bits, which vectorises better. */
     for (uint32_t t = 0; t < count; t++) {
         real += x[t] * cosine[t];
         imaginary += x[t] * sine[t];
     }
-    int32_t re = (int32_t)(real >> 11), im = (int32_t)(imaginary >> 11);
-    return (uint64_t)((int64_t)re * re + (int64_t)im * im);
+    sum->real = real, sum->imaginary = imaginary;
 }
 
-static int is_hum(const myoloop_model *model, const int32_t *x, uint32_t count, uint64_t floor_q12,
-                  uint32_t sixteenths) {
-    const uint32_t window = model->window;
-    const int8_t *at_50 = model->mains_q7, *at_60 = at_50 + 2 * window;
-    int64_t energy_q12 = 0;
-    for (uint32_t t = 0; t < count; t++) energy_q12 += (int64_t)x[t] * x[t];
-    if ((uint64_t)energy_q12 <= floor_q12) return 0;
-    uint64_t limit = (((uint64_t)energy_q12 >> 8) * count >> 5) * sixteenths;
-    return tone_power(x, count, at_50, at_50 + window) > limit ||
-           tone_power(x, count, at_60, at_60 + window) > limit;
+static int64_t energy_q12(const int32_t *x, uint32_t count) {
+    int64_t sum = 0;
+    for (uint32_t t = 0; t < count; t++) sum += (int64_t)x[t] * x[t];
+    return sum;
+}
+
+static int dominates(const tone *sum, uint64_t energy, uint32_t count, uint32_t sixteenths) {
+    const int32_t re = (int32_t)(sum->real >> 11), im = (int32_t)(sum->imaginary >> 11);
+    const uint64_t power = (uint64_t)((int64_t)re * re + (int64_t)im * im);
+    return power > ((energy >> 8) * count >> 5) * sixteenths;
+}
+
+/* The newer half comes first, and the whole window's sums go on from its. */
+static int is_hum(const myoloop_model *model, const int32_t *x, uint64_t floor_q12) {
+    const uint32_t window = model->window, older = window / 2, newer = window - older;
+    const uint64_t newer_q12 = (uint64_t)energy_q12(x + older, newer);
+    const uint64_t whole_q12 = newer_q12 + (uint64_t)energy_q12(x, older);
+    for (uint32_t mains = 0; mains < 2 && whole_q12 > floor_q12; mains++) {
+        const int8_t *cosine = model->mains_q7 + 2 * mains * window;
+        tone sum;
+        sum.real = sum.imaginary = 0;
+        add_tone(&sum, x + older, newer, cosine + older, window);
+        if (newer_q12 > floor_q12 && dominates(&sum, newer_q12, newer, 13)) return 1;
+        add_tone(&sum, x, older, cosine, window);
+        if (dominates(&sum, whole_q12, window, 11)) return 1;
+    }
+    return 0;
 }
 
 static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channel) {
@@ -57,11 +78,7 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
         return MYOLOOP_FAULT_SATURATED;
     }
     uint64_t floor_q12 = ml_join(model->hum_floor_q12 + 2 * channel);
-    const int32_t *x = stream->signal_q6 + channel * window;
-    if (is_hum(model, x, window, floor_q12, 11) ||
-        is_hum(model, x + window / 2, window - window / 2, floor_q12, 13)) {
-        return MYOLOOP_FAULT_HUM;
-    }
+    if (is_hum(model, stream->signal_q6 + channel * window, floor_q12)) return MYOLOOP_FAULT_HUM;
     return MYOLOOP_FAULT_NONE;
 }
 
