@@ -95,10 +95,9 @@ def _usual(kind: str, settings: Mapping[str, float]) -> Expect:
 
 def check_faults(faults: Sequence[Fault], signal: Signal) -> None:
     """Refuse faults that this signal cannot take, or whose outcome could not be told apart."""
-    limits = [*((one.at_s, "the next begins") for one in faults[1:])]
-    for fault, (limit_s, event) in zip(
-        faults, [*limits, (signal.seconds, "the recording ends")], strict=False
-    ):
+    limits = [(one.at_s, "the next begins") for one in faults[1:]]
+    limits.append((signal.seconds, "the recording ends"))
+    for fault, (limit_s, event) in zip(faults, limits, strict=False):
         if fault.at_s + fault.for_s + QUIET_S > limit_s + 1e-6:
             raise InputError(
                 f"the fault {fault} must end {QUIET_S:g} s before {event}, at {limit_s:g} s"

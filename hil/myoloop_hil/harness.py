@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from importlib.util import find_spec
 from pathlib import Path
 
 from myoloop_edge.errors import InputError
@@ -13,6 +14,8 @@ from myoloop_hil.results import Check, Result
 from myoloop_hil.scenario import Scenario, Simulated
 from myoloop_hil.targets import TIMEOUT_S, make_target
 from myoloop_hil.whole_loop import WholeLoop
+
+_HOST_MODULES = ("fastapi", "onnx", "scipy")
 
 
 class NothingToRun(InputError):
@@ -57,6 +60,8 @@ class Harness(AbstractContextManager["Harness"]):
         reasons = [target.lacks(fault.kind) for fault in scenario.faults]
         if not (bundle or target.can_load):
             reasons.append("it replaces the board's model: add ,deploy=yes to the target")
+        if not (bundle or all(map(find_spec, _HOST_MODULES))):
+            reasons.append("it trains a model, which needs the host extra")
         if reason := next(filter(None, reasons), None):
             yield Result(scenario.name, target.name, [Check("target", "skipped", reason)])
             return

@@ -95,7 +95,7 @@ class Replay:
         if not self._is_sane(log):
             return result
 
-        if scenario.real_time and not scenario.faults:
+        if "deadline_ms" in budgets or (scenario.real_time and not scenario.faults):
             budgets.setdefault("missed_deadlines", 0)
         deadline_ms = budgets.get("deadline_ms", bundle.settings.hop_ms)
         measured = measure(bundle, log, self.take.label, deadline_ms)

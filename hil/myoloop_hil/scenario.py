@@ -59,6 +59,12 @@ class Scenario:
     faults: tuple[Fault, ...]
     recalibration: Recalibration | None
 
+    @property
+    def files(self) -> list[Path]:
+        worn = self.recalibration and self.recalibration.signal
+        named = (self.bundle, self.calibration, self.golden, worn, *self.recordings)
+        return [one for one in named if isinstance(one, Path)]
+
 
 def find_scenarios(where: str | Path) -> list[Scenario]:
     """From a file, a folder of them, `standard`, or `standard/NAME`."""

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -85,11 +86,14 @@ class _Soak:
             )
             self._client.write(b"".join([*frames, frames[-1], _CORRUPT]))
             self._blocks += 1
-            expected = self._engine.push(block)
-            heard = [one for one in self._client.settle() if isinstance(one, Decided)]
+            expected = [
+                ((end + n * settings.hop) % COUNTER_SPAN, origin, *outcome)
+                for n, outcome in enumerate(self._engine.push(block))
+            ]
+            heard = (one for one in self._client.settle() if isinstance(one, Decided))
             said = ((one.end, one.origin, *outcome_of(one)) for one in heard if one.is_window)
-            for outcome in expected:
-                if (got := next(said, None)) != (wanted := (end % COUNTER_SPAN, origin, *outcome)):
+            for got, wanted in zip_longest(said, expected):
+                if got != wanted:
                     return (
                         f"window {self._windows} ({start / settings.rate_hz / 3600:.2f} h) first "
                         f"differs at stage decision: the target sent {got}, not {wanted}"

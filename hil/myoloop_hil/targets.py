@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 TARGETS = "local[:litert], micropython, qemu or serial:PORT"
 TIMEOUT_S = 30.0
 
-_BOOT_S = 120.0
+_BOOT_S, _LONGEST_WAIT_S = 120.0, 86_400.0
 _REPLUG_POLL_S = 0.02
 
 
@@ -81,7 +81,7 @@ class Target:
         deadline = time.monotonic() + timeout_s
         while True:
             try:
-                return Client(self.port, self.baud, timeout_s)
+                return Client(self.port, self.baud, min(timeout_s, _LONGEST_WAIT_S))
             except OSError:
                 if time.monotonic() > deadline:
                     raise

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_bridge.protocol import Option
+from myoloop_edge.arrays import Array
 from myoloop_edge.errors import CheckError, InputError
 from myoloop_edge.recording import Recording
 from myoloop_hil.materials import Materials
@@ -51,20 +52,9 @@ class WholeLoop:
         if before.failures:
             return
         worn, log = self._worn.run(timeout_s, Option.RAW)
-        if not worn.failures:
-            signal = self._worn.take.signal
-            forwarded = np.concatenate([signal.emg[:0], *log.raw])
-            same = np.array_equal(forwarded, signal.emg)
-            words = f"the target passed on {len(forwarded):,} samples of {len(signal.emg):,}"
-            worn.checks.append(Check.of("raw signal", same, words + ("" if same else ", altered")))
-            try:
-                file = (
-                    self._recalibrate(Recording(replace(signal, emg=forwarded))) if same else None
-                )
-            except CheckError as error:
-                worn.checks.append(Check("server", "failed", str(error)))
+        file = None if worn.failures else self._pass_on(log.raw, worn.checks)
         yield worn
-        if worn.failures or not file:
+        if not file:
             return
         after, _ = replace(self._last, name=f"{self._last.name}, after", file=file).run(timeout_s)
         if "accuracy" in after.metrics:
@@ -75,6 +65,19 @@ class WholeLoop:
                 Check.of("accuracy rose", new > old and new - old >= self._gain, words)
             )
         yield after
+
+    def _pass_on(self, blocks: list[Array], checks: list[Check]) -> BundleFile | None:
+        """The server gets what the target forwarded, and no labels. Adds to `checks`."""
+        signal = self._worn.take.signal
+        forwarded = np.concatenate([signal.emg[:0], *blocks])
+        same = np.array_equal(forwarded, signal.emg)
+        words = f"the target passed on {len(forwarded):,} samples of {len(signal.emg):,}"
+        checks.append(Check.of("raw signal", same, words + ("" if same else ", altered")))
+        try:
+            return self._recalibrate(Recording(replace(signal, emg=forwarded))) if same else None
+        except CheckError as error:
+            checks.append(Check("server", "failed", str(error)))
+            return None
 
     def _recalibrate(self, unlabelled: Recording) -> BundleFile:
         folder = self._materials.folder()

@@ -79,8 +79,7 @@ Device._push = lambda self, frame: sample(frame.first) == 1000 or real(self, fra
 @pytest.mark.parametrize("pace", [[], ["--real-time"]])
 def test_a_slow_target(hil, files, planted, pace):
     board = planted('before("_decide", lambda _, f: time.sleep(3 * (sample(f.first) == 100)))')
-    budgets = "--budget", "deadline_ms=2900", "--budget", "missed_deadlines=0"
-    result = hil(1, *files, *on(board), *pace, *budgets, "--seconds", 1)
+    result = hil(1, *files, *on(board), *pace, "--budget=deadline_ms=2900", "--seconds", 1)
     assert result["checks"]["reference"]["status"] == "passed"
     assert place(result["checks"]["missed_deadlines"]) == ("failed", 7, None)
     assert result["metrics"]["latency_max_ms"] >= 3000

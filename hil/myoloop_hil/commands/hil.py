@@ -52,8 +52,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     scenarios = _scenarios(args)
-    inputs = [args.bundle, args.recording, args.golden, *(args.scenario or ())]
-    reporting.check_outputs(args, inputs)
+    named = (file for one in scenarios for file in one.files)
+    reporting.check_outputs(args, [args.bundle, args.recording, *(args.scenario or ()), *named])
     results: list[Result] = []
     with (
         interruptible(),
