@@ -9,6 +9,10 @@ from myoloop_edge.graph import output_shape
 
 Shape = tuple[int, ...]
 
+LINEAR = "linear"
+"""The one network that is fitted in closed form, without torch."""
+_MAX_LINEAR_FEATURES = 4096  # Its fit holds their covariance.
+
 
 @dataclass(frozen=True)
 class Architecture:
@@ -22,6 +26,15 @@ class Architecture:
         for weights in hidden:
             shape = output_shape(shape, weights)
         return [*hidden, (gestures, prod(shape))]
+
+
+def _linear(shape: Shape) -> list[Shape]:
+    if prod(shape) > _MAX_LINEAR_FEATURES:
+        raise InputError(
+            f"the linear network takes at most {_MAX_LINEAR_FEATURES} features, and these are "
+            f"{prod(shape)}; use the moments features or another network"
+        )
+    return []
 
 
 def _dnn(shape: Shape) -> list[Shape]:
@@ -51,11 +64,12 @@ def _fit_kernels(kernels: Shape, size: int) -> list[int]:
 
 
 ARCHITECTURES = {
+    LINEAR: Architecture(_linear, learning_rate=0.002515),
     "dnn": Architecture(_dnn, learning_rate=0.002515),
     "convnet": Architecture(_convnet, learning_rate=0.001316),
 }
-DEFAULT_FEATURES = "tsd"
-DEFAULT_ARCHITECTURES = {"moments": "dnn", "tsd": "dnn", "spectrogram": "convnet"}
+DEFAULT_FEATURES = "moments"
+DEFAULT_ARCHITECTURES = {"moments": LINEAR, "tsd": "dnn", "spectrogram": "convnet"}
 
 
 def architecture(name: str) -> Architecture:

@@ -11,9 +11,10 @@ from myoloop_edge.frontend import extract
 from myoloop_edge.recording import UNLABELLED, Recording, check_gestures
 from myoloop_edge.settings import FeatureSettings
 from myoloop_export.network import FloatNetwork, Standardiser
-from myoloop_host.architectures import DEFAULT_ARCHITECTURES, DEFAULT_FEATURES, architecture
+from myoloop_host.architectures import DEFAULT_ARCHITECTURES, DEFAULT_FEATURES, LINEAR, architecture
 from myoloop_host.design import design_features
 from myoloop_host.labels import hold_out, sample_labels, window_labels
+from myoloop_host.linear import fit_linear
 from myoloop_host.model import Model
 from myoloop_host.replay import CALIBRATION_MS, Replay
 
@@ -40,8 +41,7 @@ def train(
     coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
     settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
     name = network or DEFAULT_ARCHITECTURES[settings.name]
-    chosen, shape = architecture(name), feature_set(settings).shape
-    chosen.hidden(shape)
+    architecture(name).hidden(feature_set(settings).shape)
     gestures = check_gestures([*dict.fromkeys(g for one in recordings for g in one.gestures)])
     parts = []
     for recording, title in zip(recordings, titles(len(recordings)), strict=True):
@@ -49,27 +49,37 @@ def train(
         labels = window_labels(settings, sample_labels(recording, gestures, title))
         parts.append(Replay(signal.emg, labels))
     calibration = Replay.join(settings, parts)
-    labels = calibration.labels
-    _check_examples(settings, gestures, labels)
+    _check_examples(settings, gestures, calibration.labels)
     if all(np.all(part.emg == part.emg[0]) for part in parts):
         raise InputError("the signal is flat on every channel")
-    split = hold_out(labels, settings.window // settings.hop - 1, np.random.default_rng(seed))
-
-    features_q16 = extract(settings, calibration.emg).features_q16
-    standardiser = Standardiser.fit(features_q16[labels != UNLABELLED])
-
-    from myoloop_host.fitting import fit_layers  # torch takes seconds to import.
-
-    layers, facts = fit_layers(chosen, shape, standardiser(features_q16), labels, split, seed)
+    fitted, facts = fit_network(settings, name, calibration, seed)
     seconds = round(len(calibration.emg) / settings.rate_hz, 1)
     return Model(
         gestures,
         settings,
         name,
-        FloatNetwork(shape, standardiser, layers),
+        fitted,
         calibration.bounded(settings, CALIBRATION_MS),
         history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
     )
+
+
+def fit_network(
+    settings: FeatureSettings, name: str, replay: Replay, seed: int
+) -> tuple[FloatNetwork, dict[str, float]]:
+    """A new network for the labelled windows, and what to record of its training."""
+    shape, labels = feature_set(settings).shape, replay.labels
+    split = hold_out(labels, settings.window // settings.hop - 1, np.random.default_rng(seed))
+    features_q16 = extract(settings, replay.emg).features_q16
+    standardiser = Standardiser.fit(features_q16[labels != UNLABELLED])
+    inputs = standardiser(features_q16)
+    if name == LINEAR:
+        layers, facts = fit_linear(inputs, labels, split)
+    else:
+        from myoloop_host.fitting import fit_layers  # torch takes seconds to import.
+
+        layers, facts = fit_layers(architecture(name), shape, inputs, labels, split, seed)
+    return FloatNetwork(shape, standardiser, layers), facts
 
 
 def _check_examples(settings: FeatureSettings, gestures: tuple[str, ...], labels: Array) -> None:

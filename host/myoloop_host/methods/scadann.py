@@ -11,13 +11,14 @@ from myoloop_edge.recording import UNLABELLED, Signal
 from myoloop_export.build import Examples
 from myoloop_export.network import Standardiser
 from myoloop_host.adaptation import Adaptation
-from myoloop_host.architectures import architecture
+from myoloop_host.architectures import LINEAR, architecture
 from myoloop_host.labels import hold_out
 from myoloop_host.methods.dann import DannLoss, DomainHead
 from myoloop_host.methods.stability import STABLE_MS, Heuristic
 from myoloop_host.model import Model
 from myoloop_host.replay import WEARING_MS, WEARINGS, Replay
 from myoloop_host.trainer import ANNEAL_FACTOR, Pool, Trainer, adopt_statistics, open_stack, seeded
+from myoloop_host.training import fit_network
 
 # The first step has nothing to stop early on: the target has no labels, and the model already
 # knows all of the source. It is brief and at the annealed rate, where training left off, because
@@ -33,6 +34,8 @@ def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptatio
         raise InputError(
             f"the signal is too short: SCADANN needs over {STABLE_MS / 1000:g} s without a gap"
         )
+    if model.architecture == LINEAR:
+        return _with_hidden_layers(model, signals, seed)
     streams = [extract(settings, signal.emg).features_q16 for signal in signals]
     features_q16 = np.concatenate(streams)
     network = replace(model.network, standardiser=Standardiser.fit(features_q16))
@@ -84,3 +87,12 @@ def _source(wearings: Sequence[Examples]) -> Pool:
     """Like batch norm, standardisation gives each wearing its own statistics."""
     inputs = [Standardiser.fit(one.features_q16)(one.features_q16) for one in wearings]
     return Pool(np.concatenate(inputs), np.concatenate([one.labels for one in wearings]))
+
+
+def _with_hidden_layers(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
+    """DANN shapes hidden layers, and the linear network has none. So start from the paper's."""
+    network, _ = fit_network(model.settings, "dnn", model.calibration, seed)
+    result = recalibrate(replace(model, architecture="dnn", network=network), signals, seed)
+    if not result.accepted:
+        return replace(result, model=model)
+    return replace(result, reason=f"replaced the linear network with dnn; {result.reason}")
