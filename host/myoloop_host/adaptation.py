@@ -11,8 +11,8 @@ from myoloop_host.model import HISTORY_LENGTH, Model
 from myoloop_host.training import check_seed, titles
 
 # Each module has `recalibrate(model, signals, seed) -> Adaptation`, and is imported when chosen.
-METHODS = {"scadann": "myoloop_host.methods.scadann"}
-DEFAULT_METHOD = "scadann"
+METHODS = {"align": "myoloop_host.methods.align", "scadann": "myoloop_host.methods.scadann"}
+DEFAULT_METHOD = "align"
 
 
 @dataclass(frozen=True, eq=False)

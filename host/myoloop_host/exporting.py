@@ -13,7 +13,8 @@ from myoloop_edge.health import Watch
 from myoloop_edge.recording import find_rest
 from myoloop_export.build import Examples, build_bundle
 from myoloop_host.model import Model
-from myoloop_host.replay import pool
+from myoloop_host.placement import Geometry
+from myoloop_host.replay import Replay, pool
 
 _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
@@ -38,14 +39,23 @@ def make_bundle(model: Model) -> Bundle:
 def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:
     """Raw and filtered windows from evenly spaced seconds of the signal that the model knows."""
     second = round(model.settings.rate_hz)
-    for replay in (model.calibration, *model.wearings[-1:]):
+    for replay in _replays(model):
         for start in range(0, len(replay.emg), max(second, len(replay.emg) // _WATCH_SECONDS)):
             yield from Frontend(model.settings).cut(replay.emg[start : start + second])
 
 
 def replayed_examples(model: Model) -> list[Examples]:
     """The windows that stand for what the model will meet: the calibration's, then the latest."""
-    return [one.examples(model.settings) for one in (model.calibration, *model.wearings[-1:])]
+    return [one.examples(model.settings) for one in _replays(model)]
+
+
+def _replays(model: Model) -> list[Replay]:
+    """The calibration has its channels where the band was last found."""
+    calibration = model.calibration
+    if model.anchors:
+        order = Geometry(model.settings).order(model.anchors[-1].placement)
+        calibration = Replay(calibration.emg[:, order], calibration.labels)
+    return [calibration, *model.wearings[-1:]]
 
 
 def decision_rule(gestures: Sequence[str], replayed: Sequence[Examples]) -> DecisionRule:

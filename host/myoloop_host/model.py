@@ -1,6 +1,6 @@
 """The model file: float weights, feature settings, and the replay that recalibration needs."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -8,15 +8,18 @@ import numpy as np
 from myoloop_edge.archive import Archive, read_archive
 from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
+from myoloop_edge.features.moments import DESCRIPTORS
 from myoloop_edge.files import PathLike
 from myoloop_edge.recording import check_gestures
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.summary import summarise_network
 from myoloop_export.network import FloatNetwork
+from myoloop_host.placement import Anchor, Placement
 from myoloop_host.replay import Replay
 
 FORMAT_VERSION = 1
 HISTORY_LENGTH = 50
+ANCHORS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class Model:
     """Pseudo-labelled signal of the latest recalibrations, oldest first."""
     history: tuple[dict[str, Any], ...] = ()
     """The training and the latest recalibrations, oldest first."""
+    anchors: tuple[Anchor, ...] = ()
+    """What the latest accepted recalibrations by the default method found, oldest first."""
 
     def about(self) -> dict[str, Any]:
         return {"network": self.architecture, "history": list(self.history)}
@@ -46,6 +51,9 @@ class Model:
         for index, replay in enumerate((self.calibration, *self.wearings)):
             archive.put(f"replay/{index}/emg", replay.emg)
             archive.put(f"replay/{index}/labels", replay.labels.astype(np.int8))
+        archive.manifest["anchors"] = [asdict(anchor.placement) for anchor in self.anchors]
+        for index, anchor in enumerate(self.anchors):
+            archive.put(f"anchors/{index}/means", anchor.means.astype(np.float32))
         archive.write(path, "model", FORMAT_VERSION)
 
     @staticmethod
@@ -59,6 +67,11 @@ class Model:
                 emg = archive.get(f"replay/{index}/emg", np.int16, None, settings.channels)
                 windows = settings.count_windows(len(emg))
                 replays.append(Replay(emg, archive.get(f"replay/{index}/labels", np.int8, windows)))
+            shape = len(gestures), DESCRIPTORS * settings.channels
+            anchors = tuple(
+                Anchor(Placement(**entry), archive.get(f"anchors/{n}/means", np.float32, *shape))
+                for n, entry in enumerate(manifest.get("anchors", ()))
+            )
             probe = np.zeros(feature_set(settings).shape, dtype=np.int32).reshape(1, -1)
             if network.probabilities(probe).shape != (1, len(gestures)):
                 raise InputError("the network does not fit the model's features and gestures")
@@ -70,6 +83,7 @@ class Model:
                 replays[0],
                 tuple(replays[1:]),
                 tuple(manifest["history"]),
+                anchors,
             )
 
 
