@@ -106,3 +106,21 @@ def test_bench_accuracy_scores_each_task(myoloop, monday, friday, tmp_path):
     assert abs(float(task["adapted_float"]) - float(task["adapted"])) < 2
     (printed,) = re.findall(r"Adapted, int8 +\| +([0-9.]+)", result.stdout)
     assert np.isclose(float(printed), float(task["adapted"]), atol=0.06)
+
+
+def test_bench_conditions_and_ablation(myoloop, monday, tmp_path):
+    (folder := tmp_path / "simulated/p0").mkdir(parents=True)
+    monday.save(folder / "01-fit.npz")
+    for day in (2, 3):
+        later = Wearing(turn_degrees=45 * day, day=day)
+        later.record(2, 2.0).save(folder / f"0{day}-fit.npz")
+        later.record(1, 1.0, seed=1).save(folder / f"0{day}-test.npz")
+    data = ("--data", tmp_path, "--jobs", 1)
+    output = myoloop("bench", "accuracy", *data, "--conditions", "chain", "rest").stdout
+    assert re.findall(r"Accepted +\| +(\d)", output) == ["2", "0"]
+    assert "+0.0 to +0.0" in output.split("rest:")[1]
+    whole, unplaced, *_ = re.findall(
+        r"\| +([0-9.]+) / ", myoloop("bench", "ablation", *data).stdout
+    )[::2]
+    assert float(whole) > float(unplaced) + 20
+    assert myoloop("bench", "adapting", folder, "--hours", 0.02).stdout.count("True") == 2

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from myoloop_edge.bundle import Bundle
 from myoloop_edge.errors import InputError
 from myoloop_edge.recording import Recording
 from myoloop_host.bench.floating import float_features
 from myoloop_host.evaluation import balanced_accuracy, evaluate_loaded
-from myoloop_host.exporting import make_bundle
 from myoloop_host.labels import sample_labels, window_labels
 from myoloop_host.model import Model
 from myoloop_host.subjects import WearingFiles, find_wearings
 
 SETS = ("shift", "redon", "month", "3dc", "grid")
+HARM_POINTS = 2.0
 _MONTH_WEARINGS = (2, 3, 8, 15, 22, 30)
 
 
@@ -44,9 +45,9 @@ def find_subjects(data: Path, sets: Sequence[str] | None, limit: int | None) -> 
     return subjects
 
 
-def int8_score(model: Model, test: Recording) -> float:
+def int8_score(bundle: Bundle, test: Recording) -> float:
     """Balanced accuracy in percent, from the exported bundle on the edge's pipeline."""
-    return 100 * float(evaluate_loaded(make_bundle(model), test).metrics["balanced_accuracy"])
+    return 100 * float(evaluate_loaded(bundle, test).metrics["balanced_accuracy"])
 
 
 def float_score(model: Model, test: Recording) -> float:

@@ -5,13 +5,16 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 from pathlib import Path
 
 import numpy as np
 
 from myoloop_edge.errors import InputError
-from myoloop_edge.recording import Recording
+from myoloop_edge.recording import Recording, Signal
 from myoloop_host.bench.tables import markdown_table
+from myoloop_host.model import Model
+from myoloop_host.subjects import find_wearings
 
 # A process inherits its parent's peak memory, so the command needs a small parent.
 _LAUNCHER = """
@@ -27,6 +30,9 @@ sys.exit(code)
 class Cost:
     seconds: float
     peak_mb: float
+
+    def cells(self) -> dict[str, str]:
+        return {"Time, s": f"{self.seconds:.1f}", "Peak memory, MB": f"{self.peak_mb:.0f}"}
 
 
 def measure_command(arguments: Sequence[str | Path]) -> Cost:
@@ -53,8 +59,25 @@ def training_costs(recording: Recording, options: Sequence[str]) -> Iterator[str
         for one in (recording, tenfold):
             one.save(stored := Path(folder, "signal.npz"))
             cost = measure_command(["train", stored, "-o", Path(folder, "model"), *options])
-            columns[f"{one.signal.seconds:.0f} s of signal"] = {
-                "Time, s": f"{cost.seconds:.1f}",
-                "Peak memory, MB": f"{cost.peak_mb:.0f}",
+            columns[f"{one.signal.seconds:.0f} s of signal"] = cost.cells()
+    return markdown_table(columns)
+
+
+def adapting_costs(subject: Path, hours: float) -> Iterator[str]:
+    """Recalibrate on a second wearing, and on hours of copies with different channel gains."""
+    first, second, *_ = find_wearings(subject)
+    signal, random = Signal.load(second.fit), np.random.default_rng(0)
+    gains = random.uniform(0.9, 1.0, (ceil(3600 * hours / signal.seconds), signal.channels))
+    emg = np.concatenate([np.rint(signal.emg * gain).astype(np.int16) for gain in gains])
+    columns = {}
+    with tempfile.TemporaryDirectory() as folder:
+        model, stored = Path(folder, "model"), Path(folder, "signal.npz")
+        measure_command(["train", first.fit, "-o", model])
+        for one in (signal, replace(signal, emg=emg)):
+            Recording(one).save(stored)
+            cost = measure_command(["adapt", model, stored, "-o", Path(folder, "adapted")])
+            columns[f"{one.seconds:.0f} s of signal"] = {
+                **cost.cells(),
+                "Accepted": str(Model.load(Path(folder, "adapted")).history[-1]["accepted"]),
             }
     return markdown_table(columns)

@@ -1,6 +1,7 @@
 """Run a benchmark and print a table.
 
 example:
+  myoloop bench accuracy --conditions full partial
   myoloop bench accuracy --sets shift month --features tsd --method scadann
 """
 
@@ -11,7 +12,8 @@ from pathlib import Path
 
 from myoloop_edge.commands import reading
 from myoloop_edge.files import check_output
-from myoloop_host.bench import accuracy, devices, resources, speed
+from myoloop_host.bench import ablation, accuracy, devices, resources, speed
+from myoloop_host.bench.conditions import CONDITIONS
 from myoloop_host.bench.protocol import find_subjects
 from myoloop_host.commands import bench_sync, options
 
@@ -21,24 +23,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     one = benchmarks.add_parser("accuracy", help="accuracy before and after recalibration")
     one.set_defaults(benchmark=_accuracy)
+    _add_subjects(one)
     one.add_argument(
-        "--data",
-        type=Path,
-        metavar="DIR",
-        default=_data(),
-        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
-    )
-    one.add_argument("--sets", nargs="+", metavar="SET", help="default: all")
-    one.add_argument(
-        "--subjects", type=options.count, metavar="N", help="only the first N of each set"
+        "--conditions",
+        nargs="+",
+        choices=CONDITIONS,
+        default=["full"],
+        metavar="NAME",
+        help="; ".join(f"{name}: {value.about}" for name, value in CONDITIONS.items())
+        + "; default: full",
     )
     options.add_model(one)
     options.add_method(one)
     options.add_seed(one)
-    one.add_argument(
-        "--jobs", type=options.count, metavar="N", help="processes; default: one a core"
-    )
     one.add_argument("--csv", metavar="FILE", help="also write a row for each task")
+
+    one = benchmarks.add_parser("ablation", help="the default recalibration, less one part")
+    one.set_defaults(benchmark=_ablation)
+    _add_subjects(one)
+
+    one = benchmarks.add_parser("adapting", help="time and memory of `myoloop adapt`")
+    one.set_defaults(benchmark=_adapting)
+    one.add_argument(
+        "subject",
+        nargs="?",
+        type=Path,
+        metavar="SUBJECT_DIR",
+        default=_data() / "redon/s00",
+        help="default: $MYOLOOP_DATA/data/redon/s00",
+    )
+    one.add_argument("--hours", type=reading.positive, default=8, metavar="H", help="default: 8")
 
     one = benchmarks.add_parser("training", help="time and memory of `myoloop train`")
     one.set_defaults(benchmark=_training)
@@ -79,12 +93,23 @@ def run(args: argparse.Namespace) -> None:
 def _accuracy(args: argparse.Namespace) -> None:
     if args.csv:
         check_output(args.csv)
-    configuration = accuracy.Configuration(args.features, args.network, args.method, args.seed)
+    configuration = accuracy.Configuration(
+        args.features, args.network, args.method, args.seed, list(dict.fromkeys(args.conditions))
+    )
     subjects = find_subjects(args.data, args.sets, args.subjects)
     tasks = accuracy.measure(configuration, subjects, args.jobs or os.cpu_count() or 1)
     print("\n".join(accuracy.summarise(tasks)))
     if args.csv:
         accuracy.write_csv(args.csv, tasks)
+
+
+def _ablation(args: argparse.Namespace) -> None:
+    subjects = find_subjects(args.data, args.sets, args.subjects)
+    print("\n".join(ablation.ablate(subjects, args.jobs or os.cpu_count() or 1)))
+
+
+def _adapting(args: argparse.Namespace) -> None:
+    print("\n".join(resources.adapting_costs(args.subject, args.hours)))
 
 
 def _training(args: argparse.Namespace) -> None:
@@ -97,6 +122,23 @@ def _training(args: argparse.Namespace) -> None:
 def _speed(args: argparse.Namespace) -> None:
     for line in speed.speed_report(reading.recording(args.recording, args), args.libemg_python):
         print(line, flush=True)
+
+
+def _add_subjects(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        default=_data(),
+        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
+    )
+    parser.add_argument("--sets", nargs="+", metavar="SET", help="default: all")
+    parser.add_argument(
+        "--subjects", type=options.count, metavar="N", help="only the first N of each set"
+    )
+    parser.add_argument(
+        "--jobs", type=options.count, metavar="N", help="processes; default: one a core"
+    )
 
 
 def _add_recording(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,66 @@
+"""What each part of the default recalibration is worth: the benchmark with that part left out."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from myoloop_edge.recording import Recording
+from myoloop_host.bench.conditions import CONDITIONS
+from myoloop_host.bench.protocol import HARM_POINTS, Subject, int8_score
+from myoloop_host.bench.tables import markdown_table
+from myoloop_host.bench.workers import run_jobs
+from myoloop_host.exporting import make_bundle
+from myoloop_host.methods.align import recalibrate
+from myoloop_host.methods.align.design import Design
+from myoloop_host.training import train
+
+DESIGNS = {
+    "The whole method": Design(),
+    "No search for the placement": Design(search_placement=False),
+    "No use of the windows' order": Design(use_order=False),
+    "One matcher": Design(matchers=Design().matchers[:1]),
+    "No pseudo-labels in the refit": Design(use_pseudo_labels=False),
+    "No care for unseen gestures": Design(protect_unseen=False),
+    "No verdict": Design(judge=False),
+}
+_CONDITIONS = ("full", "partial")
+
+_Scores = dict[tuple[str, str], list[tuple[float, float]]]
+"""For a design and a condition, each task's score before and after."""
+
+
+def ablate(subjects: Sequence[Subject], workers: int) -> Iterator[str]:
+    """Cells are full use / partial use."""
+    results = list(run_jobs(_scores, subjects, workers))
+    columns = {}
+    for name in dict.fromkeys(subject.set_name for subject in subjects):
+        own = [one for one, who in zip(results, subjects, strict=True) if who.set_name == name]
+        columns[name] = {
+            title: " / ".join(
+                f"{fmean(after for one in own for _, after in one[title, use]):.1f}"
+                for use in _CONDITIONS
+            )
+            for title in DESIGNS
+        }
+    columns["Harmed"] = {
+        title: " / ".join(
+            str(sum(b < a - HARM_POINTS for one in results for a, b in one[title, use]))
+            for use in _CONDITIONS
+        )
+        for title in DESIGNS
+    }
+    return markdown_table(columns)
+
+
+def _scores(subject: Subject) -> _Scores:
+    model = train([Recording.load(subject.wearings[0].fit)])
+    bundle = make_bundle(model)
+    scores: _Scores = {}
+    for wearing in subject.tasks:
+        fit, test = Recording.load(wearing.fit), Recording.load(wearing.test)
+        before = int8_score(bundle, test)
+        for use in _CONDITIONS:
+            signal = model.settings.conform(CONDITIONS[use].unlabelled(fit))
+            for title, design in DESIGNS.items():
+                adapted = make_bundle(recalibrate(model, [signal], 0, design).model)
+                scores.setdefault((title, use), []).append((before, int8_score(adapted, test)))
+    return scores

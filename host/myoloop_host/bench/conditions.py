@@ -1,0 +1,81 @@
+"""What is done to a later wearing before it is adapted on, and before it is scored."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
+from myoloop_edge.recording import Recording, Signal, find_rest
+
+_SHORT_S = 4.9
+
+
+def _labels(recording: Recording) -> Array:
+    if recording.label is None:
+        raise InputError("this condition picks samples by label, and a recording has none")
+    return recording.label
+
+
+def _even(recording: Recording) -> Array:
+    emg: Array = recording.signal.emg[_labels(recording) % 2 == 0]
+    return emg
+
+
+def _rest(recording: Recording) -> Array:
+    if (rest := find_rest(recording.gestures)) is None:
+        raise InputError("the rest condition needs a gesture named rest")
+    emg: Array = recording.signal.emg[_labels(recording) == rest]
+    return emg
+
+
+def _noise(recording: Recording) -> Array:
+    emg = recording.signal.emg
+    return _counts(np.random.default_rng(0).normal(0, emg.std(axis=0), emg.shape))
+
+
+def _one_dead(emg: Array) -> Array:
+    """The channel depends on nothing but their number."""
+    return _counts(emg * (np.arange(emg.shape[1]) != emg.shape[1] // 3))
+
+
+def _gains(emg: Array) -> Array:
+    return _counts(emg * 2 ** np.random.default_rng(0).uniform(-1, 1, emg.shape[1]))
+
+
+def _counts(values: Array) -> Array:
+    counts: Array = np.rint(values).clip(-32768, 32767).astype(np.int16)
+    return counts
+
+
+@dataclass(frozen=True)
+class Condition:
+    about: str
+    choose: Callable[[Recording], Array] = lambda recording: recording.signal.emg
+    """The samples to adapt on. Labels may pick them, but go no further."""
+    alter: Callable[[Array], Array] = lambda emg: emg
+    """A change to the armband, so to the test as well."""
+    chained: bool = False
+
+    def unlabelled(self, fit: Recording) -> Signal:
+        return replace(fit.signal, emg=self.alter(self.choose(fit)))
+
+    def test(self, test: Recording) -> Recording:
+        return replace(test, signal=replace(test.signal, emg=self.alter(test.signal.emg)))
+
+
+CONDITIONS = {
+    "full": Condition("all of the later wearing's signal"),
+    "partial": Condition("only the gestures with an even label", _even),
+    "chain": Condition("every wearing, each from the model of the one before", chained=True),
+    "rest": Condition("only rest", _rest),
+    "noise": Condition("white noise as strong as the signal", _noise),
+    "flat": Condition("a flat signal", lambda one: 0 * one.signal.emg),
+    "short": Condition(
+        f"the first {_SHORT_S} s", lambda one: one.signal.emg[: int(_SHORT_S * one.signal.rate_hz)]
+    ),
+    "dead": Condition("one channel at zero", alter=_one_dead),
+    "reversed": Condition("the channels in reverse order", alter=lambda emg: emg[:, ::-1].copy()),
+    "gains": Condition("each channel's gain changed by a factor of 0.5 to 2", alter=_gains),
+}
