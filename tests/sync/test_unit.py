@@ -21,6 +21,7 @@ def test_the_units_command_syncs_on_a_pis_packages(device, pi_python):
     ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=300, check=True)
     assert "flexion" in {json.loads(line)["gesture"] for line in result.stdout.splitlines()}
+    assert "flexion" not in result.stderr
     assert (device.detail.installed, len(Spool(device.folder).waiting())) == (1, 1)
     device.sync()
     assert device.detail.stored_seconds == 4

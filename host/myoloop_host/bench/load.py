@@ -1,6 +1,7 @@
 """A fleet that uploads all at once: the server's memory and the cost of a chunk and of a job."""
 
 import logging
+import shutil
 import tempfile
 import threading
 import time
@@ -41,7 +42,10 @@ def upload_together(devices: int) -> Iterator[str]:
             spooled = {}
             for number, folder in enumerate(folders):
                 fleet.enrol(store, folder.name, calibration, folder, server.url)
-                sync_once(folder)
+                if number:  # The same bundle need not test itself again for each device.
+                    shutil.copytree(folders[0] / "bundles", folder / "bundles")
+                else:
+                    sync_once(folder)
                 wearing = Wearing(turn_degrees=number % 90 - 45, drift=0.25, day=1 + number)
                 spooled[store.named(folder.name)["id"]] = _fill_spool(folder, wearing)
             return _measure(server, store, folders, spooled)
