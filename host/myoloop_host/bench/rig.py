@@ -104,6 +104,11 @@ class Command:
     def until_logged(self, words: str, since: int = 0) -> None:
         self.until(lambda: any(words in line for line in self.err[since:]), f"the log {words!r}")
 
+    def decisions(self, since: int = 0) -> list[dict[str, Any]]:
+        """Of `run`: those with a window, from line `since` of the current process."""
+        lines = (json.loads(line) for line in self.out[since:] if line.endswith("\n"))
+        return [one for one in lines if one["end"] > one["start"]]
+
 
 class Server(Command):
     """On a free port, which it keeps when it is started again."""
@@ -126,11 +131,6 @@ class Server(Command):
 class Edge(Command):
     def __init__(self, folder: Path, source: object, *options: object, clock: Path | None = None):
         super().__init__("run", "--sync", folder, "--source", source, *options, clock=clock)
-
-    def decisions(self, since: int = 0) -> list[dict[str, Any]]:
-        """Those with a window, from line `since` of the current process."""
-        lines = (json.loads(line) for line in self.out[since:] if line.endswith("\n"))
-        return [one for one in lines if one["end"] > one["start"]]
 
 
 def _collect(pipe: IO[str], lines: list[str]) -> None:

@@ -12,7 +12,7 @@ from myoloop_edge.decisions import Decision
 from myoloop_edge.errors import CheckError
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import Recording, Signal
-from myoloop_host.bench.rig import PATIENCE_S, Edge, Server
+from myoloop_host.bench.rig import PATIENCE_S, Command, Edge, Server
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.evaluation import evaluate
 from myoloop_host.progress import progress
@@ -32,6 +32,8 @@ class Loop:
     decisions: int
     missed: int
     longest_wait_ms: float
+    plain_wait_ms: float
+    """The same in a `run` beside it that does not sync, which shows the machine's own stalls."""
     edge_mb: float
 
 
@@ -47,13 +49,18 @@ def close_the_loop(subject: Path, speed: float) -> Loop:
         with Store(Path(name, "data")) as store:
             fleet.enrol(store, "device", fleet.Calibration.of(model), folder, server.url)
             device = store.named("device")["id"]
-            with Edge(folder, source, "--speed", speed, "--sync-every", every_s) as edge:
+            bundles, pace = [store.files(device) / "1.bundle"], ("--speed", speed)
+            with (
+                Edge(folder, source, *pace, "--sync-every", every_s) as edge,
+                Command("run", bundles[0], "--source", source, *pace) as plain,
+            ):
                 edge.until(lambda: any(_later_version(line) for line in edge.err), "a new bundle")
                 switched = len(edge.out)
                 edge.until(lambda: len(edge.out) > switched + _COMPARED, "decisions")
+                plain.until(lambda: len(plain.out) > _COMPARED, "decisions")
                 edge_mb = edge.process.memory_info().rss / 1e6
             number = next(filter(None, map(_later_version, edge.err)))
-            bundles = [store.files(device) / f"{one}.bundle" for one in (1, number)]
+            bundles.append(store.files(device) / f"{number}.bundle")
         live = edge.decisions()[: switched + _COMPARED]
         old, new = (Pipeline.load(one).push(played.emg[: live[-1]["end"]]) for one in bundles)
         _check_same(live[:_COMPARED], old)
@@ -61,8 +68,10 @@ def close_the_loop(subject: Path, speed: float) -> Loop:
         test = Recording.load(second.test)
         before, after = (evaluate(one, test).metrics["balanced_accuracy"] for one in bundles)
     missed = len({one.end for one in old} - {one["end"] for one in live})
-    longest_s = np.diff([one["time"] for one in live]).max()
-    return Loop(before, after, len(live), missed, 1000 * longest_s, edge_mb)
+    waits_ms = (
+        1000 * np.diff([one["time"] for one in run]).max() for run in (live, plain.decisions())
+    )
+    return Loop(before, after, len(live), missed, next(waits_ms), next(waits_ms), edge_mb)
 
 
 def report(subjects: Sequence[Path], speed: float) -> Iterator[str]:
@@ -78,6 +87,7 @@ def report(subjects: Sequence[Path], speed: float) -> Iterator[str]:
         "Decisions": f"{sum(one.decisions for one in loops):,}",
         "Decisions missed": f"{sum(one.missed for one in loops):,}",
         "Longest wait between two, ms": f"{max(one.longest_wait_ms for one in loops):.0f}",
+        "The same without syncing, ms": f"{max(one.plain_wait_ms for one in loops):.0f}",
         "Edge's memory, MB": f"{max(one.edge_mb for one in loops):.0f}",
     }
     return markdown_table({f"{speed:g} x real time": rows})
