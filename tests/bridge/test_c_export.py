@@ -105,8 +105,8 @@ def test_firmware_that_fails_its_self_test_says_so_and_decides_nothing(cortex_m,
 
 @pytest.mark.parametrize(
     ("options", "instructions"),
-    [({"features": "tsd", "network": "dnn"}, 1_000_000)],
-    ids=["tsd-dnn"],
+    [({}, 250_000), ({"features": "tsd", "network": "dnn"}, 1_000_000)],
+    ids=["default", "tsd-dnn"],
 )
 def test_a_hop_keeps_to_its_budget_on_the_cortex_m4(cortex_m, shared, options, instructions):
     from myoloop_host import train
