@@ -19,7 +19,8 @@ _DEAD_RANGE_SHARE = 0.2
 # A gesture is seen if it was held. The twitch that lets go of another one is briefer than this.
 _HELD_MS, _SEEN_MS = 1000, 2000
 # The fewer gestures are seen, the more easily a wrong placement explains them.
-_EXPLAINED_IF_MOST, _EXPLAINED_IF_SOME, _EXPLAINED_IF_TWO = 0.05, 0.1, 0.25
+_EXPLAINED_IF_MOST, _EXPLAINED_IF_SOME = 0.05, 0.1
+_EXPLAINED_IF_THREE, _EXPLAINED_IF_TWO = 0.12, 0.25
 _MIN_LIKENESS, _LIKENESS_CHANNELS = 0.7, 4
 
 ACCEPTED = "accepted"
@@ -92,7 +93,8 @@ def judge(
         credible = match.explained >= _EXPLAINED_IF_MOST
     else:
         alike = likeness is None or likeness >= _MIN_LIKENESS
-        credible = match.explained >= _EXPLAINED_IF_SOME and alike
+        needed = _EXPLAINED_IF_THREE if count == 3 else _EXPLAINED_IF_SOME
+        credible = match.explained >= needed and alike
     if credible and (count > 2 or (count == 2 and match.explained >= _EXPLAINED_IF_TWO)):
         outcome = ACCEPTED
     else:
