@@ -3,14 +3,18 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from myoloop_edge.labels import sample_labels, window_labels
 from myoloop_edge.recording import Recording
+from myoloop_export.build import Examples
 from myoloop_host.bench.conditions import CONDITIONS
-from myoloop_host.bench.protocol import HARM_POINTS, Subject, int8_score
+from myoloop_host.bench.protocol import HARM_POINTS, Subject
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.bench.workers import run_jobs
-from myoloop_host.exporting import make_bundle
+from myoloop_host.evaluation import balanced_accuracy
 from myoloop_host.methods.align import recalibrate
 from myoloop_host.methods.align.design import Design
+from myoloop_host.model import Model
+from myoloop_host.replay import Replay
 from myoloop_host.training import train
 
 DESIGNS = {
@@ -53,14 +57,21 @@ def ablate(subjects: Sequence[Subject], workers: int) -> Iterator[str]:
 
 def _scores(subject: Subject) -> _Scores:
     model = train([Recording.load(subject.wearings[0].fit)])
-    bundle = make_bundle(model)
     scores: _Scores = {}
     for wearing in subject.tasks:
         fit, test = Recording.load(wearing.fit), Recording.load(wearing.test)
-        before = int8_score(bundle, test)
+        labels = window_labels(model.settings, sample_labels(test, model.gestures, "the test"))
+        examples = Replay(model.settings.conform(test.signal).emg, labels).examples(model.settings)
+        before = _score(model, examples)
         for use in _CONDITIONS:
             signal = model.settings.conform(CONDITIONS[use].unlabelled(fit))
             for title, design in DESIGNS.items():
-                adapted = make_bundle(recalibrate(model, [signal], 0, design).model)
-                scores.setdefault((title, use), []).append((before, int8_score(adapted, test)))
+                after = _score(recalibrate(model, [signal], 0, design).model, examples)
+                scores.setdefault((title, use), []).append((before, after))
     return scores
+
+
+def _score(model: Model, test: Examples) -> float:
+    """With the float weights, as an export for each design would take most of the time."""
+    top = model.network.probabilities(test.features_q16).argmax(axis=1)
+    return 100 * balanced_accuracy(test.labels, top)
