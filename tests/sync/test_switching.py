@@ -54,6 +54,16 @@ def test_the_switch_waits_for_rest_and_skips_no_window(bundles, start, block):
     assert outline[0] == outline[1]
 
 
+@pytest.mark.parametrize(("read_as_rest", "version"), [("rest", 2), ("fist", 1)])
+def test_when_the_models_disagree_only_a_quiet_signal_is_rest(start, read_as_rest, version):
+    switcher = Switcher(replace(start(0), rest=None))  # To it, rest is one more gesture.
+    switcher.offer(replace(start(1), rest=read_as_rest))
+    for gesture, expected in [("open", 1), ("fist", 1), ("rest", version)]:
+        for block in np.split(hold(gesture, 3), 60):
+            switcher.push(block)
+        assert switcher.running.version == expected
+
+
 def test_the_switch_also_comes_with_the_band_off_or_after_a_gap(start):
     switcher = Switcher(start(0))
     switcher.offer(start(1))

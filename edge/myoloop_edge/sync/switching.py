@@ -4,12 +4,15 @@ from collections import deque
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from myoloop_edge.arrays import Array
 from myoloop_edge.decisions import Decision
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.settings import FeatureSettings
 
-_REST_MS, _IDLE_MS = 500, 2000
+_REST_MS, _QUIET_MS, _IDLE_MS = 500, 1000, 2000
+_QUIET_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,38 @@ class _Calm:
         return self._rest_hops >= self._hops(_REST_MS) or self._idle_hops >= self._hops(_IDLE_MS)
 
 
+class _Quiet:
+    """Whether a model reads rest, and the signal bears it out by being far weaker than when that
+    model read gestures. An old model that takes rest for a gesture cannot veto this.
+    """
+
+    def __init__(self, running: Running) -> None:
+        self._rest, self._needed = running.rest, running.settings.rate_hz * _QUIET_MS / 1000
+        self._gesture: str | None = None
+        self._last: Array | None = None
+        # The sum of the steps from one sample to the next, and the count of samples.
+        self._resting, self._moving = np.zeros(2), np.zeros(2)
+
+    def push(self, decisions: list[Decision], samples: Array) -> None:
+        if not len(samples):
+            return
+        values = samples.astype(np.int32)
+        steps = np.diff(values, axis=0, prepend=values[:1] if self._last is None else self._last)
+        self._last, block = values[-1:], (np.abs(steps).sum(), len(samples))
+        self._gesture = decisions[-1].gesture if decisions else self._gesture
+        if self._gesture is not None and self._gesture == self._rest:
+            self._resting += block
+        else:
+            self._resting[:] = 0
+            self._moving += (0, 0) if self._gesture is None else block
+
+    def __bool__(self) -> bool:
+        (rest, rest_samples), (movement, moving_samples) = self._resting, self._moving
+        if min(rest_samples, moving_samples) < self._needed:
+            return False
+        return bool(rest / rest_samples < _QUIET_SHARE * movement / moving_samples)
+
+
 class Switcher:
     """The next bundle first runs unheard beside the current one, on the same hops. So its filter
     and its vote have settled when it takes over, and no window is skipped or decided twice.
@@ -59,6 +94,7 @@ class Switcher:
         self._next: Running | None = None
         self._position = self._origin = self._next_origin = 0
         self._calm, self._next_calm = _Calm(running), _Calm(running)
+        self._quiet = _Quiet(running)
 
     @property
     def at_rest(self) -> bool:
@@ -86,9 +122,12 @@ class Switcher:
             ]
         self._calm.push(decisions)
         if self._next is not None:
-            skipped = max(0, self._next_origin - self._position)
-            self._next_calm.push(self._next.pipeline.push(samples[skipped:]))
-            if self._calm and self._next_calm:
+            aligned = samples[max(0, self._next_origin - self._position) :]
+            unheard = self._next.pipeline.push(aligned)
+            self._next_calm.push(unheard)
+            self._quiet.push(unheard, aligned)
+            if (self._calm and self._next_calm) or self._quiet:
+                self._calm = self._next_calm
                 self.running, self._origin, self._next = self._next, self._next_origin, None
         self._position += len(samples)
         return decisions
@@ -97,4 +136,4 @@ class Switcher:
         if self._offers:
             self._next, hop = self._offers.pop(), self.running.settings.hop
             self._next_origin = -(-self._position // hop) * hop
-            self._next_calm = _Calm(self._next)
+            self._next_calm, self._quiet = _Calm(self._next), _Quiet(self._next)
