@@ -4,6 +4,14 @@
 #define SATURATED_SPAN 128
 #define MAY_CLIP 2
 
+/* A sample times a Q7 value fits 32 bits, which vectorises better. But a Cortex-M4 multiplies and
+ * adds 64 bits in one instruction. */
+#if defined(__ARM_FEATURE_DSP) && !defined(__ARM_NEON)
+typedef int64_t product;
+#else
+typedef int32_t product;
+#endif
+
 static int is_flat(const int16_t *raw, uint32_t count) {
     for (uint32_t t = 1; t < count; t++) {
         if (raw[t] != raw[0]) return 0;
@@ -14,11 +22,13 @@ static int is_flat(const int16_t *raw, uint32_t count) {
 static int is_saturated(const int16_t *raw, uint32_t window) {
     int16_t low = raw[0], high = raw[0];
     uint16_t extreme = 0;
+    ML_UNROLL
     for (uint32_t t = 0; t < window; t++) {
         low = raw[t] < low ? raw[t] : low;
         high = raw[t] > high ? raw[t] : high;
     }
     if (high - low < SATURATED_SPAN) return 0;
+    ML_UNROLL
     for (uint32_t t = 0; t < window; t++) extreme += (raw[t] == low) | (raw[t] == high);
     return 2u * extreme > window;
 }
@@ -31,16 +41,17 @@ static void add_tone(tone *sum, const int32_t *x, uint32_t count, const int8_t *
                      uint32_t window) {
     const int8_t *sine = cosine + window;
     int64_t real = sum->real, imaginary = sum->imaginary;
-    /* A sample times a Q7 value fits 32 bits, which vectorises better. */
+    ML_UNROLL
     for (uint32_t t = 0; t < count; t++) {
-        real += x[t] * cosine[t];
-        imaginary += x[t] * sine[t];
+        real += (product)x[t] * cosine[t];
+        imaginary += (product)x[t] * sine[t];
     }
     sum->real = real, sum->imaginary = imaginary;
 }
 
 static int64_t energy_q12(const int32_t *x, uint32_t count) {
     int64_t sum = 0;
+    ML_UNROLL
     for (uint32_t t = 0; t < count; t++) sum += (int64_t)x[t] * x[t];
     return sum;
 }

@@ -18,6 +18,7 @@ static void log_energies(int32_t logs[3], const int32_t *x, uint32_t window) {
     const int32_t floor_q12 = FLOOR_Q12 * (int32_t)window, opening = x[1] - x[0];
     int64_t e0 = floor_q12 + (int64_t)x[0] * x[0] + (int64_t)x[1] * x[1];
     int64_t e1 = floor_q12 + (int64_t)opening * opening, e2 = floor_q12;
+    ML_UNROLL
     for (size_t t = 2; t < window; t++) {
         int32_t first = x[t] - x[t - 1], second = first - (x[t - 1] - x[t - 2]);
         e0 += (int64_t)x[t] * x[t];
@@ -31,6 +32,7 @@ static void log_energies(int32_t logs[3], const int32_t *x, uint32_t window) {
 
 static void cross_products(int64_t sums[2], const int32_t *a, const int32_t *b, uint32_t window) {
     int64_t plain = (int64_t)a[0] * b[0], first = 0;
+    ML_UNROLL
     for (size_t t = 1; t < window; t++) {
         plain += (int64_t)a[t] * b[t];
         first += (int64_t)(a[t] - a[t - 1]) * (b[t] - b[t - 1]);

@@ -11,6 +11,13 @@
 #define ML_SIGNAL_LIMIT_Q6 (((int32_t)1 << 22) - 1)
 #define ML_ROW_MULTIPLE 16 /* rows of weights are padded with zeros to a multiple of this */
 
+/* Before a loop over a window. A Cortex-M has no vectors, so counting is much of such a loop. */
+#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M' && __GNUC__ >= 8
+#define ML_UNROLL _Pragma("GCC unroll 4")
+#else
+#define ML_UNROLL
+#endif
+
 enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4 };
 
 static inline size_t ml_round_up(size_t value, size_t power_of_two) {

@@ -47,6 +47,7 @@ void myoloop_reset(myoloop_stream *stream) {
 static uint64_t window_level_q6(const myoloop_stream *stream) {
     const uint32_t count = stream->model->channels * stream->model->window;
     uint64_t level_q6 = 0;
+    ML_UNROLL
     for (uint32_t n = 0; n < count; n++) level_q6 += ml_abs(stream->signal_q6[n]);
     return level_q6;
 }
@@ -57,7 +58,9 @@ static void slide(myoloop_stream *stream) {
     const size_t count = stream->model->channels * stream->model->window - hop;
     int32_t *signal_q6 = stream->signal_q6;
     int16_t *raw = stream->raw;
+    ML_UNROLL
     for (size_t n = 0; n < count; n++) signal_q6[n] = signal_q6[n + hop];
+    ML_UNROLL
     for (size_t n = 0; n < count; n++) raw[n] = raw[n + hop];
     stream->filled -= (uint32_t)hop;
 }
