@@ -12,14 +12,30 @@ from myoloop_edge.recording import UNLABELLED, Recording
 from myoloop_edge.settings import FeatureSettings
 
 
+def merge_gestures(recordings: Sequence[Recording]) -> list[str]:
+    """Every gesture once, as it is first spelt."""
+    merged: list[str] = []
+    for recording in recordings:
+        merged += [name for name in recording.gestures if _find(name, merged) is None]
+    return merged
+
+
+def _find(name: str, gestures: Sequence[str]) -> int | None:
+    """The gesture of this name, or else of this name in another letter case."""
+    if name in gestures:
+        return gestures.index(name)
+    alike = (n for n, one in enumerate(gestures) if one.casefold() == name.casefold())
+    return next(alike, None)
+
+
 def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> Array:
     """The recording's labels as indices into `gestures`, matched by name."""
     if recording.label is None:
         raise InputError(f"{name} has no labels")
     lookup = np.full(len(recording.gestures) + 1, UNLABELLED, dtype=np.int8)
     for index, gesture in enumerate(recording.gestures):
-        if gesture in gestures:
-            lookup[index] = gestures.index(gesture)
+        if (found := _find(gesture, gestures)) is not None:
+            lookup[index] = found
         elif np.any(recording.label == index):
             raise InputError(
                 f"{name} has the gesture {gesture!r}; the model knows {', '.join(gestures)}"

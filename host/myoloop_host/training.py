@@ -8,6 +8,7 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.frontend import extract
+from myoloop_edge.labels import merge_gestures
 from myoloop_edge.recording import UNLABELLED, Recording, check_gestures
 from myoloop_edge.settings import FeatureSettings
 from myoloop_export.network import FloatNetwork, Standardiser
@@ -42,7 +43,7 @@ def train(
     settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
     name = network or DEFAULT_ARCHITECTURES[settings.name]
     architecture(name).hidden(feature_set(settings).shape)
-    gestures = check_gestures([*dict.fromkeys(g for one in recordings for g in one.gestures)])
+    gestures = check_gestures(merge_gestures(recordings))
     parts = []
     for recording, title in zip(recordings, titles(len(recordings)), strict=True):
         signal = settings.conform(recording.signal, title)

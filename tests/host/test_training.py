@@ -82,7 +82,9 @@ def test_the_seed_decides_the_model(myoloop, stored, tmp_path):
 
 def test_recordings_are_matched_by_gesture_name(monday):
     other = Wearing().record(1, 2.0, seed=1)
-    reordered = Recording(other.signal, 6 - other.label, other.gestures[::-1])
+    reordered = Recording(
+        other.signal, 6 - other.label, [name.title() for name in other.gestures[::-1]]
+    )
     model = train([monday, reordered], notch_hz=50)
     assert evaluate(model, reordered).metrics == evaluate(model, other).metrics
     assert evaluate(model, other).metrics["accuracy"] > 0.9
