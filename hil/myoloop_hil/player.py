@@ -11,6 +11,7 @@ import numpy as np
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import (
     STALL_MS,
+    Ask,
     Configure,
     Decided,
     Info,
@@ -30,6 +31,7 @@ from myoloop_hil.targets import Target
 
 _POLL_S = 0.1
 _PING_S = 1.0
+_HELLO = Ask(0x41414141)  # Its frame holds no Ctrl-C, which could stop a board that is starting.
 _CUT_WRITES = 24  # The smallest update takes more.
 
 
@@ -153,7 +155,7 @@ class Player:
         self._client = self._target.connect(self._timeout_s)
         if fault.kind != "unplug":
             assert self._log.info
-            before, after = self._log.info, self._client.info()
+            before, after = self._log.info, self._greeting()
             self._log.restarts_ms[self._log.arrived[-1].stop] = 1000 * (time.monotonic() - started)
             if after.options:
                 raise CheckError(f"the target did not restart in the fault {fault}")
@@ -164,6 +166,16 @@ class Player:
                 )
             self._configure(Option.RESTART)
         self._last_heard = time.monotonic()
+
+    def _greeting(self) -> Info:
+        """Asks often, so that the wait is the boot's and not the harness's."""
+        deadline = time.monotonic() + self._timeout_s
+        while time.monotonic() < deadline:
+            self._client.send(_HELLO)
+            for message in self._client.read(_POLL_S):
+                if isinstance(message, Info):
+                    return message
+        raise self._silence("start again")
 
     def _configure(self, more: int = 0) -> None:
         self._log.info = self._client.configure(self._options | more, self._stall_ms)

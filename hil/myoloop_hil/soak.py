@@ -20,6 +20,9 @@ from myoloop_hil.targets import BundleFile, Local, Target
 MAX_GROWTH_BYTES = 256 << 10
 
 _BLOCK_BYTES = 1 << 15
+# Python keeps up to 2000 spare tuples of each size. Windows fill those lists early, but each
+# question about memory adds to others, which would look like a slow leak.
+_WARM_UP_WINDOWS, _MEMORY_READINGS = 3000, 100
 _CORRUPT = b"\0no frame\0"
 
 
@@ -55,7 +58,7 @@ class _Soak:
         self._client, self._settings, self._emg = client, bundle.settings, emg
         self._engine = NumpyEngine(bundle, Interpreter(bundle.tflite) if litert else None)
         self._first = client.configure(Option.REPLAY | Option.RESTART, stall_ms=0)
-        self._memory: list[int] = []
+        self._memory: dict[int, int] = {}  # Bytes, by the windows done.
         self._blocks = self._windows = 0
         self.metrics: dict[str, float] = {}
 
@@ -99,7 +102,8 @@ class _Soak:
                         f"differs at stage decision: the target sent {got}, not {wanted}"
                     )
                 end, self._windows = end + settings.hop, self._windows + 1
-            self._memory.append(self._client.info().memory_bytes)
+            if start // size % (1 + length // size // _MEMORY_READINGS) == 0:
+                self._memory[self._windows] = self._client.info().memory_bytes
             progress((start + len(block)) / settings.rate_hz / 3600)
         return None
 
@@ -117,10 +121,16 @@ class _Soak:
         )
 
     def _check_memory(self) -> Check:
-        """The peak of the first tenth is the warm-up's."""
-        if not all(self._memory):
+        self._memory[self._windows] = self._client.info().memory_bytes
+        if not all(self._memory.values()):
             return Check("memory", "skipped", "the target does not tell its memory")
-        warm, peak = max(self._memory[: 3 + len(self._memory) // 10]), max(self._memory)
+        if self._windows < 2 * _WARM_UP_WINDOWS:
+            return Check(
+                "memory", "skipped", "the soak is too short to tell a leak from warming up"
+            )
+        warm_up = max(_WARM_UP_WINDOWS, self._windows // 10)
+        warm = max(size for windows, size in self._memory.items() if windows <= warm_up)
+        peak = max(self._memory.values())
         self.metrics |= {"memory_bytes": peak, "memory_growth_bytes": peak - warm}
         allowed = min(MAX_GROWTH_BYTES, warm // 20)
         words = f"it grew by {peak - warm:,} bytes from {warm:,}, and may by {allowed:,}"

@@ -4,6 +4,7 @@ import os
 import shlex
 import sys
 import threading
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -14,7 +15,7 @@ from myoloop_bridge.emulators import QemuBoard
 from myoloop_bridge.emulators.qemu import build_firmware
 from myoloop_edge import Signal
 from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import NumpyEngine
+from myoloop_edge.engines import NumpyEngine, with_self_test
 from myoloop_hil import targets
 
 
@@ -163,10 +164,13 @@ before("_decide", hang)"""
     assert set(psutil.Process().children(recursive=True)) <= children
 
 
-def test_another_model_is_named(hil, stored, files, planted):
-    checks = hil(1, stored / "tsd.bundle", files[1], *on(planted()))["checks"]
+def test_another_model_is_named(hil, files, planted, tmp_path):
+    bundle = Bundle.load(files[0])
+    scaling = replace(bundle.scaling, gain_q24=-bundle.scaling.gain_q24)
+    with_self_test(replace(bundle, scaling=scaling)).save(tmp_path / "other.bundle")
+    checks = hil(1, tmp_path / "other.bundle", files[1], *on(planted()))["checks"]
     assert "myoloop deploy" in checks["model"]["detail"]
-    assert place(checks["reference"]) == ("failed", 0, "features")
+    assert place(checks["reference"]) == ("failed", 0, "logits")
 
 
 def test_a_bench_board_is_reset_by_its_power_switch(hil, files, planted, tmp_path):
