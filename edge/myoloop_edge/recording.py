@@ -5,9 +5,10 @@ import mmap
 import re
 import unicodedata
 import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -25,6 +26,8 @@ UNITS = {"": 1.0, "uV": 1.0, "mV": 1e3, "V": 1e6, "myo": 128.0}
 """Each unit in microvolts or plain counts, which are taken as alike. `myo` is a Myo's range."""
 
 _WRITE_VALUES = 1 << 22
+_KEYS = "format_version|rate_hz|layout|gestures|label|scale|unit|offset|envelope|emg"
+_VALUE_NAME = re.compile(rf"(?!({_KEYS})$)\w[\w -]{{0,63}}")
 _REST_NAMES = {"rest", "neutral", "nomotion", "nomovement", "relax", "idle"}
 
 
@@ -108,8 +111,14 @@ class Recording:
     label: Array | None = None
     """For each sample an index into `gestures`, or -1 where the gesture is unknown."""
     gestures: tuple[str, ...] = ()
+    values: Mapping[str, Array] = field(default_factory=dict)
+    """By name, other numbers of which there is one for each sample, such as the limb's angle."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "values", {k: np.asarray(v) for k, v in self.values.items()})
+        for name, values in self.values.items():
+            if not (_VALUE_NAME.fullmatch(name) and _is_per_sample(values, self.signal)):
+                raise InputError(f"{name!r} must be a plain new name for one number a sample")
         object.__setattr__(self, "gestures", check_gestures(self.gestures))
         if self.label is None:
             return
@@ -133,7 +142,14 @@ class Recording:
             signal = _read_signal(archive)
             names = _read(archive, "gestures")
             gestures = () if names is None else tuple(_text(name) for name in names.ravel())
-            return Recording(signal, _read(archive, "label"), gestures)
+            values = {}
+            for key in (name.removesuffix(".npy") for name in archive.namelist()):
+                with suppress(InputError):  # Users' files may hold anything else, even pickles.
+                    if _VALUE_NAME.fullmatch(key) and _is_per_sample(
+                        one := _read(archive, key), signal
+                    ):
+                        values[key] = one
+            return Recording(signal, _read(archive, "label"), gestures, values)
 
     def save(self, path: PathLike) -> None:
         signal = self.signal
@@ -147,6 +163,7 @@ class Recording:
             "unit": signal.unit or None,
             "offset": signal.offset,
             "envelope": signal.envelope or None,
+            **self.values,
             # A damaged zip directory can hide its last entries, so a required one comes last.
             "emg": signal.emg,
         }
@@ -223,6 +240,10 @@ def find_rest(gestures: Sequence[str]) -> int | None:
         if re.sub(r"[\W_]", "", name).lower() in _REST_NAMES:
             return index
     return None
+
+
+def _is_per_sample(values: Array | None, signal: Signal) -> TypeGuard[Array]:
+    return values is not None and values.shape == (len(signal.emg),) and values.dtype.kind in "biuf"
 
 
 def _is_whole(values: Array) -> bool:

@@ -17,6 +17,7 @@ from myoloop_edge.labels import false_activations, runs, sample_labels, window_l
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import UNLABELLED, Recording, Signal, find_rest
 from myoloop_edge.settings import FeatureSettings
+from myoloop_host import breakdown
 from myoloop_host.exporting import decision_rule, replayed_examples
 from myoloop_host.model import Model
 
@@ -35,12 +36,35 @@ class Evaluation:
     confidence: Array
 
 
-def evaluate(model: Model | PathLike, recording: Recording) -> Evaluation:
-    """Score a model in float, or a stored model or bundle. A bundle runs as on the device."""
+def evaluate(
+    model: Model | PathLike, recording: Recording, *, by: Sequence[str] = ()
+) -> Evaluation:
+    """Score a model in float, or a stored model or bundle. A bundle runs as on the device.
+
+    Accuracy is also given `by` each of these: "intensity", or names in the recording's `values`.
+    """
+    breakdown.check_names(by, recording)
     if isinstance(model, Model):
-        return evaluate_loaded(model, recording)
-    load = Model.load if stored_kind(model) == "model" else Bundle.load
-    return evaluate_loaded(load(model), recording)
+        loaded: Model | Bundle = model
+    else:
+        loaded = Model.load(model) if stored_kind(model) == "model" else Bundle.load(model)
+    result = evaluate_loaded(loaded, recording)
+    for name in by:
+        values = _window_values(name, loaded, recording, result.truth)
+        result.metrics["by"][name] = breakdown.accuracy_by(values, result.truth, result.top)
+    return result
+
+
+def _window_values(name: str, model: Model | Bundle, recording: Recording, truth: Array) -> Array:
+    settings = model.settings
+    if name in recording.values:
+        return breakdown.at_windows(recording.values[name], settings)
+    if isinstance(model, Bundle):
+        rule = model.rule
+    else:
+        rule = decision_rule(model.gestures, replayed_examples(model))
+    level_q6 = extract(settings, settings.conform(recording.signal).emg).level_q6
+    return breakdown.intensities(level_q6, truth, rule.levels_q6)
 
 
 def evaluate_loaded(model: Model | Bundle, recording: Recording) -> Evaluation:
@@ -78,6 +102,7 @@ def score(
         "delay_ms": _delays(label, decided, settings),
         "per_gesture": {name: _one_gesture(confusion, n) for n, name in enumerate(gestures)},
         "confusion": confusion.tolist(),
+        "by": {},
     }
     confidence = np.array([one.confidence for one in decisions])
     return Evaluation(metrics, gestures, settings.hop_ms / 1000, truth, top, decided, confidence)

@@ -47,12 +47,28 @@ def as_lines(evaluation: Evaluation) -> Iterator[str]:
     for name, row in evaluation.metrics["per_gesture"].items():
         shares = "".join(f"{percent(row[key]):>11}" for key in ("precision", "recall", "f1"))
         yield f"{name:<{width}}{shares}{row['windows']:>11}"
+    for name, rows in evaluation.metrics["by"].items():
+        yield f"\n{name:<22}   accuracy    windows"
+        for row in rows:
+            yield f"{span(row):<22}{percent(row['accuracy']):>11}{row['windows']:>11}"
+
+
+def span(row: Mapping[str, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{row[end]:.4g}" for end in ("low", "high")))
 
 
 def write_report(
     path: PathLike, title: str, notes: list[str], evaluations: Mapping[str, Evaluation]
 ) -> None:
     """One page, with a section for each evaluation. It needs no script and no network."""
+    sections = [
+        {"name": name, "headlines": headlines(one), **one.metrics, **_timeline(one)}
+        for name, one in evaluations.items()
+    ]
+    write_page(path, "report.html", title=title, notes=notes, sections=sections)
+
+
+def write_page(path: PathLike, template: str, **values: Any) -> None:
     environment = Environment(
         loader=PackageLoader("myoloop_host"),
         autoescape=True,
@@ -60,14 +76,8 @@ def write_report(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["percent"] = percent
-    sections = [
-        {"name": name, "headlines": headlines(one), **one.metrics, **_timeline(one)}
-        for name, one in evaluations.items()
-    ]
-    page = environment.get_template("report.html").render(
-        title=title, notes=notes, sections=sections
-    )
+    environment.filters.update(percent=percent, span=span)
+    page = environment.get_template(template).render(**values)
     with atomic_write(path) as file:
         file.write(page.encode(errors="replace"))
 

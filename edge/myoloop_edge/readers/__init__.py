@@ -41,7 +41,7 @@ def read_recording(path: PathLike, hints: Hints) -> Recording:
         return Recording(read_signal(path, hints))
     stored = Recording.load(path)
     gestures = tuple(rename(list(stored.gestures), hints))
-    return Recording(_overridden(stored.signal, hints), stored.label, gestures)
+    return Recording(_overridden(stored.signal, hints), stored.label, gestures, stored.values)
 
 
 def read_signal(path: PathLike, hints: Hints) -> Signal:

@@ -18,6 +18,13 @@ from myoloop_host.report import as_lines, write_report
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL_OR_BUNDLE")
     parser.add_argument("recording", metavar="REC")
+    parser.add_argument(
+        "--by",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="also give accuracy by `intensity`, or by an array of the recording; may be repeated",
+    )
     options.add_json(parser)
     parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page")
     reading.configure(parser)
@@ -26,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.report:
         check_output(args.report, [args.model, args.recording])
-    evaluation = evaluate(args.model, reading.recording(args.recording, args))
+    evaluation = evaluate(args.model, reading.recording(args.recording, args), by=args.by)
     if args.report:
         name = f"{Path(args.model).name} on {Path(args.recording).name}"
         write_report(args.report, "Myoloop evaluation", [], {name: evaluation})
