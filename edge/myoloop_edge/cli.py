@@ -15,6 +15,8 @@ COMMANDS = {
     "demo": ("myoloop_host.commands.demo", "run the whole loop on real or simulated signal"),
     "train": ("myoloop_host.commands.train", "train a model on labelled recordings"),
     "adapt": ("myoloop_host.commands.adapt", "recalibrate a model on unlabelled signal"),
+    "retrain": ("myoloop_host.commands.retrain", "recalibrate a model on labelled recordings"),
+    "transfer": ("myoloop_host.commands.transfer", "make a new wearer's model from other people's"),
     "export": ("myoloop_host.commands.export", "quantise a model into a bundle for a device"),
     "predict": ("myoloop_edge.commands.predict", "print a bundle's gesture for each window"),
     "evaluate": ("myoloop_host.commands.evaluate", "score a model or bundle against labels"),
@@ -32,8 +34,8 @@ COMMANDS = {
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }
 _EXTRAS = {
-    "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil scipy threadpoolctl torch tqdm "
-    "uvicorn",
+    "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil pywt scipy threadpoolctl torch "
+    "tqdm uvicorn",
     "sync": "cryptography filelock",
     "board": "cobs mpremote",
     "cluster": "distributed",

@@ -32,6 +32,11 @@ class Standardiser:
         std = np.maximum(np.sqrt(squares / len(features_q16)) / 2**FEATURE_BITS, _MIN_STD)
         return Standardiser((mean / 2**FEATURE_BITS).astype(np.float32), std.astype(np.float32))
 
+    def pooled(self) -> "Standardiser":
+        """One mean and one deviation for all the features, as the samples of a signal need."""
+        std = np.sqrt(np.square(self.std).mean() + self.mean.var())
+        return Standardiser(np.full_like(self.mean, self.mean.mean()), np.full_like(self.std, std))
+
     def __call__(self, features_q16: Array) -> Array:
         inputs: Array = features_q16.astype(np.float32)
         inputs -= self.mean * 2**FEATURE_BITS

@@ -7,11 +7,19 @@ from typing import Any
 
 from myoloop_edge.errors import InputError
 from myoloop_edge.recording import Signal
-from myoloop_host.model import HISTORY_LENGTH, Model
+from myoloop_host.model import Model
 from myoloop_host.training import check_seed, titles
 
 # Each module has `recalibrate(model, signals, seed) -> Adaptation`, and is imported when chosen.
-METHODS = {"align": "myoloop_host.methods.align", "scadann": "myoloop_host.methods.scadann"}
+METHODS = {
+    "align": "myoloop_host.methods.align",
+    "scadann": "myoloop_host.methods.scadann",
+    "dann": "myoloop_host.methods.dann",
+    "vada": "myoloop_host.methods.vada",
+    "dirt-t": "myoloop_host.methods.dirt_t",
+    "adabn": "myoloop_host.methods.adabn",
+    "mv": "myoloop_host.methods.mv",
+}
 DEFAULT_METHOD = "align"
 
 
@@ -47,8 +55,7 @@ def adapt(
         "accepted": result.accepted,
         "reason": result.reason,
     }
-    history = (*model.history[:1], *(*model.history[1:], entry)[1 - HISTORY_LENGTH :])
-    return replace(result, model=replace(result.model, history=history))
+    return replace(result, model=result.model.noting(entry))
 
 
 def check_method(method: str) -> None:

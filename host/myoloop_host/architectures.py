@@ -20,12 +20,15 @@ class Architecture:
     """From the features' shape to the weights' shape in each hidden layer."""
     learning_rate: float
     dropout: float = 0.5
+    batch: int = 512
+    dilations: tuple[int, ...] = ()
+    """Of the hidden layers, if they are causal. The last layer then takes means over time."""
 
     def weight_shapes(self, shape: Shape, gestures: int) -> list[Shape]:
         hidden = self.hidden(shape)
         for weights in hidden:
-            shape = output_shape(shape, weights)
-        return [*hidden, (gestures, prod(shape))]
+            shape = output_shape(shape, weights, bool(self.dilations))
+        return [*hidden, (gestures, prod(shape[::2] if self.dilations else shape))]
 
 
 def _linear(shape: Shape) -> list[Shape]:
@@ -55,6 +58,14 @@ def _convnet(shape: Shape) -> list[Shape]:
     return list(zip(maps[1:], heights, widths, maps[:-1], strict=True))
 
 
+def _tcn(shape: Shape) -> list[Shape]:
+    """The temporal convolutional network of Côté-Allard et al. (2021), section III-B."""
+    if len(shape) != 3 or shape[2] != 1 or shape[1] < 10:
+        raise InputError("the tcn network needs the raw features, of at least 10 samples a window")
+    maps, heights = (1, 16, 32, 64), _fit_kernels((4, 4, 4), shape[0])
+    return list(zip(maps[1:], heights, (10, 10, 10), maps[:-1], strict=True))
+
+
 def _fit_kernels(kernels: Shape, size: int) -> list[int]:
     fitted = list(kernels)
     while sum(fitted) - len(fitted) >= size:
@@ -67,9 +78,11 @@ ARCHITECTURES = {
     LINEAR: Architecture(_linear, learning_rate=0.002515),
     "dnn": Architecture(_dnn, learning_rate=0.002515),
     "convnet": Architecture(_convnet, learning_rate=0.001316),
+    # The paper's batches of 512 would be a whole calibration, at a second a step on a CPU.
+    "tcn": Architecture(_tcn, learning_rate=0.002233, batch=64, dilations=(1, 2, 4)),
 }
 DEFAULT_FEATURES = "moments"
-DEFAULT_ARCHITECTURES = {"moments": LINEAR, "tsd": "dnn", "spectrogram": "convnet"}
+DEFAULT_ARCHITECTURES = {"moments": LINEAR, "tsd": "dnn", "spectrogram": "convnet", "raw": "tcn"}
 
 
 def architecture(name: str) -> Architecture:

@@ -72,6 +72,17 @@ def design_filter(rate_hz: float, notch_hz: int | None = None) -> Array:
     return np.array(sections)
 
 
+def filtered(settings: FeatureSettings, emg: Array) -> Array:
+    """Counts through the settings' filter in float32, for classifiers that stay on the host."""
+    from scipy import signal
+
+    if settings.envelope:
+        return emg.astype(np.float32)
+    sections = np.insert(settings.sections_q28 / 2**COEFFICIENT_BITS, 3, 1.0, axis=1)
+    counts: Array = signal.sosfilt(sections, emg - emg[0].astype(float), axis=0)
+    return counts.astype(np.float32, order="C")
+
+
 def _fourier_basis_q14(window: int) -> Array:
     """48-sample segments for the paper's window, in proportion for others; 16 for a Myo's."""
     length = 2 * max(2, round(max(0.16 * window, min(8, 0.2 * window))))

@@ -20,18 +20,31 @@ def fit_layers(
     split: tuple[Array, Array],
     seed: int,
 ) -> tuple[tuple[FloatLayer, ...], dict[str, float]]:
+    with seeded(seed):
+        shapes = architecture.weight_shapes(shape, int(labels.max()) + 1)
+        stack = Stack(shape, shapes, architecture.dropout, architecture.dilations)
+        facts = fit_stack(stack, architecture, inputs, labels, split)
+    return stack.to_layers(), facts
+
+
+def fit_stack(
+    stack: Stack,
+    architecture: Architecture,
+    inputs: Array,
+    labels: Array,
+    split: tuple[Array, Array],
+) -> dict[str, float]:
     """Train with early stopping on the held-out rows of `split`, then briefly on every row.
 
     A calibration has about three repetitions, so the held-out one is too much to go without.
     """
-    training, validation = (Pool(inputs, labels, rows) for rows in split)
-    everything = Pool(inputs, labels, np.flatnonzero(labels != UNLABELLED))
-    with seeded(seed):
-        shapes = architecture.weight_shapes(shape, int(labels.max()) + 1)
-        stack = Stack(shape, shapes, architecture.dropout)
-        trainer = Trainer(stack, architecture.learning_rate)
-        facts = trainer.fit("training", supervised_loss(stack, training), len(training), validation)
-        loss = supervised_loss(stack, everything)
-        trainer.run("finishing", loss, len(everything), _FINISHING_EPOCHS)
-        adopt_statistics(stack, everything)
-    return stack.to_layers(), facts
+    training, validation, everything = (
+        Pool(inputs, labels, rows, architecture.batch)
+        for rows in (*split, np.flatnonzero(labels != UNLABELLED))
+    )
+    trainer = Trainer(stack, architecture.learning_rate)
+    facts = trainer.fit("training", supervised_loss(stack, training), training.batches, validation)
+    loss = supervised_loss(stack, everything)
+    trainer.run("finishing", loss, everything.batches, _FINISHING_EPOCHS)
+    adopt_statistics(stack, everything)
+    return facts

@@ -1,6 +1,6 @@
 """The model file: float weights, feature settings, and the replay that recalibration needs."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,17 +38,29 @@ class Model:
     """The training and the latest recalibrations, oldest first."""
     anchors: tuple[Anchor, ...] = ()
     """What the latest accepted recalibrations by the default method found, oldest first."""
+    earlier: tuple[Replay, ...] = ()
+    """The calibrations that `retrain` replaced, oldest first."""
+
+    def noting(self, entry: dict[str, Any]) -> "Model":
+        """With one more step in its history."""
+        latest = (*self.history[1:], entry)[1 - HISTORY_LENGTH :]
+        return replace(self, history=(*self.history[:1], *latest))
 
     def about(self) -> dict[str, Any]:
         return {"network": self.architecture, "history": list(self.history)}
 
     def save(self, path: PathLike) -> None:
         archive = Archive(
-            {"gestures": self.gestures, "wearings": len(self.wearings), **self.about()}
+            {
+                "gestures": self.gestures,
+                "wearings": len(self.wearings),
+                "earlier": len(self.earlier),
+                **self.about(),
+            }
         )
         self.settings.store(archive)
         self.network.store(archive)
-        for index, replay in enumerate((self.calibration, *self.wearings)):
+        for index, replay in enumerate((self.calibration, *self.wearings, *self.earlier)):
             archive.put(f"replay/{index}/emg", replay.emg)
             archive.put(f"replay/{index}/labels", replay.labels.astype(np.int8))
         archive.manifest["anchors"] = [asdict(anchor.placement) for anchor in self.anchors]
@@ -63,7 +75,8 @@ class Model:
             gestures = check_gestures(manifest["gestures"])
             settings, network = FeatureSettings.restore(archive), FloatNetwork.restore(archive)
             replays = []
-            for index in range(1 + manifest["wearings"]):
+            latest = 1 + manifest["wearings"]
+            for index in range(latest + manifest.get("earlier", 0)):
                 emg = archive.get(f"replay/{index}/emg", np.int16, None, settings.channels)
                 windows = settings.count_windows(len(emg))
                 replays.append(Replay(emg, archive.get(f"replay/{index}/labels", np.int8, windows)))
@@ -81,9 +94,10 @@ class Model:
                 manifest["network"],
                 network,
                 replays[0],
-                tuple(replays[1:]),
+                tuple(replays[1:latest]),
                 tuple(manifest["history"]),
                 anchors,
+                tuple(replays[latest:]),
             )
 
 

@@ -16,18 +16,29 @@ class Stack(nn.Module):
     """Blocks of layer, batch norm, leaky ReLU and dropout, and then the gesture head."""
 
     def __init__(
-        self, input_shape: tuple[int, ...], weight_shapes: Sequence[tuple[int, ...]], dropout: float
+        self,
+        input_shape: tuple[int, ...],
+        weight_shapes: Sequence[tuple[int, ...]],
+        dropout: float,
+        dilations: Sequence[int] = (),
     ) -> None:
         super().__init__()
-        self._input_shape = input_shape
-        self.blocks = [_Block(shape, dropout) for shape in weight_shapes[:-1]]
+        self._input_shape, self._causal = input_shape, bool(dilations)
+        self.blocks = [
+            _Block(shape, dropout, dilations[index] if dilations else 0)
+            for index, shape in enumerate(weight_shapes[:-1])
+        ]
         self.body = nn.Sequential(*self.blocks)
         self.head = nn.Linear(weight_shapes[-1][1], weight_shapes[-1][0])
 
     def embed(self, inputs: Tensor) -> Tensor:
         """From windows x features to what the heads see."""
-        embedded: Tensor = self.body(inputs.reshape(len(inputs), *self._input_shape))
-        return embedded.flatten(1)
+        values = self.hidden(inputs.reshape(len(inputs), *self._input_shape))
+        return (values.mean(2) if self._causal else values).flatten(1)
+
+    def hidden(self, values: Tensor) -> Tensor:
+        outputs: Tensor = self.body(values)
+        return outputs
 
     def forward(self, inputs: Tensor) -> Tensor:
         logits: Tensor = self.head(self.embed(inputs))
@@ -39,6 +50,7 @@ class Stack(nn.Module):
                 _array(block.weights),
                 np.zeros(len(block.weights), dtype=np.float32),
                 np.stack([_array(values) for values in block.statistics()]),
+                block.dilation,
             )
             for block in self.blocks
         ]
@@ -58,8 +70,9 @@ class Stack(nn.Module):
 class _Block(nn.Module):
     """Values keep their depth last, as on the device. Batch norm makes a bias redundant."""
 
-    def __init__(self, shape: tuple[int, ...], dropout: float) -> None:
+    def __init__(self, shape: tuple[int, ...], dropout: float, dilation: int) -> None:
         super().__init__()
+        self.dilation = dilation
         self.weights = nn.Parameter(nn.init.kaiming_uniform_(torch.empty(shape), a=5**0.5))
         self.norm = nn.BatchNorm1d(shape[0], eps=BATCH_NORM_EPS)
         self._keep = 1 - dropout
@@ -74,7 +87,11 @@ class _Block(nn.Module):
         if self.weights.ndim == 2:
             linear = functional.linear(inputs.flatten(1), self.weights)
         else:
-            maps = functional.conv2d(inputs.permute(0, 3, 1, 2), self.weights.permute(0, 3, 1, 2))
+            if self.dilation:
+                reach = (self.weights.shape[2] - 1) * self.dilation
+                inputs = functional.pad(inputs, (0, 0, reach, 0))
+            planes, kernels = inputs.permute(0, 3, 1, 2), self.weights.permute(0, 3, 1, 2)
+            maps = functional.conv2d(planes, kernels, dilation=(1, self.dilation or 1))
             linear = maps.permute(0, 2, 3, 1)
         depth = linear.shape[-1]
         normalised = self.norm(linear.reshape(-1, depth)).reshape(linear.shape)

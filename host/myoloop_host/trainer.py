@@ -4,14 +4,17 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 from myoloop_edge.arrays import Array
+from myoloop_edge.errors import InputError
 from myoloop_export.network import FloatNetwork
 from myoloop_host.architectures import Architecture
+from myoloop_host.effort import shortened
 from myoloop_host.progress import progress
 from myoloop_host.stack import Stack
 
@@ -44,7 +47,7 @@ def seeded(seed: int) -> Iterator[None]:
 def open_stack(network: FloatNetwork, architecture: Architecture) -> Stack:
     """A trained network, ready to be trained further."""
     shapes = [layer.weights.shape for layer in network.layers]
-    stack = Stack(network.input_shape, shapes, architecture.dropout)
+    stack = Stack(network.input_shape, shapes, architecture.dropout, architecture.dilations)
     stack.load_layers(network.layers)
     return stack.to(device())
 
@@ -52,19 +55,26 @@ def open_stack(network: FloatNetwork, architecture: Architecture) -> Stack:
 class Pool:
     """Some rows of a table of standardised windows, to draw batches from."""
 
-    def __init__(self, inputs: Array, labels: Array, rows: Array | None = None) -> None:
+    def __init__(
+        self, inputs: Array, labels: Array, rows: Array | None = None, batch: int = BATCH
+    ) -> None:
         self._inputs, self._labels = torch.from_numpy(inputs), torch.from_numpy(labels).long()
         self._rows = torch.arange(len(inputs)) if rows is None else torch.from_numpy(rows)
-        self._queue, self._device = self._rows[:0], device()
+        self._queue, self._device, self._batch = self._rows[:0], device(), batch
 
     def __len__(self) -> int:
         return len(self._rows)
 
+    @property
+    def batches(self) -> int:
+        """In one pass."""
+        return math.ceil(len(self) / self._batch)
+
     def draw(self) -> tuple[Tensor, Tensor]:
         """The next batch of an endless series of shuffled passes."""
-        if len(self._queue) < BATCH:
+        if len(self._queue) < self._batch:
             self._queue = torch.cat([self._queue, self._rows[torch.randperm(len(self))]])
-        rows, self._queue = self._queue[:BATCH], self._queue[BATCH:]
+        rows, self._queue = self._queue[: self._batch], self._queue[self._batch :]
         return self._take(rows)
 
     def sample(self) -> tuple[Tensor, Tensor]:
@@ -76,19 +86,25 @@ class Pool:
 
 
 class Trainer:
-    """Adam on batches of 512, with annealing and early stopping when there is validation."""
+    """Adam, with annealing and early stopping when there is validation."""
 
-    def __init__(self, stack: Stack, learning_rate: float, heads: Sequence[nn.Module] = ()) -> None:
+    def __init__(
+        self,
+        stack: nn.Module,
+        learning_rate: float,
+        heads: Sequence[nn.Module] = (),
+        optimiser: Callable[..., torch.optim.Optimizer] = torch.optim.Adam,
+    ) -> None:
         self._stack = stack
         self._modules = nn.ModuleList([stack, *heads]).to(device())
-        self._optimiser = torch.optim.Adam(self._modules.parameters(), learning_rate)
+        self._optimiser = optimiser(self._modules.parameters(), learning_rate)
         self._learning_rate = learning_rate
 
     def fit(
         self,
         title: str,
         loss: Callable[[], Tensor],
-        windows: int,
+        batches: int,
         validation: Pool,
         statistics: Pool | None = None,
     ) -> dict[str, float]:
@@ -98,10 +114,10 @@ class Trainer:
         """
         best_loss, best_epoch, best_state, accuracy = math.inf, 0, None, 0.0
         inputs, labels = validation.sample()
-        rate = self._learning_rate
-        with progress(title, MAX_EPOCHS, "epoch") as bar:
-            for epoch in range(1, MAX_EPOCHS + 1):
-                self._epoch(loss, windows, rate)
+        rate, epochs = self._learning_rate, shortened(MAX_EPOCHS)
+        with progress(title, epochs, "epoch") as bar:
+            for epoch in range(1, epochs + 1):
+                self._epoch(loss, batches, rate)
                 if statistics is not None:
                     adopt_statistics(self._stack, statistics)
                 with torch.no_grad():
@@ -121,18 +137,37 @@ class Trainer:
             self._modules.load_state_dict(best_state)
         return {"epochs": best_epoch, "held_out_accuracy": round(accuracy, 4)}
 
-    def run(self, title: str, loss: Callable[[], Tensor], windows: int, epochs: int) -> None:
+    def run(self, title: str, loss: Callable[[], Tensor], batches: int, epochs: int) -> None:
         """Train for a fixed time, the last third of it at the annealed rate."""
+        epochs = shortened(epochs)
         with progress(title, epochs, "epoch") as bar:
             for epoch in range(epochs):
                 factor = ANNEAL_FACTOR if 3 * epoch >= 2 * epochs else 1
-                self._epoch(loss, windows, self._learning_rate / factor)
+                self._epoch(loss, batches, self._learning_rate / factor)
                 bar.update()
 
-    def _epoch(self, loss: Callable[[], Tensor], windows: int, learning_rate: float) -> None:
+    def iterate(
+        self,
+        title: str,
+        loss: Callable[[float], Tensor],
+        steps: int,
+        annealing: Callable[[float], float] = lambda _: 1.0,
+    ) -> None:
+        """Take a fixed number of steps. The loss and the rate's factor are given the share done."""
+        steps = shortened(steps)
+        with progress(title, steps, "step") as bar:
+            for step in range(steps):
+                done = step / steps
+                self._steps(partial(loss, done), 1, self._learning_rate * annealing(done))
+                bar.update()
+
+    def _epoch(self, loss: Callable[[], Tensor], batches: int, learning_rate: float) -> None:
+        self._steps(loss, min(max(batches, _MIN_STEPS), _MAX_STEPS), learning_rate)
+
+    def _steps(self, loss: Callable[[], Tensor], count: int, learning_rate: float) -> None:
         self._optimiser.param_groups[0]["lr"] = learning_rate
         self._modules.train()
-        for _ in range(min(max(math.ceil(windows / BATCH), _MIN_STEPS), _MAX_STEPS)):
+        for _ in range(count):
             self._optimiser.zero_grad()
             loss().backward()
             self._optimiser.step()
@@ -147,19 +182,25 @@ def supervised_loss(stack: Stack, pool: Pool) -> Callable[[], Tensor]:
     return loss
 
 
+def batch_norms(network: nn.Module) -> list[nn.BatchNorm1d | nn.BatchNorm2d]:
+    return [one for one in network.modules() if isinstance(one, nn.BatchNorm1d | nn.BatchNorm2d)]
+
+
 @torch.no_grad()
-def adopt_statistics(stack: Stack, pool: Pool) -> None:
+def adopt_statistics(stack: nn.Module, pool: Pool) -> None:
     """Set each batch norm to the statistics of these windows, measured without dropout."""
     stack.eval()
-    for block in stack.blocks:
-        block.norm.reset_running_stats()
-        block.norm.momentum = None  # A plain mean over the batches.
-        block.norm.train()
     inputs, _ = pool.sample()
+    if len(inputs) < 2:
+        raise InputError("the signal is too short: one window has no statistics")
+    for norm in batch_norms(stack):
+        norm.reset_running_stats()
+        norm.momentum = None  # A plain mean over the batches.
+        norm.train()
     # Each batch takes every nth window, so that it holds the same mix of gestures as the whole.
     count = math.ceil(len(inputs) / (2 * BATCH))
     for first in range(count):
         stack(inputs[first::count])
-    for block in stack.blocks:
-        block.norm.momentum = 0.1
+    for norm in batch_norms(stack):
+        norm.momentum = 0.1
     stack.eval()

@@ -35,24 +35,10 @@ def train(
 
     The same recordings and seed give the same model on the same machine.
     """
-    if not recordings:
-        raise InputError("training needs at least one recording")
     check_seed(seed)
-    # The coarsest scale is the one in which no recording clips.
-    coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
-    settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
-    name = network or DEFAULT_ARCHITECTURES[settings.name]
-    architecture(name).hidden(feature_set(settings).shape)
-    gestures = check_gestures(merge_gestures(recordings))
-    parts = []
-    for recording, title in zip(recordings, titles(len(recordings)), strict=True):
-        signal = settings.conform(recording.signal, title)
-        labels = window_labels(settings, sample_labels(recording, gestures, title))
-        parts.append(Replay(signal.emg, labels))
-    calibration = Replay.join(settings, parts)
-    _check_examples(settings, gestures, calibration.labels)
-    if all(np.all(part.emg == part.emg[0]) for part in parts):
-        raise InputError("the signal is flat on every channel")
+    settings, name, gestures = plan(recordings, features, network, notch_hz)
+    calibration = Replay.join(settings, labelled_parts(settings, gestures, recordings))
+    check_examples(settings, gestures, calibration)
     fitted, facts = fit_network(settings, name, calibration, seed)
     seconds = round(len(calibration.emg) / settings.rate_hz, 1)
     return Model(
@@ -65,14 +51,61 @@ def train(
     )
 
 
+def plan(
+    recordings: Sequence[Recording],
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+) -> tuple[FeatureSettings, str, tuple[str, ...]]:
+    """The feature settings, the network's name and the gestures of a model for these."""
+    if not recordings:
+        raise InputError("training needs at least one recording")
+    # The coarsest scale is the one in which no recording clips.
+    coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
+    settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
+    name = network or DEFAULT_ARCHITECTURES[settings.name]
+    architecture(name).hidden(feature_set(settings).shape)
+    gestures = check_gestures(merge_gestures(recordings))
+    return settings, name, gestures
+
+
+def labelled_parts(
+    settings: FeatureSettings,
+    gestures: tuple[str, ...],
+    recordings: Sequence[Recording],
+    noun: str = "recording",
+) -> list[Replay]:
+    parts = []
+    for recording, title in zip(recordings, titles(len(recordings), noun), strict=True):
+        signal = settings.conform(recording.signal, title)
+        labels = window_labels(settings, sample_labels(recording, gestures, title))
+        parts.append(Replay(signal.emg, labels))
+    if all(np.all(part.emg == part.emg[0]) for part in parts):
+        raise InputError("the signal is flat on every channel")
+    return parts
+
+
+def split_windows(
+    settings: FeatureSettings, replay: Replay, seed: int
+) -> tuple[Array, tuple[Array, Array]]:
+    """Every window's features, and the rows to train and to validate on."""
+    overlap = settings.window // settings.hop - 1
+    split = hold_out(replay.labels, overlap, np.random.default_rng(seed))
+    return extract(settings, replay.emg).features_q16, split
+
+
+def fit_standardiser(settings: FeatureSettings, features_q16: Array) -> Standardiser:
+    standardiser = Standardiser.fit(features_q16)
+    return standardiser.pooled() if settings.name == "raw" else standardiser
+
+
 def fit_network(
     settings: FeatureSettings, name: str, replay: Replay, seed: int
 ) -> tuple[FloatNetwork, dict[str, float]]:
     """A new network for the labelled windows, and what to record of its training."""
     shape, labels = feature_set(settings).shape, replay.labels
-    split = hold_out(labels, settings.window // settings.hop - 1, np.random.default_rng(seed))
-    features_q16 = extract(settings, replay.emg).features_q16
-    standardiser = Standardiser.fit(features_q16[labels != UNLABELLED])
+    features_q16, split = split_windows(settings, replay, seed)
+    standardiser = fit_standardiser(settings, features_q16[labels != UNLABELLED])
     inputs = standardiser(features_q16)
     if name == LINEAR:
         layers, facts = fit_linear(inputs, labels, split)
@@ -83,7 +116,8 @@ def fit_network(
     return FloatNetwork(shape, standardiser, layers), facts
 
 
-def _check_examples(settings: FeatureSettings, gestures: tuple[str, ...], labels: Array) -> None:
+def check_examples(settings: FeatureSettings, gestures: tuple[str, ...], replay: Replay) -> None:
+    labels = replay.labels
     if len(gestures) < 2:
         raise InputError(f"training needs at least two gestures, and there is {len(gestures)}")
     counts = np.bincount(labels[labels != UNLABELLED], minlength=len(gestures))
@@ -110,6 +144,6 @@ def check_seed(seed: int) -> None:
         raise InputError(f"the seed must be 0 to {MAX_SEED}, not {seed}")
 
 
-def titles(count: int) -> list[str]:
+def titles(count: int, noun: str = "recording") -> list[str]:
     """What to call each of `count` recordings in an error."""
-    return ["the recording"] if count == 1 else [f"recording {n + 1}" for n in range(count)]
+    return [f"the {noun}"] if count == 1 else [f"{noun} {n + 1}" for n in range(count)]

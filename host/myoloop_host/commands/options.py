@@ -18,6 +18,10 @@ def add_method(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--method", choices=METHODS, help=f"default: {DEFAULT_METHOD}")
 
 
+def add_notch(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--notch", type=int, choices=(50, 60), help="remove mains hum of this Hz")
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
 

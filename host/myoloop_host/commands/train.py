@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recordings", nargs="+", metavar="REC")
     options.add_output(parser, "model")
     options.add_model(parser)
-    parser.add_argument("--notch", type=int, choices=(50, 60), help="remove mains hum of this Hz")
+    options.add_notch(parser)
     options.add_seed(parser)
     reading.configure(parser)
 

@@ -1,15 +1,28 @@
 """The domain-adversarial loss (Ganin et al., 2016), as in Côté-Allard et al. (2020), IV-A."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from myoloop_edge.recording import Signal
+from myoloop_host.adaptation import Adaptation
+from myoloop_host.methods.domains import Domains, with_hidden_layers
+from myoloop_host.model import Model
 from myoloop_host.stack import Stack
-from myoloop_host.trainer import Pool
+from myoloop_host.trainer import Pool, Trainer, adopt_statistics, open_stack, seeded
 
 DOMAIN_WEIGHT = 0.1
+# There is nothing to stop early on: the target has no labels, and the model has already been
+# trained on all of the source.
+EPOCHS = 12
+
+
+def reversed_gradient(values: Tensor) -> Tensor:
+    """The same values, with the opposite gradient."""
+    return 2 * values.detach() - values
 
 
 class DomainHead(nn.Module):
@@ -23,7 +36,7 @@ class DomainHead(nn.Module):
         """The domain loss: this head learns to lower it, and the layers before it to raise it."""
         losses = []
         for domain, embedded in enumerate((source, target)):
-            logits = self.linear(2 * embedded.detach() - embedded)  # Same value, opposite gradient.
+            logits = self.linear(reversed_gradient(embedded))
             losses.append(-functional.log_softmax(logits, dim=1)[:, domain].mean())
         return torch.stack(losses).mean()
 
@@ -48,3 +61,19 @@ class DannLoss:
             gesture_loss = (gesture_loss + target_loss) / 2
         domain_loss: Tensor = self.domain_head(source, target)
         return gesture_loss + DOMAIN_WEIGHT * domain_loss
+
+
+def train_dann(domains: Domains, epochs: int = EPOCHS) -> DannLoss:
+    """The loss, with its network and domain head trained, and the target's statistics."""
+    stack = open_stack(domains.model.network, domains.architecture)
+    loss = DannLoss(stack, DomainHead(stack), domains.source(), domains.target)
+    trainer = Trainer(stack, domains.annealed_rate, [loss.domain_head])
+    trainer.run("DANN", loss, domains.target.batches, epochs)
+    adopt_statistics(stack, domains.target)
+    return loss
+
+
+def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
+    domains = Domains(with_hidden_layers(model, seed), signals)
+    with seeded(seed):
+        return domains.result(train_dann(domains).stack, "aligned the layers")

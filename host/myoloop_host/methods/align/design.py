@@ -13,6 +13,8 @@ class Matcher:
     """Otherwise it leaves out those that depend most on the reference electrode and on hum."""
     postures: int
     """How many clusters the holds are gathered into, for each gesture."""
+    doubting: bool = True
+    """Whether a posture's vote shrinks when another gesture is nearly as close."""
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ class _Matching:
 
     def __init__(self, search: Search, matcher: Matcher) -> None:
         self._search, self._geometry = search, search.geometry
-        self._space = search.reference.space(matcher)
+        self._space, self._doubting = search.reference.space(matcher), matcher.doubting
         holds, count = search.holds, matcher.postures * len(search.reference.means)
         tree = linkage(holds.means @ self._space.into, "ward")
         self._clusters = fcluster(tree, count, "maxclust") - 1
@@ -143,7 +143,8 @@ class _Matching:
         means = self._geometry.slid(anchor.means, placement.slide, placement.across)
         means += _COMMON_TRUST * solution.common @ self._space.back
         votes = np.eye(len(means))[solution.gestures]
-        votes *= trial.assignment.confidence(solution)[:, None]
+        if self._doubting:
+            votes *= trial.assignment.confidence(solution)[:, None]
         return Match(
             replace(
                 placement,

@@ -1,0 +1,35 @@
+"""Recalibrate a model on labelled recordings of one later wearing.
+
+fine-tune goes on training the old weights. tadann also draws on every earlier labelled wearing that
+the model keeps.
+
+example:
+  myoloop retrain monday.model friday.npz -o friday.model --method tadann
+"""
+
+import argparse
+
+from myoloop_edge.commands import reading
+from myoloop_edge.files import check_output
+from myoloop_host.commands import options
+from myoloop_host.model import Model
+from myoloop_host.retraining import DEFAULT_RETRAINING, RETRAININGS, retrain
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("recordings", nargs="+", metavar="REC")
+    options.add_output(parser, "model")
+    parser.add_argument("--method", choices=RETRAININGS, help=f"default: {DEFAULT_RETRAINING}")
+    options.add_seed(parser)
+    reading.configure(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_output(args.output, args.recordings)
+    model = Model.load(args.model)
+    recordings = [reading.recording(path, args) for path in args.recordings]
+    model = retrain(model, recordings, method=args.method, seed=args.seed)
+    model.save(args.output)
+    accuracy = model.history[-1]["held_out_accuracy"]
+    print(f"Wrote {args.output}: {accuracy:.1%} accuracy on held-out signal")

@@ -1,0 +1,1 @@
+"""Classifiers that run only on the host, and label signal for a network that a device can run."""

@@ -1,0 +1,150 @@
+"""The per-frame ConvNet and multi-stream AdaBN of Du et al. (2017), section 2.2."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from myoloop_edge.recording import UNLABELLED, Signal, grid_shape
+from myoloop_edge.settings import FeatureSettings
+from myoloop_host.design import filtered
+from myoloop_host.effort import narrowed
+from myoloop_host.replay import Replay
+from myoloop_host.teachers.base import Teacher
+from myoloop_host.teachers.lesson import Lesson
+from myoloop_host.trainer import Pool, Trainer, seeded
+
+_BATCH, _STREAMS, _EPOCHS, _MAX_STEPS = 1000, 10, 28, 100
+_LEARNING_RATE = 0.1
+_SGD = partial(torch.optim.SGD, momentum=0.9, weight_decay=1e-4)
+
+
+class LocallyConnected(nn.Module):
+    """A 1 x 1 convolution whose weights differ from electrode to electrode."""
+
+    def __init__(self, places: int, maps: int) -> None:
+        super().__init__()
+        self.weights = nn.Parameter(torch.randn(places, maps, maps) * (2 / maps) ** 0.5)
+
+    def forward(self, values: Tensor) -> Tensor:
+        """Frames x maps x places, in and out."""
+        return torch.bmm(values.permute(2, 0, 1).contiguous(), self.weights).permute(1, 2, 0)
+
+
+class FrameNetwork(nn.Module):
+    """From frames x channels to each frame's probabilities."""
+
+    def __init__(self, image: tuple[int, int], gestures: int) -> None:
+        super().__init__()
+        maps, wide, last = narrowed(64), narrowed(512), narrowed(128)
+        places = image[0] * image[1]
+
+        def block(layer: nn.Module, size: int) -> nn.Module:
+            norm = nn.BatchNorm2d if isinstance(layer, nn.Conv2d) else nn.BatchNorm1d
+            if isinstance(layer, nn.Conv2d | nn.Linear):
+                nn.init.kaiming_normal_(layer.weight)
+            return nn.Sequential(layer, norm(size), nn.ReLU())
+
+        self.logits = nn.Sequential(
+            nn.Unflatten(1, (1, *image)),
+            nn.BatchNorm2d(1),
+            block(nn.Conv2d(1, maps, 3, padding=1, bias=False), maps),
+            block(nn.Conv2d(maps, maps, 3, padding=1, bias=False), maps),
+            nn.Flatten(2),
+            block(LocallyConnected(places, maps), maps),
+            block(LocallyConnected(places, maps), maps),
+            nn.Flatten(),
+            nn.Dropout(),
+            block(nn.Linear(places * maps, wide, bias=False), wide),
+            nn.Dropout(),
+            block(nn.Linear(wide, wide, bias=False), wide),
+            nn.Dropout(),
+            block(nn.Linear(wide, last, bias=False), last),
+            nn.Linear(last, gestures),
+        )
+
+    def forward(self, frames: Tensor) -> Tensor:
+        return functional.softmax(self.logits(frames), 1)
+
+
+class FrameTeacher(Teacher):
+    batch = _BATCH
+
+    def inputs(self, signal: Tensor) -> Tensor:
+        return signal
+
+    def by_window(self, outputs: Tensor) -> Tensor:
+        """The majority vote: each gesture's share of a window's frames."""
+        votes = functional.one_hot(outputs.argmax(1), outputs.shape[1]).float()
+        return votes.unfold(0, self.settings.window, self.settings.hop).mean(2)
+
+
+def shifted(frames: Tensor, image: tuple[int, int]) -> Tensor:
+    """Each frame as it is, or moved by one electrode in one of four directions. Edges repeat."""
+    places = np.pad(np.arange(frames.shape[1]).reshape(image), 1, mode="edge")
+    corners = ((1, 1), (0, 1), (2, 1), (1, 0), (1, 2))
+    orders = np.stack([places[y : y + image[0], x : x + image[1]].ravel() for y, x in corners])
+    chosen = torch.from_numpy(orders)[torch.randint(len(corners), (len(frames),))]
+    return frames.gather(1, chosen.to(frames.device))
+
+
+@dataclass(frozen=True)
+class StreamsLoss:
+    """Algorithm 1: each block of a batch is from one wearing, and has statistics of its own."""
+
+    network: FrameNetwork
+    wearings: Sequence[Pool]
+    streams: int
+    augment: Callable[[Tensor], Tensor] = torch.clone
+
+    def __call__(self) -> Tensor:
+        losses = []
+        for index in torch.randint(len(self.wearings), (self.streams,)):
+            frames, labels = self.wearings[index].draw()
+            logits = self.network.logits(self.augment(frames))
+            losses.append(functional.cross_entropy(logits, labels))
+        return torch.stack(losses).mean()
+
+
+def teach(
+    lesson: Lesson, streams: int = _STREAMS, adapted: bool = True, shift: bool = False
+) -> Teacher:
+    """One stream is plain AdaBN. If the network is not to be `adapted`, batches mix wearings."""
+    settings = lesson.settings
+    image = grid_shape(settings.layout) or (1, settings.channels)
+    sources = lesson.sources if adapted else [Replay.join(settings, lesson.sources)]
+    augment = partial(shifted, image=image) if shift else torch.clone
+    with seeded(lesson.seed):
+        network = FrameNetwork(image, len(lesson.gestures))
+        pools = [_frames(settings, one, _BATCH // streams) for one in sources]
+        _train(StreamsLoss(network, pools, streams, augment))
+        if lesson.labelled is not None:
+            pools = [_frames(settings, lesson.labelled, _BATCH)]
+            _train(StreamsLoss(network, pools, 1))
+    teacher = FrameTeacher(lesson, network)
+    if adapted:
+        teacher.adapt(Signal(lesson.target.emg, settings.rate_hz))
+    return teacher
+
+
+def _frames(settings: FeatureSettings, replay: Replay, batch: int) -> Pool:
+    """The frames in the last hop of each labelled window."""
+    labels = replay.labels.repeat(settings.hop)
+    frames = filtered(settings, replay.emg)[settings.window - settings.hop :][: len(labels)]
+    return Pool(frames, labels, np.flatnonzero(labels != UNLABELLED), batch)
+
+
+def _train(loss: StreamsLoss) -> None:
+    """The rate falls tenfold after the 16th and the 24th epoch."""
+    steps = _EPOCHS * min(max(sum(map(len, loss.wearings)) // _BATCH, 8), _MAX_STEPS)
+    trainer = Trainer(loss.network, _LEARNING_RATE, optimiser=_SGD)
+    trainer.iterate(
+        "frames",
+        lambda _: loss(),
+        steps,
+        lambda done: 0.1 ** sum(done * _EPOCHS >= n for n in (16, 24)),
+    )
