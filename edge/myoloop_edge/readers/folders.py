@@ -22,11 +22,11 @@ from myoloop_edge.readers.text import TextTable
 from myoloop_edge.readers.vendors import MYO_RATE_HZ
 
 _MAX_ENTRIES = 200_000
-_3DC_GESTURES = (
+GESTURES_3DC = (
     *("rest", "radial", "flexion", "ulnar", "extension", "supination", "pronation"),
     *("power", "open", "chuck", "pinch"),
 )
-_KANOGA_GESTURES = (
+GESTURES_KANOGA = (
     "rest",
     "flexion",
     "extension",
@@ -73,9 +73,9 @@ def _libemg_names(folder: Path) -> dict[int, str]:
 
 def _3dc_name(number: int, draft: Draft) -> str:
     draft.rate_hz, draft.layout = 1000.0, "ring"
-    for name in _3DC_GESTURES:
+    for name in GESTURES_3DC:
         draft.code(name)
-    return _3DC_GESTURES[number] if 0 <= number < len(_3DC_GESTURES) else str(number)
+    return GESTURES_3DC[number] if 0 <= number < len(GESTURES_3DC) else str(number)
 
 
 def _3dc(take: _Take, draft: Draft) -> None:
@@ -134,7 +134,7 @@ def _kanoga(take: _Take, draft: Draft) -> None:
     draft.rate_hz, draft.layout, draft.unit = MYO_RATE_HZ, "ring", "myo"
     read_take(TextTable(take.path), draft)
     motion = take.numbers["gesture"]
-    draft.label_take(dict(enumerate(_KANOGA_GESTURES, 1)).get(motion, str(motion)))
+    draft.label_take(dict(enumerate(GESTURES_KANOGA, 1)).get(motion, str(motion)))
 
 
 def read_matlab(path: Path, draft: Draft, gesture: int | None = None) -> None:

@@ -31,7 +31,9 @@ class Subject:
         return [one for one in later if self.set_name != "month" or one.number in _MONTH_WEARINGS]
 
 
-def find_subjects(data: Path, sets: Sequence[str] | None, limit: int | None) -> list[Subject]:
+def find_subjects(
+    data: Path, sets: Sequence[str] | None, limit: int | None, wearings: int = 2
+) -> list[Subject]:
     """The people in `data/SET/SUBJECT`; by default of every set, the known ones first."""
     if sets is None:
         found = sorted({path.parts[-3] for path in data.glob("*/*/*-fit.npz")})
@@ -41,7 +43,9 @@ def find_subjects(data: Path, sets: Sequence[str] | None, limit: int | None) -> 
         folders = sorted({path.parent for path in (data / name).glob("*/*-fit.npz")})
         if not folders:
             raise InputError(f"no recordings like {data / name}/SUBJECT/01-fit.npz; see --data")
-        subjects += [Subject(name, one.name, find_wearings(one)) for one in folders[:limit]]
+        subjects += [
+            Subject(name, one.name, find_wearings(one, wearings)) for one in folders[:limit]
+        ]
     return subjects
 
 
@@ -53,7 +57,6 @@ def int8_score(bundle: Bundle, test: Recording) -> float:
 def float_score(model: Model, test: Recording) -> float:
     """The same with a float filter, float features and the float weights."""
     truth = window_labels(model.settings, sample_labels(test, model.gestures, "the test"))
-    top = model.network.probabilities(float_features(model.settings, test.signal.emg)).argmax(
-        axis=1
-    )
+    emg = model.settings.conform(test.signal).emg
+    top = model.network.probabilities(float_features(model.settings, emg)).argmax(axis=1)
     return 100 * balanced_accuracy(truth, top)

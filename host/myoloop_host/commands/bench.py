@@ -11,32 +11,29 @@ import sys
 from pathlib import Path
 
 from myoloop_edge.commands import reading
-from myoloop_edge.files import check_output
-from myoloop_host.bench import ablation, accuracy, devices, resources, speed
-from myoloop_host.bench.conditions import CONDITIONS
+from myoloop_host.bench import ablation, devices, rebuild, resources, speed
 from myoloop_host.bench.protocol import find_subjects
-from myoloop_host.commands import bench_sync, options
+from myoloop_host.commands import bench_accuracy, bench_sync, options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     benchmarks = parser.add_subparsers(required=True, metavar="BENCHMARK")
 
-    one = benchmarks.add_parser("accuracy", help="accuracy before and after recalibration")
-    one.set_defaults(benchmark=_accuracy)
+    one = benchmarks.add_parser("accuracy", help="compare methods before and after recalibration")
+    one.set_defaults(benchmark=bench_accuracy.run)
     _add_subjects(one)
-    one.add_argument(
-        "--conditions",
-        nargs="+",
-        choices=CONDITIONS,
-        default=["full"],
-        metavar="NAME",
-        help="; ".join(f"{name}: {value.about}" for name, value in CONDITIONS.items())
-        + "; default: full",
+    bench_accuracy.configure(one)
+
+    one = benchmarks.add_parser(
+        "rebuild",
+        help="make a set for `bench accuracy` from a clone of its repository",
+        description="example:\n  myoloop bench rebuild shift CIILData -o data",
     )
-    options.add_model(one)
-    options.add_method(one)
-    options.add_seed(one)
-    one.add_argument("--csv", metavar="FILE", help="also write a row for each task")
+    one.set_defaults(benchmark=_rebuild)
+    origins = "; ".join(f"{name}: {origin}" for name, (origin, _) in rebuild.SOURCES.items())
+    one.add_argument("set", choices=rebuild.SOURCES, metavar="SET", help=origins)
+    one.add_argument("clone", type=Path, metavar="CLONE")
+    one.add_argument("-o", "--output", required=True, type=Path, metavar="DIR", help="gets DIR/SET")
 
     one = benchmarks.add_parser("ablation", help="the default recalibration, less one part")
     one.set_defaults(benchmark=_ablation)
@@ -90,17 +87,9 @@ def run(args: argparse.Namespace) -> None:
     args.benchmark(args)
 
 
-def _accuracy(args: argparse.Namespace) -> None:
-    if args.csv:
-        check_output(args.csv)
-    configuration = accuracy.Configuration(
-        args.features, args.network, args.method, args.seed, list(dict.fromkeys(args.conditions))
-    )
-    subjects = find_subjects(args.data, args.sets, args.subjects)
-    tasks = accuracy.measure(configuration, subjects, args.jobs or os.cpu_count() or 1)
-    print("\n".join(accuracy.summarise(tasks)))
-    if args.csv:
-        accuracy.write_csv(args.csv, tasks)
+def _rebuild(args: argparse.Namespace) -> None:
+    for folder in rebuild.rebuild(args.set, args.clone, args.output):
+        print(f"Wrote {folder}")
 
 
 def _ablation(args: argparse.Namespace) -> None:

@@ -62,9 +62,7 @@ def _work(pipe: Connection, model: bytes, chunks: Sequence[bytes]) -> None:
         return  # The server was killed, and will run the job again.
 
 
-def cluster_runner(address: str, insecure: bool) -> Runner:
-    """Each job connects anew, so a scheduler may be down for a while or be restarted."""
-    distributed = import_module("distributed")
+def check_scheduler(address: str, insecure: bool) -> None:
     try:
         parts = urlsplit(address if "://" in address else f"tcp://{address}")
         valid = parts.scheme in ("tcp", "tls") and parts.port
@@ -74,6 +72,12 @@ def cluster_runner(address: str, insecure: bool) -> Runner:
         raise InputError(f"{address!r} is not a scheduler's address like tls://host:8786")
     if parts.scheme != "tls" and not (insecure or is_loopback(parts.hostname)):
         raise InputError(f"{address} would get signal in the clear; use tls://, or add --insecure")
+
+
+def cluster_runner(address: str, insecure: bool) -> Runner:
+    """Each job connects anew, so a scheduler may be down for a while or be restarted."""
+    distributed = import_module("distributed")
+    check_scheduler(address, insecure)
 
     def run(model: bytes, chunks: Sequence[bytes]) -> Verdict:
         try:

@@ -1,0 +1,130 @@
+"""Compare methods on a folder of recordings.
+
+A method is METHOD[+METHOD][@FEATURES]. Those of `adapt`, `retrain` and `transfer` keep their names.
+`none` does nothing, `relabelled` trains anew on the wearing's labels, and `delayed` fine-tunes on
+the wearing before. FEATURES may be a baseline with LDA: td-lda, ninapro-lda, sampen-lda, lsf9-lda,
+tdpsd-lda or tsd-lda. The first method is the control of the statistical tests.
+
+examples:
+  myoloop bench accuracy --conditions full partial
+  myoloop bench accuracy --features tsd --method none dann scadann relabelled --report all.html
+  myoloop bench accuracy --protocol people --method none vote emgsense --resume kept
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from myoloop_edge.errors import InputError
+from myoloop_edge.files import check_output
+from myoloop_host.adaptation import DEFAULT_METHOD
+from myoloop_host.bench import accuracy, comparison
+from myoloop_host.bench.conditions import CONDITIONS
+from myoloop_host.bench.contenders import DELAYED, NAMES, Contender
+from myoloop_host.bench.episodes import PROTOCOLS, Protocol
+from myoloop_host.bench.jobs import Job, measure
+from myoloop_host.bench.protocol import find_subjects
+from myoloop_host.commands import options
+from myoloop_host.server.runners import check_scheduler
+from myoloop_host.training import check_seed
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.description = __doc__
+    add = parser.add_argument
+    add(
+        "--method",
+        nargs="+",
+        default=[DEFAULT_METHOD],
+        metavar="NAME",
+        help=f"{', '.join(NAMES)}; default: {DEFAULT_METHOD}",
+    )
+    options.add_model(parser)
+    add("--protocol", choices=PROTOCOLS, default="wearings", help=_listed(PROTOCOLS))
+    add(
+        "--conditions",
+        nargs="+",
+        choices=CONDITIONS,
+        default=["full"],
+        metavar="NAME",
+        help=_listed({name: value.about for name, value in CONDITIONS.items()}),
+    )
+    add("--wearings", type=options.count, metavar="N", help="only the first N tasks of a person")
+    add(
+        "--sources",
+        type=options.count,
+        default=Protocol.sources,
+        metavar="N",
+        help=f"train on at most N other people or wearings; default: {Protocol.sources}",
+    )
+    add("--length", type=_share, default=1.0, metavar="SHARE", help="of every training; default: 1")
+    add("--width", type=_share, default=1.0, metavar="SHARE", help="of the teachers; default: 1")
+    options.add_seed(parser)
+    scores = {name: about for name, (_, about) in comparison.SCORES.items()}
+    add("--score", choices=scores, default="int8", help=f"what is compared. {_listed(scores)}")
+    add("--csv", metavar="FILE", help="also write a row for each task and method")
+    add("--report", metavar="FILE.html", help="also write a self-contained page")
+    add("--resume", type=Path, metavar="DIR", help="keep results here, and skip those it has")
+    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, whose workers see the same --data")
+    options.add_insecure(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    jobs = _jobs(args)
+    for path in filter(None, (args.csv, args.report)):
+        check_output(path)
+    if args.cluster:
+        check_scheduler(args.cluster, args.insecure)
+    if args.resume:
+        args.resume.mkdir(exist_ok=True)
+        check_output(args.resume / "result.json")
+    tasks = measure(jobs, args.jobs or os.cpu_count() or 1, args.cluster, args.resume)
+    sequential = args.protocol == "sequential"
+    if len(set(args.method)) == 1 and not sequential and args.score == "int8":
+        print("\n".join(accuracy.summarise(tasks)))
+    else:
+        print("\n".join(comparison.as_lines(tasks, args.score, sequential)))
+    if args.csv:
+        accuracy.write_csv(args.csv, tasks)
+    if args.report:
+        keys = ("features", "network", "length", "width", "seed")
+        chosen = (f"{key} {value}" for key in keys if (value := getattr(args, key)) is not None)
+        note = f"Protocol: {PROTOCOLS[args.protocol]}. Settings: {', '.join(chosen)}."
+        comparison.write_comparison(args.report, tasks, args.score, [note])
+
+
+def _jobs(args: argparse.Namespace) -> list[Job]:
+    check_seed(args.seed)
+    effort = args.length, args.width
+    contenders = {
+        text: Contender.parse(text, args.features, args.network, args.seed, effort)
+        for text in args.method
+    }
+    if args.protocol != "sequential" and any(DELAYED in one.steps for one in contenders.values()):
+        raise InputError(f"{DELAYED} needs --protocol sequential")
+    if args.score == "float" and set(args.conditions) != {"full"}:
+        raise InputError("--score float is measured only in the full condition")
+    everyone = find_subjects(
+        args.data.resolve(), args.sets, None, 1 if args.protocol == "people" else 2
+    )
+    protocol = Protocol(args.protocol, args.subjects, args.wearings, args.sources)
+    jobs = [
+        Job(episode, name, text, contender)
+        for name in dict.fromkeys(args.conditions)
+        for episode in protocol.episodes(everyone, CONDITIONS[name].chained)
+        for text, contender in contenders.items()
+    ]
+    # A person's jobs share their trained models if they follow each other.
+    order = {(one.set_name, one.name): index for index, one in enumerate(everyone)}
+    return sorted(jobs, key=lambda job: order[job.episode.set_name, job.episode.subject])
+
+
+def _listed(choices: dict[str, str]) -> str:
+    described = "; ".join(f"{name}: {about}" for name, about in choices.items())
+    return f"{described}; default: {next(iter(choices))}"
+
+
+def _share(text: str) -> float:
+    if not 0 < (value := float(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above 0 and at most 1")
+    return value
