@@ -7,10 +7,10 @@ import numpy as np
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.frontend import extract
+from myoloop_edge.labels import runs
 from myoloop_edge.recording import UNLABELLED
 from myoloop_edge.settings import FeatureSettings
 from myoloop_export.build import Examples
-from myoloop_host.labels import runs
 
 CALIBRATION_MS = 600_000
 WEARING_MS = 120_000

@@ -8,16 +8,16 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.frontend import extract
-from myoloop_edge.labels import merge_gestures
+from myoloop_edge.labels import merge_gestures, sample_labels, window_labels
 from myoloop_edge.recording import UNLABELLED, Recording, check_gestures
 from myoloop_edge.settings import FeatureSettings
 from myoloop_export.network import FloatNetwork, Standardiser
 from myoloop_host.architectures import DEFAULT_ARCHITECTURES, DEFAULT_FEATURES, LINEAR, architecture
 from myoloop_host.design import design_features
-from myoloop_host.labels import hold_out, sample_labels, window_labels
 from myoloop_host.linear import fit_linear
 from myoloop_host.model import Model
 from myoloop_host.replay import CALIBRATION_MS, Replay
+from myoloop_host.validation import hold_out
 
 _MIN_GESTURE_MS = 500
 MAX_SEED = 2**32 - 1

@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 
 from myoloop_edge import Recording, Signal
 from myoloop_edge.frontend import extract
+from myoloop_edge.labels import runs, window_labels
 from myoloop_edge.simulator import Wearing
 from myoloop_host import Model, evaluate, train
 from myoloop_host.architectures import ARCHITECTURES
 from myoloop_host.design import design_features
-from myoloop_host.labels import hold_out, runs, window_labels
 from myoloop_host.replay import Replay
 from myoloop_host.trainer import device, open_stack
+from myoloop_host.validation import hold_out
 
 SETTINGS = design_features("tsd", Signal(np.zeros((1, 1)), 200))
 holds = st.lists(st.tuples(st.integers(0, 3), st.integers(1, 400)), min_size=1, max_size=20)

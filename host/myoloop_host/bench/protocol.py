@@ -6,10 +6,10 @@ from pathlib import Path
 
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.errors import InputError
+from myoloop_edge.labels import sample_labels, window_labels
 from myoloop_edge.recording import Recording
 from myoloop_host.bench.floating import float_features
 from myoloop_host.evaluation import balanced_accuracy, evaluate_loaded
-from myoloop_host.labels import sample_labels, window_labels
 from myoloop_host.model import Model
 from myoloop_host.subjects import WearingFiles, find_wearings
 

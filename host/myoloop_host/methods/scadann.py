@@ -8,12 +8,12 @@ import numpy as np
 from myoloop_edge.errors import InputError
 from myoloop_edge.recording import UNLABELLED, Signal
 from myoloop_host.adaptation import Adaptation
-from myoloop_host.labels import hold_out
 from myoloop_host.methods.dann import train_dann
 from myoloop_host.methods.domains import Domains, with_hidden_layers
 from myoloop_host.methods.stability import STABLE_MS, Heuristic
 from myoloop_host.model import Model
 from myoloop_host.trainer import Trainer, adopt_statistics, seeded
+from myoloop_host.validation import hold_out
 
 # The first step is brief, because fitting the source any closer makes the pseudo-labels worse.
 _DANN_EPOCHS = 2

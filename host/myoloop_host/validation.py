@@ -3,10 +3,8 @@
 import numpy as np
 
 from myoloop_edge.arrays import Array
-from myoloop_edge.labels import runs, sample_labels, window_labels
+from myoloop_edge.labels import runs
 from myoloop_edge.recording import UNLABELLED
-
-__all__ = ["hold_out", "runs", "sample_labels", "window_labels"]
 
 _HELD_OUT_SHARE = 0.1
 
