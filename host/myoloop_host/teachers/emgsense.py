@@ -92,7 +92,10 @@ class SelfTrainingLoss:
             [functional.cross_entropy(one, labels, reduction="none") for one in logits]
         ).sum(0)
         share = 1 - _MAX_DROPPED * min(2 * done, 1)
-        return losses[small_loss(losses.detach(), labels, share)].mean()
+        rows = small_loss(losses.detach(), labels, share)
+        # Each gesture weighs the same, or the commonest pseudo-label swallows the others.
+        weights = 1 / labels[rows].bincount()[labels[rows]]
+        return (weights * losses[rows]).sum() / weights.sum()
 
 
 def teach(lesson: Lesson) -> Teacher:
