@@ -5,8 +5,8 @@ The papers' networks are too large for a device. They label the wearer's signal,
 trained on that; --features and --network are the model's.
 
 examples:
-  myoloop transfer dana.npz --from ali.npz bo.npz chen.npz -o dana.model
-  myoloop transfer dana.npz --from ali.npz bo.npz -o dana.model --method emgsense --onnx big.onnx
+  myoloop transfer new.npz --from p1.npz p2.npz p3.npz -o new.model
+  myoloop transfer new.npz --from p1.npz p2.npz -o new.model --method emgsense --onnx big.onnx
 """
 
 import argparse
