@@ -82,6 +82,8 @@ FLOAT_FEATURES: dict[str, Callable[[Array, FeatureSettings], Array]] = {
 
 
 def float_filter(settings: FeatureSettings, emg: Array) -> Array:
+    if settings.envelope:
+        return emg.astype(float)
     sections = np.insert(design_filter(settings.rate_hz, settings.notch_hz), 3, 1.0, axis=1)
     filtered: Array = signal.sosfilt(sections, emg.astype(float) - emg[0], axis=0)
     return filtered
