@@ -94,7 +94,7 @@ class SelfTrainingLoss:
         share = 1 - _MAX_DROPPED * min(2 * done, 1)
         rows = small_loss(losses.detach(), labels, share)
         # Each gesture weighs the same, or the commonest pseudo-label swallows the others.
-        weights = 1 / labels[rows].bincount()[labels[rows]]
+        weights: Tensor = 1 / labels[rows].bincount()[labels[rows]]
         return (weights * losses[rows]).sum() / weights.sum()
 
 
