@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from myoloop_edge.errors import InputError, MyoloopError
+from myoloop_edge.notes import printable
 
 # Each module has a docstring for --help, `configure(parser)` and `run(args)`.
 COMMANDS = {
@@ -110,6 +111,5 @@ def _version() -> str:
 
 
 def _fail(message: str, exit_code: int) -> int:
-    line = "".join(letter if letter.isprintable() else " " for letter in message)
-    print(f"myoloop: error: {line}", file=sys.stderr)
+    print(f"myoloop: error: {printable(message)}", file=sys.stderr)
     return exit_code

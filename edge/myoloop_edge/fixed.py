@@ -1,4 +1,4 @@
-"""Integer logarithm and exponential.
+"""Integer logarithm, exponential and sums of products.
 
 A name that ends in `_qN` holds a value times 2**N. Shifts and divisions round down. The tables
 are constants of the bundle format, built with integer arithmetic so that every machine agrees.
@@ -71,3 +71,9 @@ def ln_q16(values_log2_q20: Array) -> Array:
     """Turn base-2 logarithms into natural ones, the unit of features, rounding to nearest."""
     result: Array = (values_log2_q20 * LN2_Q20 + (1 << 23)) >> 24
     return result
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Sums of products over time, of two int64 windows x signals x samples."""
+    products: Array = np.einsum("wst,wst->ws", a, b)
+    return products

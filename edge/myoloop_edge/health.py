@@ -9,6 +9,7 @@ import numpy as np
 from myoloop_edge.archive import Archive
 from myoloop_edge.arrays import Array
 from myoloop_edge.filtering import SIGNAL_BITS
+from myoloop_edge.fixed import dot
 from myoloop_edge.settings import MAX_WINDOW, FeatureSettings
 
 _FLAT_SAMPLES = 32
@@ -68,7 +69,7 @@ class Watch:
         Hum must also be stronger than the channel's median window, to be worth stopping for.
         """
         watch = Watch.everything(settings.channels, settings.rate_hz, settings.window, settings.hop)
-        measured = [(watch.faults(raw, q6), _energy_q12(q6)) for raw, q6 in batches]
+        measured = [(watch.faults(raw, q6), dot(q6, q6)) for raw, q6 in batches]
         faults, energy_q12 = map(np.concatenate, zip(*measured, strict=True))
         flat, clips = (
             (faults == one).mean(axis=0) > _TOLERATED_SHARE for one in (Fault.FLAT, Fault.SATURATED)
@@ -104,7 +105,7 @@ class Watch:
         count = filtered_q6.shape[-1]
         mains_q7 = self.mains_q7[..., -count:].astype(np.int64)
         tones = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
-        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), _energy_q12(filtered_q6)
+        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), dot(filtered_q6, filtered_q6)
         hums: Array = power > ((energy_q12 >> 8) * count >> 5) * sixteenths
         return hums & (energy_q12 > self.hum_floor_q12)
 
@@ -168,8 +169,3 @@ def diagnose(emg: Array, rate_hz: float) -> list[Fault]:
         centred_q6 = counts_q6 - counts_q6.sum(axis=-1, keepdims=True) // window
         found.append(watch.faults(raw[start : start + 64], centred_q6))
     return [Fault(int(np.bincount(channel).argmax())) for channel in np.concatenate(found).T]
-
-
-def _energy_q12(filtered_q6: Array) -> Array:
-    energy: Array = np.einsum("wct,wct->wc", filtered_q6, filtered_q6)
-    return energy

@@ -6,6 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def printable(text: str) -> str:
+    """One line with no control character, for terminals, logs and XML."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def to_stderr(line: str) -> None:
     print(line, file=sys.stderr)
 
@@ -16,7 +21,7 @@ def logging_to(show: Callable[[str], object], level: int = logging.INFO) -> Iter
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            line = "".join(c if c.isprintable() else " " for c in record.getMessage())
+            line = printable(record.getMessage())
             show(f"warning: {line}" if record.levelno >= logging.WARNING else line)
 
     log = logging.getLogger("myoloop")

@@ -9,6 +9,7 @@ import numpy as np
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.files import PathLike
 from myoloop_edge.graph import output_shape
+from myoloop_edge.notes import printable
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.recording import Recording
 
@@ -77,4 +78,4 @@ def _words(value: object) -> str:
         return f"{value:.6g}"
     if type(value) is int:
         return f"{value:,}"
-    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+    return printable(str(value))

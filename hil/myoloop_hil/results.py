@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Literal
 from xml.etree import ElementTree
 
+from myoloop_edge.notes import printable
+
 if TYPE_CHECKING:
     from myoloop_hil.timeline import Timeline
 
@@ -63,11 +65,6 @@ class Result:
             yield f"  {mark:<4}  {check.name}: {check.detail}"
         for name, value in self.metrics.items() if with_metrics else ():
             yield f"        {name:<27} {figure(value)}"
-
-
-def printable(text: str) -> str:
-    """A target's output and a file's name may hold what XML and terminals cannot."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def figure(value: float) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from myoloop_edge.arrays import Array
 from myoloop_edge.features.base import FEATURE_BITS
 from myoloop_edge.filtering import SIGNAL_BITS
-from myoloop_edge.fixed import ONE_Q20, exp2, ln_q16, log2_q20
+from myoloop_edge.fixed import ONE_Q20, dot, exp2, ln_q16, log2_q20
 from myoloop_edge.recording import grid_shape
 from myoloop_edge.settings import FeatureSettings
 
@@ -45,17 +45,12 @@ class Moments:
         # Second differences are under 2**24, so 4096 products stay under 2**60.
         first = np.diff(windows_q6)
         orders = (windows_q6, first, np.diff(first))
-        logs = [log2_q20(_dot(one, one) + self._floor_q12) for one in orders]
+        logs = [log2_q20(dot(one, one) + self._floor_q12) for one in orders]
         below = (self._log_unit, *logs[:2])
         features = [ln_q16((log - base) >> 1) for log, base in zip(logs, below, strict=True)]
         for partner in self._partners:
             for one, log in zip(orders[:2], logs[:2], strict=True):
-                cross = _dot(one, one[:, partner])
+                cross = dot(one, one[:, partner])
                 log_size = log2_q20(np.abs(cross)) - ((log + log[:, partner]) >> 1)
                 features.append(np.sign(cross) * exp2(log_size + FEATURE_BITS * ONE_Q20))
         return np.hstack(features)
-
-
-def _dot(a: Array, b: Array) -> Array:
-    products: Array = np.einsum("wst,wst->ws", a, b)
-    return products

@@ -9,7 +9,16 @@ import numpy as np
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.filtering import SIGNAL_BITS
-from myoloop_edge.fixed import LN2_Q20, LOG2_10_Q20, ONE_Q20, exp2, floor_log2, ln_q16, log2_q20
+from myoloop_edge.fixed import (
+    LN2_Q20,
+    LOG2_10_Q20,
+    ONE_Q20,
+    dot,
+    exp2,
+    floor_log2,
+    ln_q16,
+    log2_q20,
+)
 from myoloop_edge.settings import FeatureSettings
 
 DESCRIPTORS = 7
@@ -94,14 +103,14 @@ def _sums(signals: Array) -> Array:
     """
     first = _difference(signals)
     second = _difference(first)
-    energy, first_energy = _dot(signals, signals), _dot(first, first)
+    energy, first_energy = dot(signals, signals), dot(first, first)
     total = np.abs(signals.sum(axis=-1))
     return np.stack(
         [
             energy,
             first_energy,
-            _dot(second, second),
-            np.abs(first_energy - _dot(signals, second)),
+            dot(second, second),
+            np.abs(first_energy - dot(signals, second)),
             energy - total // signals.shape[-1] * total,
             total,
         ]
@@ -113,11 +122,6 @@ def _difference(signals: Array) -> Array:
     result = signals.copy()
     result[..., 1:] -= signals[..., :-1]
     return result
-
-
-def _dot(a: Array, b: Array) -> Array:
-    products: Array = np.einsum("wst,wst->ws", a, b)
-    return products
 
 
 def _log_std_q20(values_q16: Array) -> Array:
