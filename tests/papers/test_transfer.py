@@ -50,7 +50,7 @@ def rectified(record):
 @pytest.fixture(scope="module")
 def multi_stream(rectified):
     sources = [rectified(day=1), rectified(day=2, gain=4)]
-    with effort(0.15, 0.1):
+    with effort(0.25, 0.25):
         return transfer(sources, [rectified(gain=8).signal], method="multi-stream")
 
 
@@ -111,11 +111,12 @@ def test_what_cannot_be_transferred(refused, files, record, tmp_path):
 
 
 def test_locally_connected_weights_belong_to_one_electrode():
-    layer, values = frames.LocallyConnected(3, 2), torch.ones(1, 2, 3, requires_grad=True)
+    with seeded(0):
+        layer, values = frames.LocallyConnected(3, 8).eval(), torch.ones(3, 1, 8).requires_grad_()
     outputs = layer(values)
-    outputs[0, :, 1].sum().backward()
-    assert values.grad[0].abs().sum(0).nonzero().tolist() == [[1]]
-    assert not torch.allclose(outputs[0, :, 0], outputs[0, :, 1])
+    outputs[1].sum().backward()
+    assert values.grad.abs().sum((1, 2)).nonzero().tolist() == [[1]]
+    assert not torch.allclose(outputs[0], outputs[1])
 
 
 def test_each_stream_is_normalised_by_its_own_statistics():
@@ -161,7 +162,7 @@ def test_adaptation_goes_on_as_a_moving_average(multi_stream, rectified):
 def test_fine_tuning_follows_the_wearers_labels(rectified):
     wearer, others = rectified(), [rectified(day=1)]
     renamed = replace(wearer, label=np.array([0, 2, 1, 3])[wearer.label])
-    with effort(0.2, 0.1):
+    with effort(0.25, 0.25):
         result = transfer(others, [wearer.signal], method="frames-adabn", fine_tune=[renamed])
     assert share_right(result.teacher, renamed) > share_right(result.teacher, wearer) + 0.2
 

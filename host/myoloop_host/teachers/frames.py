@@ -24,15 +24,17 @@ _SGD = partial(torch.optim.SGD, momentum=0.9, weight_decay=1e-4)
 
 
 class LocallyConnected(nn.Module):
-    """A 1 x 1 convolution whose weights differ from electrode to electrode."""
+    """A block whose 1 x 1 convolution has other weights at each electrode."""
 
     def __init__(self, places: int, maps: int) -> None:
         super().__init__()
         self.weights = nn.Parameter(torch.randn(places, maps, maps) * (2 / maps) ** 0.5)
+        self.norm = nn.BatchNorm1d(maps)
 
     def forward(self, values: Tensor) -> Tensor:
-        """Frames x maps x places, in and out."""
-        return torch.bmm(values.permute(2, 0, 1).contiguous(), self.weights).permute(1, 2, 0)
+        """Places x frames x maps, in and out."""
+        linear = torch.bmm(values, self.weights)
+        return functional.relu(self.norm(linear.flatten(0, 1))).view_as(linear)
 
 
 class FrameNetwork(nn.Module):
@@ -43,29 +45,34 @@ class FrameNetwork(nn.Module):
         maps, wide, last = narrowed(64), narrowed(512), narrowed(128)
         places = image[0] * image[1]
 
-        def block(layer: nn.Module, size: int) -> nn.Module:
+        def block(layer: nn.Conv2d | nn.Linear) -> nn.Module:
+            nn.init.kaiming_normal_(layer.weight)
             norm = nn.BatchNorm2d if isinstance(layer, nn.Conv2d) else nn.BatchNorm1d
-            if isinstance(layer, nn.Conv2d | nn.Linear):
-                nn.init.kaiming_normal_(layer.weight)
-            return nn.Sequential(layer, norm(size), nn.ReLU())
+            return nn.Sequential(layer, norm(len(layer.weight)), nn.ReLU(inplace=True))
 
-        self.logits = nn.Sequential(
+        self.convolutions = nn.Sequential(
             nn.Unflatten(1, (1, *image)),
             nn.BatchNorm2d(1),
-            block(nn.Conv2d(1, maps, 3, padding=1, bias=False), maps),
-            block(nn.Conv2d(maps, maps, 3, padding=1, bias=False), maps),
-            nn.Flatten(2),
-            block(LocallyConnected(places, maps), maps),
-            block(LocallyConnected(places, maps), maps),
-            nn.Flatten(),
+            block(nn.Conv2d(1, maps, 3, padding=1, bias=False)),
+            block(nn.Conv2d(maps, maps, 3, padding=1, bias=False)),
+        )
+        # With the maps last, no layer copies its input, which halves a step on a CPU.
+        self.convolutions.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.local = nn.Sequential(LocallyConnected(places, maps), LocallyConnected(places, maps))
+        self.dense = nn.Sequential(
             nn.Dropout(),
-            block(nn.Linear(places * maps, wide, bias=False), wide),
+            block(nn.Linear(places * maps, wide, bias=False)),
             nn.Dropout(),
-            block(nn.Linear(wide, wide, bias=False), wide),
+            block(nn.Linear(wide, wide, bias=False)),
             nn.Dropout(),
-            block(nn.Linear(wide, last, bias=False), last),
+            block(nn.Linear(wide, last, bias=False)),
             nn.Linear(last, gestures),
         )
+
+    def logits(self, frames: Tensor) -> Tensor:
+        by_place = self.convolutions(frames).permute(0, 2, 3, 1).flatten(1, 2).transpose(0, 1)
+        logits: Tensor = self.dense(self.local(by_place).transpose(0, 1).flatten(1))
+        return logits
 
     def forward(self, frames: Tensor) -> Tensor:
         return functional.softmax(self.logits(frames), 1)
