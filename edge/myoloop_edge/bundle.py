@@ -11,9 +11,9 @@ from myoloop_edge.decisions import DecisionRule
 from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.files import PathLike
+from myoloop_edge.gestures import check_gestures
 from myoloop_edge.graph import Graph
 from myoloop_edge.health import Watch
-from myoloop_edge.recording import check_gestures
 from myoloop_edge.settings import FeatureSettings
 
 FORMAT_VERSION = 1

@@ -9,6 +9,7 @@ from myoloop_edge.engines import open_engine
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import PathLike
 from myoloop_edge.recording import as_counts
+from myoloop_edge.settings import FeatureSettings
 
 
 class Pipeline:
@@ -83,3 +84,8 @@ class Pipeline:
             decisions.append(as_decision(outcome, self._start, end, self._bundle.gestures))
             self._start += settings.hop
         return decisions
+
+
+def settings_of(pipeline: Pipeline) -> FeatureSettings:
+    """For Myoloop's own use: it is a function so that the class gains no public name."""
+    return pipeline._bundle.settings

@@ -3,7 +3,8 @@
 import serial
 
 from myoloop_edge.errors import InputError
-from myoloop_edge.sources.base import READ_TIMEOUT_S, whole
+from myoloop_edge.sources.base import READ_TIMEOUT_S
+from myoloop_edge.specs import whole
 
 BAUD = "115200"
 

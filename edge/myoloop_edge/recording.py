@@ -1,34 +1,28 @@
 """Signal with and without labels, and its `.npz` file."""
 
 import math
-import mmap
 import re
-import unicodedata
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 import numpy as np
 
+from myoloop_edge.armband import UNITS, check_armband, check_scale
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import PathLike, atomic_write, check_version, open_zip
+from myoloop_edge.gestures import check_gestures
+from myoloop_edge.npz import read_member, write_member
 
 FORMAT_VERSION = 1
-MAX_CHANNELS = 256
-MIN_RATE_HZ, MAX_RATE_HZ = 40.0, 20_000.0
-MAX_GESTURES = 127
-MAX_NAME_LENGTH = 200
 UNLABELLED = -1
-UNITS = {"": 1.0, "uV": 1.0, "mV": 1e3, "V": 1e6, "myo": 128.0}
-"""Each unit in microvolts or plain counts, which are taken as alike. `myo` is a Myo's range."""
 
-_WRITE_VALUES = 1 << 22
+_PIECE_VALUES = 1 << 22
 _KEYS = "format_version|rate_hz|layout|gestures|label|scale|unit|offset|envelope|emg"
 _VALUE_NAME = re.compile(rf"(?!({_KEYS})$)\w[\w -]{{0,63}}")
-_REST_NAMES = {"rest", "neutral", "nomotion", "nomovement", "relax", "idle"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +75,7 @@ class Signal:
             return self
         gain = self.base_scale / scale
         counts = np.empty(self.emg.shape, dtype=np.int16)
-        clipped, rows = 0, _WRITE_VALUES // self.channels
+        clipped, rows = 0, _PIECE_VALUES // self.channels
         for start in range(0, len(counts), rows):
             values = np.rint(self.emg[start : start + rows] * gain)
             clipped += int(np.count_nonzero(np.abs(values) > 32768))
@@ -140,16 +134,16 @@ class Recording:
     def load(path: PathLike) -> "Recording":
         with open_zip(path, "recording") as archive:
             signal = _read_signal(archive)
-            names = _read(archive, "gestures")
+            names = read_member(archive, "gestures")
             gestures = () if names is None else tuple(_text(name) for name in names.ravel())
             values = {}
             for key in (name.removesuffix(".npy") for name in archive.namelist()):
                 with suppress(InputError):  # Users' files may hold anything else, even pickles.
                     if _VALUE_NAME.fullmatch(key) and _is_per_sample(
-                        one := _read(archive, key), signal
+                        one := read_member(archive, key), signal
                     ):
                         values[key] = one
-            return Recording(signal, _read(archive, "label"), gestures, values)
+            return Recording(signal, read_member(archive, "label"), gestures, values)
 
     def save(self, path: PathLike) -> None:
         signal = self.signal
@@ -174,7 +168,7 @@ class Recording:
         ):
             for key, value in arrays.items():
                 if value is not None:
-                    _write(archive, key, np.asarray(value, order="C"))
+                    write_member(archive, key, np.asarray(value, order="C"))
 
 
 def as_counts(samples: Array) -> Array:
@@ -191,57 +185,6 @@ def as_counts(samples: Array) -> Array:
     return samples.astype(np.int16)
 
 
-def check_armband(channels: int, rate_hz: float, layout: str) -> None:
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise InputError(
-            f"{channels} channels; 1 to {MAX_CHANNELS} are supported, as samples x channels"
-        )
-    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-        raise InputError(
-            f"a rate of {rate_hz:g} Hz; {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz is supported"
-        )
-    grid = grid_shape(layout)
-    if grid is None and layout not in ("ring", "none"):
-        raise InputError(f"unknown layout {layout!r}; use ring, grid:ROWSxCOLUMNS or none")
-    if grid is not None and grid[0] * grid[1] != channels:
-        raise InputError(f"the layout {layout} does not have {channels} channels")
-
-
-def check_scale(scale: float | None) -> None:
-    if scale is not None and not 0 < scale < math.inf:
-        raise InputError(f"the scale must be a positive number, not {scale}")
-
-
-def grid_shape(layout: str) -> tuple[int, int] | None:
-    """Rows and columns, if the layout is a grid."""
-    match = re.fullmatch(r"grid:([0-9]{1,3})x([0-9]{1,3})", layout)
-    return (int(match[1]), int(match[2])) if match else None
-
-
-def check_gestures(gestures: Sequence[str]) -> tuple[str, ...]:
-    names = tuple(str(name) for name in gestures)
-    if len(names) > MAX_GESTURES:
-        raise InputError(f"{len(names)} gestures; the limit is {MAX_GESTURES}")
-    for name in names:
-        control = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
-        if control or not name.strip() or len(name) > MAX_NAME_LENGTH:
-            raise InputError(
-                f"the gesture name {name[:40]!r} must be 1 to {MAX_NAME_LENGTH} "
-                "printable characters"
-            )
-        if names.count(name) > 1:
-            raise InputError(f"the gesture {name!r} is named twice")
-    return names
-
-
-def find_rest(gestures: Sequence[str]) -> int | None:
-    """The index of the gesture whose name means "no movement", if there is one."""
-    for index, name in enumerate(gestures):
-        if re.sub(r"[\W_]", "", name).lower() in _REST_NAMES:
-            return index
-    return None
-
-
 def _is_per_sample(values: Array | None, signal: Signal) -> TypeGuard[Array]:
     return values is not None and values.shape == (len(signal.emg),) and values.dtype.kind in "biuf"
 
@@ -256,51 +199,19 @@ def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _write(archive: zipfile.ZipFile, key: str, array: Array) -> None:
-    """Write in pieces, and let go of the pages of an array that is mapped from a file."""
-    owner: Any = array
-    while isinstance(owner, np.ndarray):
-        owner = owner.base
-    mapped = isinstance(owner, mmap.mmap) and memoryview(owner).readonly
-    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-        np.lib.format.write_array_header_1_0(
-            member, np.lib.format.header_data_from_array_1_0(array)
-        )
-        for start in range(0, array.size, _WRITE_VALUES):
-            member.write(array.reshape(-1)[start : start + _WRITE_VALUES].tobytes())
-            if mapped and hasattr(mmap, "MADV_DONTNEED"):
-                owner.madvise(mmap.MADV_DONTNEED)
-
-
-def _read(archive: zipfile.ZipFile, key: str) -> Array | None:
-    if f"{key}.npy" not in archive.namelist():
-        return None
-    with archive.open(f"{key}.npy") as member:
-        try:
-            array: Array = np.lib.format.read_array(member, allow_pickle=False)
-        except ValueError as error:
-            if "allow_pickle" not in str(error):
-                raise
-            raise InputError(f"`{key}` is pickled; save it as numbers or plain strings") from error
-        # Reading to the end is what makes zipfile verify the member's CRC.
-        if member.read(1):
-            raise InputError(f"the recording is damaged: `{key}` is longer than its header says")
-    return array
-
-
 def _read_signal(archive: zipfile.ZipFile) -> Signal:
-    version = _read(archive, "format_version")
+    version = read_member(archive, "format_version")
     check_version("recording", 1 if version is None else version.item(), FORMAT_VERSION)
-    emg, rate_hz, layout = (_read(archive, key) for key in ("emg", "rate_hz", "layout"))
+    emg, rate_hz, layout = (read_member(archive, key) for key in ("emg", "rate_hz", "layout"))
     if emg is None or rate_hz is None:
         raise InputError(f"not a recording: it has no `{'emg' if emg is None else 'rate_hz'}`")
-    scale, unit, envelope = (_read(archive, key) for key in ("scale", "unit", "envelope"))
+    scale, unit, envelope = (read_member(archive, key) for key in ("scale", "unit", "envelope"))
     return Signal(
         emg,
         rate_hz.item(),
         "none" if layout is None else _text(layout.item()),
         None if scale is None else float(scale.item()),
         "" if unit is None else _text(unit.item()),
-        _read(archive, "offset"),
+        read_member(archive, "offset"),
         envelope is not None and bool(envelope.item()),
     )

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from myoloop_edge.archive import Archive
+from myoloop_edge.armband import check_armband, check_scale
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.filtering import check_sections
-from myoloop_edge.recording import Signal, check_armband, check_scale
+from myoloop_edge.recording import Signal
 
 MIN_WINDOW, MAX_WINDOW = 6, 4096
 MAX_HOPS = 16

@@ -1,6 +1,6 @@
 """Assembles a checked bundle."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from myoloop_edge.engines import with_self_test
 from myoloop_edge.health import Watch
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.simulator import Wearing
+from myoloop_export.examples import Examples
 from myoloop_export.network import FloatNetwork
 from myoloop_export.onnx_model import write_onnx
 from myoloop_export.parity import LOGIT_TOLERANCE, check_loss, check_runtimes
@@ -19,22 +20,6 @@ from myoloop_export.quantise import quantise
 from myoloop_export.tflite import write_tflite
 
 _CALIBRATION_WINDOWS, _PARITY_WINDOWS, _SELF_TEST_WINDOWS = 2048, 64, 4
-
-
-@dataclass(frozen=True, eq=False)
-class Examples:
-    """Windows with a label or a pseudo-label each."""
-
-    features_q16: Array
-    level_q6: Array
-    labels: Array
-
-    def take(self, rows: Array) -> "Examples":
-        return Examples(self.features_q16[rows], self.level_q6[rows], self.labels[rows])
-
-    def spread(self, count: int) -> "Examples":
-        """At most `count` windows, evenly spaced."""
-        return self.take(np.arange(0, len(self.labels), -(-len(self.labels) // count)))
 
 
 def build_bundle(

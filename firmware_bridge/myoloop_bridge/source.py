@@ -9,7 +9,8 @@ from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import Configure, Info, Option, Samples
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints
-from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream, split_options, whole
+from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
+from myoloop_edge.specs import split_options, whole
 
 _OPEN_TIMEOUT_S = 3.0
 _ASK_AGAIN_S = 0.25

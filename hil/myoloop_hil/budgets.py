@@ -9,8 +9,9 @@ from myoloop_bridge.protocol import COUNTER_SPAN, Notice, WorkUnit
 from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.decisions import NO_GESTURE
+from myoloop_edge.gestures import find_rest
 from myoloop_edge.labels import false_activations, labels_at
-from myoloop_edge.recording import UNLABELLED, find_rest
+from myoloop_edge.recording import UNLABELLED
 from myoloop_hil.player import Log
 from myoloop_hil.reference import place
 from myoloop_hil.results import Check, figure

@@ -7,9 +7,10 @@ from enum import StrEnum
 import numpy as np
 
 from myoloop_bridge.protocol import STALL_MS
+from myoloop_edge.armband import MAX_CHANNELS
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
-from myoloop_edge.recording import MAX_CHANNELS, Signal
+from myoloop_edge.recording import Signal
 from myoloop_edge.settings import RATE_TOLERANCE
 from myoloop_hil.tables import Table
 

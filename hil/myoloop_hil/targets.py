@@ -15,7 +15,7 @@ from myoloop_edge import core
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.engines import open_engine
 from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.sources.base import split_options, whole
+from myoloop_edge.specs import split_options, whole
 from myoloop_hil.processes import Command
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle
-from myoloop_edge.charts import colours, time_ticks
 from myoloop_edge.labels import runs
+from myoloop_edge.pages import colours, render, time_ticks
 from myoloop_hil.plan import Plan
 from myoloop_hil.player import Log
 from myoloop_hil.results import Check, Result, figure, tally
@@ -95,15 +95,5 @@ def _outputs(plan: Plan, log: Log) -> Iterator[tuple[float, int]]:
 
 
 def as_html(results: Sequence[Result]) -> bytes:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader("myoloop_hil"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["figure"] = figure
-    page = environment.get_template("timeline.html").render(results=results, tally=tally(results))
-    return page.encode(errors="replace")
+    filters = {"figure": figure}
+    return render("myoloop_hil", "timeline.html", filters, results=results, tally=tally(results))

@@ -13,9 +13,10 @@ from myoloop_edge.decisions import NO_GESTURE, ONE_Q15, Decider, Decision, as_de
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import PathLike
 from myoloop_edge.frontend import extract
+from myoloop_edge.gestures import find_rest
 from myoloop_edge.labels import false_activations, runs, sample_labels, window_labels
 from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.recording import UNLABELLED, Recording, Signal, find_rest
+from myoloop_edge.recording import UNLABELLED, Recording, Signal
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host import breakdown
 from myoloop_host.exporting import decision_rule, replayed_examples

@@ -9,12 +9,12 @@ from myoloop_edge.bundle import Bundle
 from myoloop_edge.decisions import DecisionRule
 from myoloop_edge.files import PathLike
 from myoloop_edge.frontend import Frontend
+from myoloop_edge.gestures import find_rest
 from myoloop_edge.health import Watch
-from myoloop_edge.recording import find_rest
-from myoloop_export.build import Examples, build_bundle
+from myoloop_export.examples import Examples, pool
 from myoloop_host.model import Model
 from myoloop_host.placement import Geometry
-from myoloop_host.replay import Replay, pool
+from myoloop_host.replay import Replay
 
 _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
@@ -28,6 +28,8 @@ def export(model: Model, path: PathLike) -> None:
 
 
 def make_bundle(model: Model) -> Bundle:
+    from myoloop_export.build import build_bundle  # ONNX takes up to a second to import.
+
     replayed = replayed_examples(model)
     rule = decision_rule(model.gestures, replayed)
     watch = Watch.learn(model.settings, _sample_windows(model))

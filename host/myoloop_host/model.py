@@ -10,7 +10,7 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.features.moments import DESCRIPTORS
 from myoloop_edge.files import PathLike
-from myoloop_edge.recording import check_gestures
+from myoloop_edge.gestures import check_gestures
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.summary import summarise_network
 from myoloop_export.network import FloatNetwork

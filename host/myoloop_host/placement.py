@@ -6,9 +6,9 @@ from math import ceil
 
 import numpy as np
 
+from myoloop_edge.armband import grid_shape
 from myoloop_edge.arrays import Array
 from myoloop_edge.features.moments import DESCRIPTORS, partner_steps
-from myoloop_edge.recording import grid_shape
 from myoloop_edge.settings import FeatureSettings
 
 CHANNEL_DESCRIPTORS = 3

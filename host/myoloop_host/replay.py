@@ -10,7 +10,7 @@ from myoloop_edge.frontend import extract
 from myoloop_edge.labels import runs
 from myoloop_edge.recording import UNLABELLED
 from myoloop_edge.settings import FeatureSettings
-from myoloop_export.build import Examples
+from myoloop_export.examples import Examples
 
 CALIBRATION_MS = 600_000
 WEARING_MS = 120_000
@@ -63,9 +63,3 @@ class Replay:
         windows = extract(settings, self.emg)
         everything = Examples(windows.features_q16, windows.level_q6, self.labels)
         return everything.take(self.labels != UNLABELLED)
-
-
-def pool(examples: Sequence[Examples]) -> Examples:
-    return Examples(
-        *map(np.concatenate, zip(*(vars(one).values() for one in examples), strict=True))
-    )

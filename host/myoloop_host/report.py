@@ -4,11 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from myoloop_edge.charts import colours, time_ticks
 from myoloop_edge.files import PathLike, atomic_write
 from myoloop_edge.labels import runs
+from myoloop_edge.pages import colours, render, time_ticks
 from myoloop_host.evaluation import Evaluation
 
 _TIMELINE_POINTS = 3000
@@ -69,17 +67,9 @@ def write_report(
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:
-    environment = Environment(
-        loader=PackageLoader("myoloop_host"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(percent=percent, span=span)
-    page = environment.get_template(template).render(**values)
+    page = render("myoloop_host", template, {"percent": percent, "span": span}, **values)
     with atomic_write(path) as file:
-        file.write(page.encode(errors="replace"))
+        file.write(page)
 
 
 def _timeline(evaluation: Evaluation) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.features import feature_set
 from myoloop_edge.frontend import extract
+from myoloop_edge.gestures import check_gestures
 from myoloop_edge.labels import merge_gestures, sample_labels, window_labels
-from myoloop_edge.recording import UNLABELLED, Recording, check_gestures
+from myoloop_edge.recording import UNLABELLED, Recording
 from myoloop_edge.settings import FeatureSettings
 from myoloop_export.network import FloatNetwork, Standardiser
 from myoloop_host.architectures import DEFAULT_ARCHITECTURES, DEFAULT_FEATURES, LINEAR, architecture

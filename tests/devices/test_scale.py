@@ -8,11 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myoloop_edge import InputError, Recording, Signal, collector, read
+from myoloop_edge import InputError, Recording, Signal, read
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.envelope import looks_like_envelope
 from myoloop_edge.frontend import extract
 from myoloop_edge.live.counts import Counter
+from myoloop_edge.readers import collector
 from myoloop_edge.sources.base import Stream
 from myoloop_edge.writing import write_recording
 from myoloop_host.design import design_features

@@ -8,10 +8,10 @@ from myoloop_edge import CheckError, InputError, Pipeline
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.connection import backoff_s
+from myoloop_edge.sync.documents import to_document
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
-from myoloop_edge.sync.storage import to_document
 from myoloop_host.bench.relay import Relay
 from myoloop_host.server import fleet
 

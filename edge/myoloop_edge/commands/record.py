@@ -12,12 +12,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from myoloop_edge.commands import reading, sourcing
+from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.errors import CheckError, InputError
 from myoloop_edge.files import check_output
+from myoloop_edge.gestures import check_gestures
+from myoloop_edge.live.keyboard import keyboard
 from myoloop_edge.live.session import Plan, Session
-from myoloop_edge.live.terminal import Panel, has_terminal, keyboard
+from myoloop_edge.live.terminal import Panel, has_terminal
 from myoloop_edge.notes import logging_to
-from myoloop_edge.recording import check_gestures
 from myoloop_edge.writing import check_format, describe, write_recording
 
 _GESTURES = ("rest", "fist", "open", "flexion", "extension")
@@ -44,7 +46,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.output} exists; give --overwrite to replace it")
     session = None
     try:
-        with sourcing.until_stopped(), ExitStack() as stack, suppress(EOFError):
+        with until_stopped(), ExitStack() as stack, suppress(EOFError):
             panel = Panel(has_terminal())
             stack.callback(panel.close)
             stack.enter_context(logging_to(panel.say))

@@ -18,15 +18,15 @@ import sys
 from contextlib import ExitStack
 from functools import partial
 
-from myoloop_edge.bundle import Bundle
 from myoloop_edge.commands import sourcing, syncing
+from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.live.display import Display
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Decides, Output, run_loop
 from myoloop_edge.live.outputs import open_output
 from myoloop_edge.live.terminal import Panel, has_terminal
 from myoloop_edge.notes import logging_to
-from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.pipeline import Pipeline, settings_of
 from myoloop_edge.settings import FeatureSettings
 
 
@@ -48,11 +48,12 @@ def _open_pipeline(
     if syncing.chosen(args):
         synced = stack.enter_context(syncing.pipeline(args, feed, load))
         return synced, synced.settings
-    return load(args.bundle), Bundle.load(args.bundle).settings
+    pipeline = load(args.bundle)
+    return pipeline, settings_of(pipeline)
 
 
 def run(args: argparse.Namespace) -> None:
-    with sourcing.until_stopped(), ExitStack() as stack:
+    with until_stopped(), ExitStack() as stack:
         names = args.output or ([] if sys.stdout.isatty() else ["json"])
         panel = Panel(has_terminal() and not ("json" in names and _stdout_is_seen()))
         stack.callback(panel.close)

@@ -13,11 +13,11 @@ Every energy has that of `n` samples of 1/16 count added, so a flat channel stay
 
 import numpy as np
 
+from myoloop_edge.armband import grid_shape
 from myoloop_edge.arrays import Array
 from myoloop_edge.features.base import FEATURE_BITS
 from myoloop_edge.filtering import SIGNAL_BITS
 from myoloop_edge.fixed import ONE_Q20, dot, exp2, ln_q16, log2_q20
-from myoloop_edge.recording import grid_shape
 from myoloop_edge.settings import FeatureSettings
 
 DESCRIPTORS = 7

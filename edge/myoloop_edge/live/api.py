@@ -7,7 +7,7 @@ from myoloop_edge.decisions import Decision
 from myoloop_edge.hints import Hints
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Output, run_loop
-from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.pipeline import Pipeline, settings_of
 
 
 def run(
@@ -27,4 +27,4 @@ def run(
     pipeline.reset()
     with Feed.of(source, Hints(), speed) as feed:
         output = Output(lambda update: callback(update.decision))
-        run_loop(feed, pipeline, pipeline._bundle.settings, [output], seconds)
+        run_loop(feed, pipeline, settings_of(pipeline), [output], seconds)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from myoloop_edge.armband import UNITS
 from myoloop_edge.arrays import Array
-from myoloop_edge.recording import UNITS
 from myoloop_edge.sources.base import Stream
 
 _BASELINE_HZ = 0.5

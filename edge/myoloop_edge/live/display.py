@@ -5,8 +5,9 @@ import time
 from collections import deque
 
 from myoloop_edge.live.feed import Feed
+from myoloop_edge.live.levels import Levels
 from myoloop_edge.live.loop import Update
-from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Levels, Line, Panel, bar
+from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Line, Panel, bar
 
 
 class Display:

@@ -13,11 +13,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from myoloop_edge.armband import MIN_RATE_HZ, check_armband
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints, pick_columns
 from myoloop_edge.live.clock import RateMeter
-from myoloop_edge.recording import MIN_RATE_HZ, check_armband
 from myoloop_edge.sources import make_source
 from myoloop_edge.sources.base import Block, Source, Stream
 

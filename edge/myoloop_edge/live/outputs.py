@@ -12,7 +12,7 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.live.loop import Output, Update
 from myoloop_edge.live.outlet import write_through
 from myoloop_edge.lsl import load_pylsl
-from myoloop_edge.sources.base import split_options, whole
+from myoloop_edge.specs import split_options, whole
 
 LIBEMG_HOST, LIBEMG_PORT = "127.0.0.1", "12346"
 _SERIAL_BACKLOG_BYTES = 32

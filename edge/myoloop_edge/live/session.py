@@ -15,12 +15,14 @@ import numpy as np
 from myoloop_edge.arrays import Array
 from myoloop_edge.envelope import looks_like_envelope
 from myoloop_edge.errors import CheckError
+from myoloop_edge.gestures import find_rest
 from myoloop_edge.health import diagnose
 from myoloop_edge.hints import Hints
 from myoloop_edge.live.feed import Fault, Feed
-from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Levels, Line, Panel, bar
+from myoloop_edge.live.levels import Levels
+from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Line, Panel, bar
 from myoloop_edge.readers.draft import Draft
-from myoloop_edge.recording import UNLABELLED, Recording, find_rest
+from myoloop_edge.recording import UNLABELLED, Recording
 
 _CHECK_S = 2.0
 _TRIES = 3

@@ -1,18 +1,12 @@
-"""A few lines that are redrawn in place on a terminal, channel levels for them, and key presses."""
+"""A few lines that are redrawn in place on a terminal."""
 
-import math
 import os
-import select
 import sys
 import threading
 import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 
-import numpy as np
-
-from myoloop_edge.arrays import Array
 from myoloop_edge.live.outlet import Outlet, write_through
 
 BOLD, RED, GREEN, YELLOW, PLAIN = "1", "1;31", "1;32", "1;33", ""
@@ -21,10 +15,6 @@ Line = tuple[str, str]
 
 _CLEAR_BELOW = "\x1b[J"
 _FRAME_S = 0.07
-_LEVEL_S = 0.2
-_RANGE_DB = 48.0
-_PEAK_OVER_REST = 20
-_MAX_BARS = 16
 
 
 def has_terminal() -> bool:
@@ -86,68 +76,10 @@ def _styled(text: str, style: str) -> str:
 
 
 def bar(share: float, width: int = 30) -> str:
-    full, empty = "█·" if _is_unicode() else "#."
+    full, empty = "█·" if is_unicode() else "#."
     filled = round(width * min(max(share, 0), 1))
     return full * filled + empty * (width - filled)
 
 
-def _is_unicode() -> bool:
+def is_unicode() -> bool:
     return sys.stderr.encoding.lower().startswith("utf")
-
-
-class Levels:
-    """Each channel's strength over the last moments, in decibels under the strongest seen."""
-
-    def __init__(self) -> None:
-        self._blocks: deque[tuple[float, Array]] = deque(maxlen=400)
-        self._peak = 0.0
-
-    def add(self, values: Array) -> None:
-        self._blocks.append((time.monotonic(), values))
-
-    def lines(self) -> list[Line]:
-        blocks = self._blocks.copy()
-        if not blocks:
-            return []
-        recent = [values for when, values in blocks if time.monotonic() - when < _LEVEL_S]
-        levels = np.concatenate(recent or [blocks[-1][1][:1]]).std(axis=0).tolist()
-        # A wearer starts at rest, which should not fill the bars.
-        self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
-        shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]
-        if len(levels) <= _MAX_BARS:
-            rows = enumerate(zip(shares, levels, strict=True), 1)
-            return [
-                (f"channel {n:<3} {bar(share)} {level:.4g}", PLAIN) for n, (share, level) in rows
-            ]
-        steps = "_▁▂▃▄▅▆▇█" if _is_unicode() else "_.:-=+*#@"
-        marks = "".join(steps[math.ceil(8 * max(share, 0))] for share in shares)
-        return [(f"from {n + 1:<6} {marks[n : n + 32]}", PLAIN) for n in range(0, len(marks), 32)]
-
-
-@contextmanager
-def keyboard() -> Iterator[Callable[[], str] | None]:
-    """A function that gives the key just pressed, or "". None if nobody is at a keyboard."""
-    if not (sys.stdin and sys.stdin.isatty()):
-        yield None
-    elif sys.platform == "win32":
-        import msvcrt
-
-        yield lambda: msvcrt.getwch().replace("\r", "\n").lower() if msvcrt.kbhit() else ""
-    else:
-        import termios
-        import tty
-
-        descriptor = sys.stdin.fileno()
-
-        def pressed() -> str:
-            if not select.select([descriptor], [], [], 0)[0]:
-                return ""
-            return os.read(descriptor, 1).decode("latin-1").replace("\r", "\n").lower()
-
-        before = termios.tcgetattr(descriptor)
-        try:
-            tty.setcbreak(descriptor)
-            yield pressed
-        finally:
-            with suppress(termios.error):
-                termios.tcsetattr(descriptor, termios.TCSAFLUSH, before)

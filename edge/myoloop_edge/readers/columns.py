@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from myoloop_edge.armband import MAX_RATE_HZ, MIN_RATE_HZ
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints, pick_columns
-from myoloop_edge.recording import MAX_RATE_HZ, MIN_RATE_HZ
 
 # The first kind that has one of a name's words is the name's kind.
 _KINDS = {

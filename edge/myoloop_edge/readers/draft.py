@@ -6,12 +6,14 @@ import unicodedata
 
 import numpy as np
 
+from myoloop_edge.armband import check_armband
 from myoloop_edge.arrays import Array
-from myoloop_edge.collector import Collector
 from myoloop_edge.envelope import looks_like_envelope
 from myoloop_edge.errors import InputError
+from myoloop_edge.gestures import MAX_GESTURES
 from myoloop_edge.hints import Hints, pick_columns
-from myoloop_edge.recording import MAX_GESTURES, UNLABELLED, Recording, Signal, check_armband
+from myoloop_edge.readers.collector import Collector
+from myoloop_edge.recording import UNLABELLED, Recording, Signal
 from myoloop_edge.settings import RATE_TOLERANCE
 
 _NO_LABEL = {"", "-1", "nan", "na", "n/a", "#n/a", "null"}

@@ -8,13 +8,13 @@ from typing import BinaryIO
 
 import numpy as np
 
+from myoloop_edge.armband import UNITS
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints, pick_columns
 from myoloop_edge.readers.columns import kind_of, unit_of
 from myoloop_edge.readers.dialect import readable
 from myoloop_edge.readers.draft import Draft
-from myoloop_edge.recording import UNITS
 
 BYTES_BY_MAGIC = {b"0       ": 2, b"\xffBIOSEMI": 3}
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from myoloop_edge.armband import MAX_CHANNELS
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
+from myoloop_edge.gestures import MAX_GESTURES
 from myoloop_edge.readers import columns as finding
 from myoloop_edge.readers.columns import Columns
 from myoloop_edge.readers.dialect import readable
 from myoloop_edge.readers.draft import Draft
 from myoloop_edge.readers.text import TextTable
 from myoloop_edge.readers.vendors import read_preamble
-from myoloop_edge.recording import MAX_CHANNELS, MAX_GESTURES
 
 _MANY = 255
 _MISSING_SHARE = 0.05

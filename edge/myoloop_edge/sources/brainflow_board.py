@@ -13,8 +13,9 @@ from brainflow.exit_codes import BrainFlowError
 
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints
-from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream, split_options, whole
+from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
 from myoloop_edge.sources.turns import Turns
+from myoloop_edge.specs import split_options, whole
 
 _POLL_S = 0.004
 _TEXT_SETTINGS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info")

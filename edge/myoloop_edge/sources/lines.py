@@ -11,7 +11,8 @@ import serial
 
 from myoloop_edge.hints import Hints
 from myoloop_edge.ports import BAUD, make_port, open_port
-from myoloop_edge.sources.base import Block, Source, Stream, split_options
+from myoloop_edge.sources.base import Block, Source, Stream
+from myoloop_edge.specs import split_options
 
 _BOOT_S = 5.0
 """Opening the port restarts most boards."""

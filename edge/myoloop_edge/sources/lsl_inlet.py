@@ -8,7 +8,8 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints
 from myoloop_edge.lsl import load_pylsl
 from myoloop_edge.readers.columns import unit_of
-from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream, split_options, whole
+from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
+from myoloop_edge.specs import split_options, whole
 
 _SEARCH_S = 1.0
 _FIRST_SEARCHES = 4

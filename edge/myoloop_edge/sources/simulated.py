@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from myoloop_edge.armband import MAX_CHANNELS
 from myoloop_edge.errors import InputError
+from myoloop_edge.gestures import find_rest
 from myoloop_edge.hints import Hints
-from myoloop_edge.recording import MAX_CHANNELS, find_rest
 from myoloop_edge.simulator import GESTURES, Wearing
-from myoloop_edge.sources.base import Block, Source, Stream, split_options, whole
+from myoloop_edge.sources.base import Block, Source, Stream
+from myoloop_edge.specs import split_options, whole
 
 _BLOCK_S, _HOLD_S = 0.025, 2.0
 _DRIFT = 0.25

@@ -8,7 +8,8 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from myoloop_edge.errors import InputError
-from myoloop_edge.sync.storage import read_document, to_document, write_durably
+from myoloop_edge.sync.documents import read_document, to_document
+from myoloop_edge.sync.durable import write_durably
 
 FILE_NAME = "enrolment.json"
 

@@ -11,11 +11,11 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
 from myoloop_edge.decisions import Decision
 from myoloop_edge.errors import CheckError, InputError, MyoloopError
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.recording import as_counts, find_rest
+from myoloop_edge.gestures import find_rest
+from myoloop_edge.pipeline import Pipeline, settings_of
+from myoloop_edge.recording import as_counts
 from myoloop_edge.settings import FeatureSettings
 from myoloop_edge.sync.chunk import Header
 from myoloop_edge.sync.client import sync_once
@@ -116,7 +116,7 @@ class SyncedPipeline:
         pipeline = self._load(path)
         rest = find_rest(pipeline.gestures)
         name = None if rest is None else pipeline.gestures[rest]
-        return Running(version, path, pipeline, Bundle.load(path).settings, name)
+        return Running(version, path, pipeline, settings_of(pipeline), name)
 
     def _hand_over(self, header: Header, emg: Array) -> None:
         try:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.sync.chunk import Header, digest, pack
-from myoloop_edge.sync.storage import make_folder, write_durably
+from myoloop_edge.sync.durable import make_folder, write_durably
 
 # In the order in which they give way.
 _KINDS = ("refused", "rest", "active")

@@ -8,14 +8,13 @@ examples:
 import argparse
 import json
 import math
-import signal
 import sys
 import time
-from contextlib import suppress
 
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import BAUD, Decided, Info, Notice
 from myoloop_edge.commands import reading
+from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.decisions import ONE_Q15
 from myoloop_edge.health import Fault
 
@@ -54,12 +53,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with suppress(KeyboardInterrupt):
-            args.action(args)
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with until_stopped():
+        args.action(args)
 
 
 def _watch(args: argparse.Namespace) -> None:

@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from myoloop_edge.commands import reading
-from myoloop_edge.commands.sourcing import interruptible
+from myoloop_edge.commands.stopping import interruptible
 from myoloop_edge.errors import InputError
 from myoloop_hil.budgets import parse_budgets
 from myoloop_hil.commands import reporting

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 
 from myoloop_edge.commands import reading
-from myoloop_edge.commands.sourcing import interruptible
+from myoloop_edge.commands.stopping import interruptible
 from myoloop_edge.errors import InputError
 from myoloop_hil.commands import reporting
 from myoloop_hil.soak import soak

@@ -5,7 +5,7 @@ from statistics import fmean
 
 from myoloop_edge.labels import sample_labels, window_labels
 from myoloop_edge.recording import Recording
-from myoloop_export.build import Examples
+from myoloop_export.examples import Examples
 from myoloop_host.bench.conditions import CONDITIONS
 from myoloop_host.bench.protocol import HARM_POINTS, Subject
 from myoloop_host.bench.tables import markdown_table

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from myoloop_edge.arrays import Array
-from myoloop_edge.charts import colours
 from myoloop_edge.files import PathLike
+from myoloop_edge.pages import colours
 from myoloop_host.bench.jobs import Task
 from myoloop_host.bench.protocol import HARM_POINTS
 from myoloop_host.bench.statistics import compare

@@ -7,7 +7,8 @@ import numpy as np
 
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
-from myoloop_edge.recording import Recording, Signal, find_rest
+from myoloop_edge.gestures import find_rest
+from myoloop_edge.recording import Recording, Signal
 
 _SHORT_S = 4.9
 

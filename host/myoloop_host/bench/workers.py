@@ -4,19 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from multiprocessing import get_context
 from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from myoloop_edge.errors import InputError
+from myoloop_host.cluster import connect
 from myoloop_host.progress import no_progress, progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-
-_CONNECT_S = 10
 
 
 def run_jobs(
@@ -44,9 +42,7 @@ def _processes(workers: int) -> Iterator[Executor]:
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     try:
-        client = import_module("distributed").Client(
-            address, timeout=_CONNECT_S, set_as_default=False
-        )
+        client = connect(address)
     except OSError as error:
         raise InputError(f"cannot reach the cluster: {error}") from error
     with client:

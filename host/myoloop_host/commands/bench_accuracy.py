@@ -24,8 +24,8 @@ from myoloop_host.bench.contenders import DELAYED, NAMES, Contender
 from myoloop_host.bench.episodes import PROTOCOLS, Protocol
 from myoloop_host.bench.jobs import Job, measure
 from myoloop_host.bench.protocol import find_subjects
+from myoloop_host.cluster import check_scheduler
 from myoloop_host.commands import options
-from myoloop_host.server.runners import check_scheduler
 from myoloop_host.training import check_seed
 
 

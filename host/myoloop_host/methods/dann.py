@@ -17,7 +17,7 @@ from myoloop_host.trainer import Pool, Trainer, adopt_statistics, open_stack, se
 DOMAIN_WEIGHT = 0.1
 # There is nothing to stop early on: the target has no labels, and the model has already been
 # trained on all of the source.
-EPOCHS = 12
+_EPOCHS = 12
 
 
 def reversed_gradient(values: Tensor) -> Tensor:
@@ -63,12 +63,14 @@ class DannLoss:
         return gesture_loss + DOMAIN_WEIGHT * domain_loss
 
 
-def train_dann(domains: Domains, epochs: int = EPOCHS) -> DannLoss:
+def train_adversarially(
+    domains: Domains, title: str, kind: type[DannLoss], epochs: int = _EPOCHS
+) -> DannLoss:
     """The loss, with its network and domain head trained, and the target's statistics."""
     stack = open_stack(domains.model.network, domains.architecture)
-    loss = DannLoss(stack, DomainHead(stack), domains.source(), domains.target)
+    loss = kind(stack, DomainHead(stack), domains.source(), domains.target)
     trainer = Trainer(stack, domains.annealed_rate, [loss.domain_head])
-    trainer.run("DANN", loss, domains.target.batches, epochs)
+    trainer.run(title, loss, domains.target.batches, epochs)
     adopt_statistics(stack, domains.target)
     return loss
 
@@ -76,4 +78,5 @@ def train_dann(domains: Domains, epochs: int = EPOCHS) -> DannLoss:
 def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
     domains = Domains(with_hidden_layers(model, seed), signals)
     with seeded(seed):
-        return domains.result(train_dann(domains).stack, "aligned the layers")
+        stack = train_adversarially(domains, "DANN", DannLoss).stack
+    return domains.result(stack, "aligned the layers")

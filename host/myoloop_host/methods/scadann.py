@@ -8,7 +8,7 @@ import numpy as np
 from myoloop_edge.errors import InputError
 from myoloop_edge.recording import UNLABELLED, Signal
 from myoloop_host.adaptation import Adaptation
-from myoloop_host.methods.dann import train_dann
+from myoloop_host.methods.dann import DannLoss, train_adversarially
 from myoloop_host.methods.domains import Domains, with_hidden_layers
 from myoloop_host.methods.stability import STABLE_MS, Heuristic
 from myoloop_host.model import Model
@@ -31,7 +31,7 @@ def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptatio
     seam = settings.window // settings.hop - 1
 
     with seeded(seed):
-        first = train_dann(domains, _DANN_EPOCHS)
+        first = train_adversarially(domains, "DANN", DannLoss, _DANN_EPOCHS)
         stack = first.stack
 
         parts = [heuristic.pseudo_labels(one) for one in domains.probabilities(stack)]

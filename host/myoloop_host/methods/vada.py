@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -10,11 +9,11 @@ from torch.nn import functional
 
 from myoloop_edge.recording import Signal
 from myoloop_host.adaptation import Adaptation
-from myoloop_host.methods.dann import EPOCHS, DomainHead
+from myoloop_host.methods.dann import DannLoss, train_adversarially
 from myoloop_host.methods.domains import Domains, with_hidden_layers
 from myoloop_host.model import Model
 from myoloop_host.stack import Stack
-from myoloop_host.trainer import Pool, Trainer, adopt_statistics, open_stack, seeded
+from myoloop_host.trainer import seeded
 
 _DOMAIN_WEIGHT, _SOURCE_VAT_WEIGHT, _TARGET_VAT_WEIGHT, _ENTROPY_WEIGHT = 0.01, 1.0, 0.01, 0.01
 _RADIUS, _PROBE = 1.0, 0.1
@@ -54,14 +53,8 @@ def _without_dropout(stack: Stack) -> Iterator[None]:
             block.training = stack.training
 
 
-@dataclass(frozen=True)
-class VadaLoss:
+class VadaLoss(DannLoss):
     """Equation 3."""
-
-    stack: Stack
-    domain_head: DomainHead
-    source: Pool
-    target: Pool
 
     def __call__(self) -> Tensor:
         stack, (source, labels), (target, _) = self.stack, self.source.draw(), self.target.draw()
@@ -76,12 +69,7 @@ class VadaLoss:
 
 
 def train_vada(domains: Domains) -> Stack:
-    stack = open_stack(domains.model.network, domains.architecture)
-    loss = VadaLoss(stack, DomainHead(stack), domains.source(), domains.target)
-    trainer = Trainer(stack, domains.annealed_rate, [loss.domain_head])
-    trainer.run("VADA", loss, domains.target.batches, EPOCHS)
-    adopt_statistics(stack, domains.target)
-    return stack
+    return train_adversarially(domains, "VADA", VadaLoss).stack
 
 
 def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:

@@ -10,7 +10,7 @@ from typing import Any
 from myoloop_edge.errors import InputError
 from myoloop_edge.sync import enrolment
 from myoloop_edge.sync.chunk import MAX_COUNT, digest
-from myoloop_edge.sync.storage import make_folder
+from myoloop_edge.sync.durable import make_folder
 from myoloop_host.model import Model
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store, UnknownError

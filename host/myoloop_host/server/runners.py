@@ -8,14 +8,11 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
-from urllib.parse import urlsplit
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.sync.enrolment import is_loopback
+from myoloop_host.cluster import check_scheduler, connect
 from myoloop_host.server.recalibration import Verdict, recalibrate
 
 JOB_TIMEOUT_S = 1800
-_CONNECT_S = 10
 
 Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], Verdict]
 
@@ -62,26 +59,14 @@ def _work(pipe: Connection, model: bytes, chunks: Sequence[bytes]) -> None:
         return  # The server was killed, and will run the job again.
 
 
-def check_scheduler(address: str, insecure: bool) -> None:
-    try:
-        parts = urlsplit(address if "://" in address else f"tcp://{address}")
-        valid = parts.scheme in ("tcp", "tls") and parts.port
-    except ValueError:
-        valid = False
-    if not valid or not parts.hostname:
-        raise InputError(f"{address!r} is not a scheduler's address like tls://host:8786")
-    if parts.scheme != "tls" and not (insecure or is_loopback(parts.hostname)):
-        raise InputError(f"{address} would get signal in the clear; use tls://, or add --insecure")
-
-
 def cluster_runner(address: str, insecure: bool) -> Runner:
     """Each job connects anew, so a scheduler may be down for a while or be restarted."""
-    distributed = import_module("distributed")
+    import_module("distributed")  # Without it, refuse to start.
     check_scheduler(address, insecure)
 
     def run(model: bytes, chunks: Sequence[bytes]) -> Verdict:
         try:
-            client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+            client = connect(address)
         except Exception as error:
             raise UnavailableError(f"cannot reach the cluster: {error}") from error
         with client:

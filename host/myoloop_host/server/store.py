@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from myoloop_edge.errors import InputError, MyoloopError
 from myoloop_edge.files import check_version
-from myoloop_edge.sync.storage import make_folder, write_durably
+from myoloop_edge.sync.durable import make_folder, write_durably
 
 FORMAT_VERSION = 1
 _BUSY_S = 60

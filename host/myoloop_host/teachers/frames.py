@@ -9,7 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from myoloop_edge.recording import UNLABELLED, Signal, grid_shape
+from myoloop_edge.armband import grid_shape
+from myoloop_edge.recording import UNLABELLED, Signal
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.design import filtered
 from myoloop_host.effort import narrowed

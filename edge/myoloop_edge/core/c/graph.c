@@ -107,9 +107,7 @@ void ml_run_graph(myoloop_stream *stream) {
     int8_t *in = (int8_t *)stream->scratch, *out = in + model->activation_bytes;
     int16_t *patch = (int16_t *)(void *)(out + model->activation_bytes);
     for (uint32_t n = 0; n < model->features; n++) {
-        int32_t centred = stream->features_q16[n] - model->offset_q16[n];
-        int32_t steps = (int32_t)(((int64_t)centred * model->gain_q24[n] + (1 << 23)) >> 24);
-        in[n] = (int8_t)ml_clamp(steps, -127, 127);
+        in[n] = ml_input(stream->features_q16[n], model->offset_q16[n], model->gain_q24[n]);
     }
     for (uint32_t n = 0; n < model->header->layers; n++) {
         int8_t *next = n + 1 == model->header->layers ? stream->logits : out;

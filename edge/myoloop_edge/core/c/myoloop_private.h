@@ -36,6 +36,12 @@ static inline int32_t ml_clamp(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
 }
 
+/* A feature as the network's input. It and its offset are under 2^23, so the steps fit int32. */
+static inline int8_t ml_input(int32_t feature_q16, int32_t offset_q16, int32_t gain_q24) {
+    const int64_t scaled_q24 = (int64_t)(feature_q16 - offset_q16) * gain_q24;
+    return (int8_t)ml_clamp((int32_t)((scaled_q24 + (1 << 23)) >> 24), -127, 127);
+}
+
 static inline void ml_fill(void *memory, int8_t value, size_t bytes) {
     for (size_t n = 0; n < bytes; n++) ((int8_t *)memory)[n] = value;
 }

@@ -50,7 +50,7 @@ def recalibrate(
 
     calibration = moments(settings, model.calibration.emg)
     reference = Reference(geometry, calibration, model.calibration.labels, len(model.gestures))
-    anchors = [Anchor(Placement(), reference.means), *(model.anchors if design.use_anchors else ())]
+    anchors = [Anchor(Placement(), reference.means), *model.anchors]
     dead = dead_channels(holds.means[strengths], reference.means[strengths])
     dead_before = reference.means[strengths].max(axis=0) < FLAT_LOG_RMS
     search = Search(geometry, reference, anchors, holds, dead, dead_before)

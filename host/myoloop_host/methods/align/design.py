@@ -32,7 +32,6 @@ class Design:
     search_placement: bool = True
     use_order: bool = True
     """Otherwise each window is a hold of its own."""
-    use_anchors: bool = True
     use_pseudo_labels: bool = True
     protect_unseen: bool = True
     judge: bool = True

@@ -1,13 +1,12 @@
-"""Versioned JSON documents, and writes that survive a power cut."""
+"""Dataclasses as versioned JSON documents."""
 
 import json
-import os
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from myoloop_edge.errors import InputError
-from myoloop_edge.files import atomic_write, check_version
+from myoloop_edge.files import check_version
 
 FORMAT_VERSION = 1
 Document = TypeVar("Document")
@@ -42,37 +41,9 @@ def read_document(kind: str, shape: type[Document], path: Path) -> Document:
         raise InputError(f"{path}: {error}") from error
 
 
-def write_durably(path: Path, data: bytes) -> None:
-    """On return the file and its name are on disk, and only its owner may read it."""
-    with atomic_write(path) as file:
-        Path(file.name).chmod(0o600)
-        file.write(data)
-    _flush_names(path.parent)
-
-
-def make_folder(path: Path) -> None:
-    """Make a folder that only its owner may enter, unless it exists."""
-    if path.is_dir():
-        return
-    try:
-        path.mkdir(0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {path}: {error.strerror}") from error
-    _flush_names(path.parent)
-
-
 def _fits(value: object, wanted: Any) -> bool:
     """JSON has one kind of number, and `true` is not one."""
     allowed = get_args(wanted) or (wanted,)
     if type(value) is int:
         return abs(value) < 2**53 and (int in allowed or float in allowed)
     return type(value) in allowed
-
-
-def _flush_names(folder: Path) -> None:
-    if os.name == "posix":  # Windows cannot open a folder, and journals its names.
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

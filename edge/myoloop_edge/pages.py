@@ -1,6 +1,8 @@
-"""What the timelines of all HTML pages share."""
+"""What all HTML pages share: their templates' settings, colours and time axes."""
 
 import math
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,23 @@ _PALETTE = (
     "#4e79a7", "#f28e2b", "#59a14f", "#e15759", "#76b7b2", "#edc948",
     "#b07aa1", "#ff9da7", "#9c755f", "#1b3a5c", "#b5cf6b",
 )  # fmt: skip
+
+
+def render(
+    package: str, template: str, filters: Mapping[str, Callable[..., str]], **values: Any
+) -> bytes:
+    """Fill in a file of the package's `templates` folder. Users' text is escaped."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # Not in the base install.
+
+    environment = Environment(
+        loader=PackageLoader(package),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(filters)
+    return environment.get_template(template).render(**values).encode(errors="replace")
 
 
 def colours(count: int) -> list[str]:

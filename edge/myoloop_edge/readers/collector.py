@@ -10,10 +10,10 @@ from typing import IO
 
 import numpy as np
 
+from myoloop_edge.armband import MAX_CHANNELS
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import MAX_UNPACKED_BYTES
-from myoloop_edge.recording import MAX_CHANNELS
 
 MAX_VALUES = MAX_UNPACKED_BYTES // 4
 _IN_MEMORY_BYTES = 32 << 20

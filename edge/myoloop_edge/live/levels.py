@@ -1,0 +1,44 @@
+"""The channels' levels, as bars for a terminal."""
+
+import math
+import time
+from collections import deque
+
+import numpy as np
+
+from myoloop_edge.arrays import Array
+from myoloop_edge.live.terminal import PLAIN, Line, bar, is_unicode
+
+_LEVEL_S = 0.2
+_RANGE_DB = 48.0
+_PEAK_OVER_REST = 20
+_MAX_BARS = 16
+
+
+class Levels:
+    """Each channel's strength over the last moments, in decibels under the strongest seen."""
+
+    def __init__(self) -> None:
+        self._blocks: deque[tuple[float, Array]] = deque(maxlen=400)
+        self._peak = 0.0
+
+    def add(self, values: Array) -> None:
+        self._blocks.append((time.monotonic(), values))
+
+    def lines(self) -> list[Line]:
+        blocks = self._blocks.copy()
+        if not blocks:
+            return []
+        recent = [values for when, values in blocks if time.monotonic() - when < _LEVEL_S]
+        levels = np.concatenate(recent or [blocks[-1][1][:1]]).std(axis=0).tolist()
+        # A wearer starts at rest, which should not fill the bars.
+        self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
+        shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]
+        if len(levels) <= _MAX_BARS:
+            rows = enumerate(zip(shares, levels, strict=True), 1)
+            return [
+                (f"channel {n:<3} {bar(share)} {level:.4g}", PLAIN) for n, (share, level) in rows
+            ]
+        steps = "_▁▂▃▄▅▆▇█" if is_unicode() else "_.:-=+*#@"
+        marks = "".join(steps[math.ceil(8 * max(share, 0))] for share in shares)
+        return [(f"from {n + 1:<6} {marks[n : n + 32]}", PLAIN) for n in range(0, len(marks), 32)]
