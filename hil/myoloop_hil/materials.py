@@ -9,9 +9,9 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.errors import InputError
 from myoloop_edge.labels import sample_labels
+from myoloop_edge.processes import run_command
 from myoloop_edge.recording import Recording, Signal
 from myoloop_edge.simulator import GESTURES
-from myoloop_hil.processes import run_command
 from myoloop_hil.scenario import Material, Simulated
 from myoloop_hil.targets import BundleFile
 

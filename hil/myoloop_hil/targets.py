@@ -15,8 +15,8 @@ from myoloop_edge import core
 from myoloop_edge.bundle import Bundle
 from myoloop_edge.engines import open_engine
 from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.processes import Command
 from myoloop_edge.specs import split_options, whole
-from myoloop_hil.processes import Command
 
 if TYPE_CHECKING:
     from myoloop_bridge.emulators import MicroPythonBoard
@@ -176,8 +176,7 @@ class MicroPython(Emulated):
             replace(bundle, rule=other).save(path := Path(folder, "update.bundle"))
             self.board.cut_power_after(flash_writes=flash_writes)
             with Command("deploy", path, "--port", self.port) as update:
-                if not update.until(lambda: self.ended):
-                    raise CheckError(f"the update was over before flash write {flash_writes}")
+                update.until(lambda: self.ended, f"flash write {flash_writes}")
 
 
 class Serial(Target):

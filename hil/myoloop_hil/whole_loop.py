@@ -13,9 +13,9 @@ import numpy as np
 from myoloop_bridge.protocol import Option
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.processes import Server, run_command
 from myoloop_edge.recording import Recording
 from myoloop_hil.materials import Materials
-from myoloop_hil.processes import Command, run_command
 from myoloop_hil.replay import Replay
 from myoloop_hil.results import Check, Result
 from myoloop_hil.scenario import TARGET_KINDS
@@ -83,11 +83,8 @@ class WholeLoop:
         folder = self._materials.folder()
         data, device = folder / "server", folder / "device"
         unlabelled.save(worn := folder / "worn.npz")
-        with Command("serve", "--data", data, "--port", 0, "--enough", _ENOUGH_S) as server:
-            if not server.until(lambda: server.output.endswith("\n")):
-                raise CheckError("the server ended by itself")
-            url = server.output.splitlines()[0].split()[-1]
-            place = ("--data", data, "--url", url, "-o", device)
+        with Server(data, "--enough", _ENOUGH_S) as server:
+            place = ("--data", data, "--url", server.url, "-o", device)
             run_command("fleet", "enrol", "board", "--model", self._model, *place)
             first = json.loads(run_command("sync", device, "--json"))
             run_command("run", "--sync", device, "--source", f"file:{worn}", "--speed", "max")

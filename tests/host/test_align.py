@@ -9,11 +9,15 @@ import pytest
 from myoloop_edge import Recording, Signal
 from myoloop_edge.simulator import GESTURES, Wearing
 from myoloop_host import Model, adapt, evaluate, train
-from myoloop_host.bench.conditions import CONDITIONS
-from myoloop_host.bench.protocol import int8_score
+from myoloop_host.bench.accuracy.conditions import CONDITIONS
+from myoloop_host.evaluation import evaluate_loaded
 from myoloop_host.exporting import make_bundle
 from myoloop_host.methods.align.holds import DIGEST_MS, digest, find_holds, moments
 from myoloop_host.model import ANCHORS
+
+
+def int8_score(bundle, test):
+    return 100 * evaluate_loaded(bundle, test).metrics["balanced_accuracy"]
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 from myoloop_edge import Recording
-from myoloop_host.bench import jobs
-from myoloop_host.bench.episodes import Protocol
-from myoloop_host.bench.protocol import find_subjects
-from myoloop_host.bench.statistics import compare, holm
+from myoloop_host.bench.accuracy import jobs
+from myoloop_host.bench.accuracy.episodes import Protocol
+from myoloop_host.bench.accuracy.people import find_subjects
+from myoloop_host.bench.accuracy.statistics import compare, holm
 
 TURNS = (0, 90, 180)
 

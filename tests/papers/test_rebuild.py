@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from myoloop_edge import Recording
 from myoloop_edge.labels import runs
-from myoloop_host.bench.protocol import find_subjects
+from myoloop_host.bench.accuracy.people import find_subjects
 
 
 @pytest.fixture

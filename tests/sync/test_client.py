@@ -12,7 +12,7 @@ from myoloop_edge.sync.documents import to_document
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
-from myoloop_host.bench.relay import Relay
+from myoloop_host.bench.sync.relay import Relay
 from myoloop_host.server import fleet
 
 

@@ -11,10 +11,10 @@ from myoloop_bridge.protocol import model_id
 from myoloop_bridge.source import SerialSource
 from myoloop_edge import InputError
 from myoloop_edge.bundle import Bundle
+from myoloop_edge.processes import Command
 from myoloop_edge.simulator import Wearing
 from myoloop_edge.sync.slots import Slots
 from myoloop_host import train
-from myoloop_host.bench.rig import Edge
 from myoloop_host.server import fleet
 
 
@@ -34,7 +34,8 @@ def board(device):
 
 def test_a_gateway_syncs_for_its_board(device, board):
     other = fleet.Calibration.of(train([Wearing().record(2, 2.0, seed=7)]))
-    with Edge(device.folder, f"serial:{board.port}", "--gateway", "--sync-every", 1) as edge:
+    run = ("run", "--sync", device.folder, "--source", f"serial:{board.port}")
+    with Command(*run, "--gateway", "--sync-every", 1) as edge:
         edge.until(lambda: device.detail.stored_chunks, "the board's signal")
         fleet.publish(device.store, device.id, other)
         edge.until_logged("deployed version 2")

@@ -1,7 +1,7 @@
 import pytest
 
+from myoloop_edge.processes import Server
 from myoloop_edge.sync.chunk import digest
-from myoloop_host.bench.rig import Server
 from myoloop_host.server import fleet, jobs
 from myoloop_host.server.recalibration import Verdict, recalibrate
 from myoloop_host.server.runners import UnavailableError

@@ -3,8 +3,8 @@
 import pytest
 
 from myoloop_edge import CheckError
-from myoloop_host.bench.faults import FAULTS, audit, withstand
-from myoloop_host.bench.syncing import close_the_loop
+from myoloop_host.bench.sync.faults import FAULTS, audit, withstand
+from myoloop_host.bench.sync.syncing import close_the_loop
 from myoloop_host.server import fleet
 
 

@@ -13,9 +13,9 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from myoloop_edge import CheckError
+from myoloop_edge.processes import Server
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES, digest, pack
 from myoloop_edge.sync.enrolment import Enrolment
-from myoloop_host.bench.rig import Server
 from myoloop_host.server import fleet, guard
 
 

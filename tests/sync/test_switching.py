@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from myoloop_edge import InputError, Pipeline
+from myoloop_edge.processes import wait_for
 from myoloop_edge.simulator import Wearing
 from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.live import SyncedPipeline
@@ -13,7 +14,6 @@ from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
 from myoloop_edge.sync.switching import Running, Switcher
 from myoloop_host import train
-from myoloop_host.bench.rig import wait_for
 from myoloop_host.exporting import make_bundle
 from myoloop_host.server import fleet
 

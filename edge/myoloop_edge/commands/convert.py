@@ -12,7 +12,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
 from myoloop_edge.readers.folders import as_take
@@ -21,9 +21,7 @@ from myoloop_edge.writing import check_format, describe, write_recording
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("path", metavar="PATH", help="a file or a folder")
-    parser.add_argument(
-        "-o", "--output", required=True, metavar="REC", help="the .npz, .csv or .tsv to write"
-    )
+    options.add_output(parser, "REC", "the .npz, .csv or .tsv")
     reading.configure(parser)
 
 

@@ -10,14 +10,14 @@ from importlib import import_module
 from pathlib import Path
 
 from myoloop_edge.archive import stored_kind
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.readers import is_stored
 from myoloop_edge.summary import as_lines, summarise_bundle, summarise_recording
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("file", metavar="FILE", help="a model, a bundle or a recording")
+    options.add_json(parser)
     reading.configure(parser)
 
 

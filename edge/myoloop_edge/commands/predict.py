@@ -10,7 +10,7 @@ import csv
 import sys
 
 from myoloop_edge.bundle import Bundle
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.pipeline import Pipeline
 from myoloop_edge.spreadsheet import as_text
 
@@ -18,7 +18,7 @@ _BLOCK = 1 << 14
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", metavar="BUNDLE")
+    options.add_bundle(parser)
     parser.add_argument("recording", metavar="REC", help="a recording; labels are not needed")
     reading.configure(parser)
 

@@ -2,10 +2,10 @@
 
 import argparse
 import logging
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from myoloop_edge.commands import options
 from myoloop_edge.files import PathLike
 from myoloop_edge.hints import Hints
 from myoloop_edge.notes import logging_to, to_stderr
@@ -15,7 +15,7 @@ from myoloop_edge.recording import Recording, Signal
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what a file or source may not say itself").add_argument
-    add("--rate", type=positive, metavar="HZ", help="samples a second")
+    add("--rate", type=options.positive, metavar="HZ", help="samples a second")
     add("--columns", metavar="LIST", help="the EMG columns, from 1 or by name: 2-5,8,biceps")
     add("--label-column", metavar="COLUMN", help="the labels' column, from 1 or by name, or none")
     add("--gestures", metavar="NAMES", help="the names of gestures 0, 1, ...: rest,fist,open")
@@ -48,12 +48,3 @@ def _notes(level: int) -> Iterator[None]:
         yield
     for line in lines:
         to_stderr(line)
-
-
-def positive(text: str) -> float:
-    try:
-        if 0 < float(text) < math.inf:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")

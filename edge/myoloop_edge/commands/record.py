@@ -11,7 +11,7 @@ import math
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from myoloop_edge.commands import reading, sourcing
+from myoloop_edge.commands import options, reading, sourcing
 from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.errors import CheckError, InputError
 from myoloop_edge.files import check_output
@@ -27,12 +27,18 @@ _GESTURES = ("rest", "fist", "open", "flexion", "extension")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="REC", help="the .npz, .csv or .tsv to write")
+    options.add_output(parser, "REC", "the .npz, .csv or .tsv")
     add("--overwrite", action="store_true", help="replace REC if it exists")
     add("--unlabelled", action="store_true", help="just record, until Ctrl-C or --seconds")
-    add("--repetitions", type=int, default=3, metavar="N", help="of each gesture (default: 3)")
-    add("--hold", type=reading.positive, default=3.0, metavar="S", help="default: 3")
-    add("--countdown", type=reading.positive, default=3.0, metavar="S", help="default: 3")
+    add("--repetitions", type=int, default=3, metavar="N", help="of each gesture; default: 3")
+    add("--hold", type=options.positive, default=3.0, metavar="S", help="each take; default: 3")
+    add(
+        "--countdown",
+        type=options.positive,
+        default=3.0,
+        metavar="S",
+        help="before each; default: 3",
+    )
     add("--force", action="store_true", help="record although electrodes fail the check")
     sourcing.configure(parser)
     parser.epilog = f"Without --gestures, the prompts are {','.join(_GESTURES)}."

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.live.feed import Feed
 
 SOURCES_HELP = """
@@ -22,13 +22,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.description = (parser.description or "").replace("\nexample", SOURCES_HELP + "\nexample")
     add = parser.add_argument
     add("--source", required=True, help="where the signal comes from")
-    add("--seconds", type=reading.positive, metavar="S", help="stop after this much signal")
+    options.add_seconds(parser)
     add(
         "--speed",
-        type=lambda text: math.inf if text == "max" else reading.positive(text),
+        type=lambda text: math.inf if text == "max" else options.positive(text),
         default=1.0,
         metavar="N|max",
-        help="play a recording or the simulator at N times real time (default: 1)",
+        help="play a recording or the simulator at N times real time; default: 1",
     )
     add("--wait", action="store_true", help="wait for a device that is not there at the start")
     reading.configure(parser)

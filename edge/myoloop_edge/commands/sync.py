@@ -12,6 +12,7 @@ import sys
 import time
 from pathlib import Path
 
+from myoloop_edge.commands import options
 from myoloop_edge.errors import CheckError
 from myoloop_edge.summary import as_lines
 from myoloop_edge.sync.client import sync_once
@@ -30,10 +31,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--rollback",
         action="store_true",
-        help="go back to the previous bundle and stay there until --resume; needs no network",
+        help="go back to the previous bundle and stay there until --unhold; needs no network",
     )
-    add("--resume", action="store_true", help="take new bundles again after --rollback")
-    parser.add_argument("--json", action="store_true", help="print JSON")
+    add("--unhold", action="store_true", help="take new bundles again after --rollback")
+    # The same, as scripts may spell it. Elsewhere --resume names a folder.
+    add("--resume", dest="unhold", action="store_true", help=argparse.SUPPRESS)
+    options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -41,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     slots, sent = Slots(args.folder), 0
     if args.rollback:
         slots.roll_back()
-    elif args.resume:
+    elif args.unhold:
         slots.resume()
     elif not args.status:
         sent = _sync(args.folder, args.wait)

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from myoloop_edge.commands.reading import positive
+from myoloop_edge.commands import options
 from myoloop_edge.errors import InputError
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.pipeline import Pipeline
@@ -26,8 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="run the bundle of this folder from `myoloop fleet enrol`, spool signal there, "
         "and sync with its host",
     )
-    add("--sync-every", type=positive, metavar="S", help=f"default: {_EVERY_S} seconds")
-    add("--spool-mb", type=positive, metavar="MB", help=f"the spool's cap; default: {_SPOOL_MB}")
+    add("--sync-every", type=options.positive, metavar="S", help=f"seconds; default: {_EVERY_S}")
+    add(
+        "--spool-mb",
+        type=options.positive,
+        metavar="MB",
+        help=f"the spool's cap; default: {_SPOOL_MB}",
+    )
     add("--gateway", action="store_true", help="also deploy each bundle to the source's board")
 
 

@@ -13,7 +13,7 @@ import time
 
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import BAUD, Decided, Info, Notice
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.decisions import ONE_Q15
 from myoloop_edge.health import Fault
@@ -28,28 +28,20 @@ _NOTICES: dict[int, str] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(required=True, metavar="ACTION")
-    watch = actions.add_parser("watch", help="print a line of JSON for each decision")
-    watch.description = "example:\n  myoloop board watch --port /dev/ttyACM0 --seconds 10"
-    watch.set_defaults(action=_watch)
+    watch = options.add_action(actions, _watch)
     watch.add_argument("--port", required=True, help="the board's serial port")
-    watch.add_argument("--baud", type=int, default=BAUD, metavar="N", help=f"default: {BAUD}")
+    watch.add_argument(
+        "--baud", type=int, default=BAUD, metavar="N", help=f"of that port; default: {BAUD}"
+    )
 
-    emulate = actions.add_parser("emulate", help="run a MicroPython board, and print its port")
-    emulate.description = "example:\n  myoloop board emulate --flash board.bin --armband friday.npz"
-    emulate.set_defaults(action=_emulate)
+    emulate = options.add_action(actions, _emulate)
     emulate.add_argument("--flash", metavar="FILE", help="keep the board's flash in this file")
     emulate.add_argument(
         "--armband", metavar="REC", help="loop this recording into its UART and ADC pins"
     )
     reading.configure(emulate)
     for action in (watch, emulate):
-        action.add_argument(
-            "--seconds",
-            type=reading.positive,
-            default=math.inf,
-            metavar="N",
-            help="default: until Ctrl-C",
-        )
+        options.add_seconds(action)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -58,13 +50,18 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _watch(args: argparse.Namespace) -> None:
+    """Print a line of JSON for each decision of a board, until Ctrl-C.
+
+    example:
+      myoloop board watch --port /dev/ttyACM0 --seconds 10
+    """
     with Client(args.port, args.baud, timeout_s=10) as client:
         info = client.info()
         print(
             f"Model {info.model:08x}: {info.channels} channels at {info.rate_mhz / 1000:g} Hz",
             file=sys.stderr,
         )
-        deadline = time.monotonic() + args.seconds
+        deadline = time.monotonic() + (args.seconds or math.inf)
         while time.monotonic() < deadline:
             for message in client.read(0.1):
                 if isinstance(message, Info):
@@ -88,6 +85,11 @@ def _describe(decided: Decided, info: Info) -> dict[str, object]:
 
 
 def _emulate(args: argparse.Namespace) -> None:
+    """Run a MicroPython board until Ctrl-C, and print its port.
+
+    example:
+      myoloop board emulate --flash board.bin --armband friday.npz
+    """
     from myoloop_bridge.emulators import MicroPythonBoard  # Windows cannot import it.
 
     armband = reading.signal(args.armband, args) if args.armband else None
@@ -96,6 +98,6 @@ def _emulate(args: argparse.Namespace) -> None:
             board.play(armband.emg, armband.rate_hz)
         print(board.port, flush=True)
         print(f"Try: myoloop deploy BUNDLE --port {board.port} --signal uart:1", file=sys.stderr)
-        deadline = time.monotonic() + args.seconds
+        deadline = time.monotonic() + (args.seconds or math.inf)
         while time.monotonic() < deadline:
             time.sleep(0.1)

@@ -15,7 +15,7 @@ from myoloop_bridge.deployment import deploy
 
 def configure(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("bundle", nargs="?", metavar="BUNDLE")
+    what.add_argument("bundle", nargs="?", metavar="BUNDLE", help="from `myoloop export`")
     what.add_argument(
         "--no-model", action="store_true", help="only forward the signal, to record a calibration"
     )

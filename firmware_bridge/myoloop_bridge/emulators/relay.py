@@ -3,7 +3,6 @@
 import os
 import queue
 import select
-import shutil
 import subprocess
 import threading
 import tty
@@ -11,6 +10,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from typing import Self
+
+from myoloop_edge.processes import tether
 
 _BUFFER_BYTES = 1 << 20
 _UNPLUGGED_POLL_S = 0.01
@@ -75,10 +76,8 @@ class EmulatedBoard:
     def _start(self, arguments: Sequence[str] = ()) -> None:
         if self._process:
             return
-        # The kernel then kills the process when this thread ends, however that comes about.
-        tether = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
         self._process = subprocess.Popen(
-            [*tether, *self._command, *arguments],
+            [*tether("KILL"), *self._command, *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

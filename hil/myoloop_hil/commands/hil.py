@@ -15,7 +15,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import interruptible
 from myoloop_edge.errors import InputError
 from myoloop_hil.budgets import parse_budgets
@@ -28,7 +28,7 @@ from myoloop_hil.tables import Table
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", nargs="?", type=Path, metavar="BUNDLE")
+    options.add_bundle(parser, nargs="?", type=Path)
     add("recording", nargs="?", type=Path, metavar="REC", help="labels are needed only to score it")
     add("--golden", type=Path, metavar="CSV", help="also compare with `myoloop predict`'s output")
     add(
@@ -45,7 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="such as accuracy=0.9, latency_p99_ms=20 or memory_bytes=65536; may be repeated",
     )
     add("--real-time", action="store_true", help="keep the armband's pace, instead of lockstep")
-    add("--seconds", type=reading.positive, metavar="N", help="replay only the first N seconds")
+    options.add_seconds(parser)
     add("--no-trace", action="store_true", help="compare only decisions, to spare a slow link")
     reporting.configure(parser)
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Sequence
 from importlib import import_module
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.errors import CheckError, InputError
 from myoloop_edge.files import PathLike, atomic_write, check_output
 from myoloop_hil.results import Result, as_json, as_junit, tally
@@ -17,14 +17,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--target", default="local", help=f"{TARGETS}; default: local")
     add(
         "--timeout",
-        type=reading.positive,
+        type=options.positive,
         default=TIMEOUT_S,
         metavar="S",
         help=f"for how long the target may be silent; default: {TIMEOUT_S:g}",
     )
     add("--junit", metavar="FILE", help="also write JUnit XML")
-    add("--json", action="store_true", help="print the results as JSON")
-    add("--report", metavar="FILE.html", help="also write a page")
+    options.add_json(parser)
+    options.add_report(parser)
     reading.configure(parser)
 
 

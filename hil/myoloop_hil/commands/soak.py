@@ -10,7 +10,7 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import interruptible
 from myoloop_edge.errors import InputError
 from myoloop_hil.commands import reporting
@@ -21,11 +21,9 @@ _MAX_HOURS = 10_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE")
+    options.add_bundle(parser, type=Path)
     parser.add_argument("recording", metavar="REC", help="a recording; labels are not needed")
-    parser.add_argument(
-        "--hours", type=reading.positive, default=24.0, metavar="N", help="of signal; default: 24"
-    )
+    options.add_hours(parser, 24)
     reporting.configure(parser)
 
 

@@ -11,8 +11,12 @@ from myoloop_edge.features.base import FEATURE_BITS
 from myoloop_edge.features.moments import partner_steps
 from myoloop_edge.features.spectrogram import SEGMENTS
 from myoloop_edge.filtering import SIGNAL_BITS
+from myoloop_edge.labels import sample_labels, window_labels
+from myoloop_edge.recording import Recording
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.design import design_filter
+from myoloop_host.evaluation import balanced_accuracy
+from myoloop_host.model import Model
 
 _TINY = 2.2e-16
 _BATCH = 8
@@ -97,3 +101,11 @@ def float_features(settings: FeatureSettings, emg: Array) -> Array:
     rows = [compute(windows[at : at + _BATCH], settings) for at in range(0, len(windows), _BATCH)]
     features: Array = np.concatenate(rows) * 2**FEATURE_BITS
     return features
+
+
+def float_score(model: Model, test: Recording) -> float:
+    """Balanced accuracy in percent, with a float filter, float features and the float weights."""
+    truth = window_labels(model.settings, sample_labels(test, model.gestures, "the test"))
+    emg = model.settings.conform(test.signal).emg
+    top = model.network.probabilities(float_features(model.settings, emg)).argmax(axis=1)
+    return 100 * balanced_accuracy(truth, top)

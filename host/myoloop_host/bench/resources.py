@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_edge.errors import InputError
+from myoloop_edge.processes import MYOLOOP
 from myoloop_edge.recording import Recording, Signal
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.model import Model
@@ -37,7 +38,7 @@ class Cost:
 
 def measure_command(arguments: Sequence[str | Path]) -> Cost:
     """Run `myoloop ARGUMENTS` in a process of its own."""
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "myoloop_edge", *arguments]
+    command = [sys.executable, "-c", _LAUNCHER, *MYOLOOP, *arguments]
     result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
         raise InputError(result.stderr.removeprefix("myoloop: error: ").strip())

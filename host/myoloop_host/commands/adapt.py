@@ -8,19 +8,19 @@ example:
 import argparse
 import json
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
 from myoloop_host.adaptation import adapt
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.model import Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("recordings", nargs="+", metavar="REC")
-    options.add_output(parser, "model")
-    options.add_method(parser)
-    options.add_seed(parser)
+    parser.add_argument("model", metavar="MODEL", help="from `myoloop train`, or a later one")
+    parser.add_argument("recordings", nargs="+", metavar="REC", help=options.RECORDING)
+    options.add_output(parser, "MODEL", "the model")
+    host_options.add_method(parser)
+    host_options.add_seed(parser)
     options.add_json(parser)
     reading.configure(parser)
 

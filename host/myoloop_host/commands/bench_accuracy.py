@@ -1,36 +1,51 @@
-"""Compare methods on a folder of recordings.
-
-A method is METHOD[+METHOD][@FEATURES]. Those of `adapt`, `retrain` and `transfer` keep their names.
-`none` does nothing, `relabelled` trains anew on the wearing's labels, and `delayed` fine-tunes on
-the wearing before. FEATURES may be a baseline with LDA: td-lda, ninapro-lda, sampen-lda, lsf9-lda,
-tdpsd-lda or tsd-lda. The first method is the control of the statistical tests.
-
-examples:
-  myoloop bench accuracy --conditions full partial
-  myoloop bench accuracy --features tsd --method none dann scadann relabelled --report all.html
-  myoloop bench accuracy --protocol people --method none vote emgsense --resume kept
-"""
+"""The benchmarks of accuracy, and the making of their folders."""
 
 import argparse
-import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
+from myoloop_edge.commands import options
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
 from myoloop_host.adaptation import DEFAULT_METHOD
-from myoloop_host.bench import accuracy, comparison
-from myoloop_host.bench.conditions import CONDITIONS
-from myoloop_host.bench.contenders import DELAYED, NAMES, Contender
-from myoloop_host.bench.episodes import PROTOCOLS, Protocol
-from myoloop_host.bench.jobs import Job, measure
-from myoloop_host.bench.protocol import find_subjects
+from myoloop_host.bench.accuracy import ablation, comparison, rebuild, summary
+from myoloop_host.bench.accuracy.conditions import CONDITIONS
+from myoloop_host.bench.accuracy.contenders import DELAYED, NAMES, Contender
+from myoloop_host.bench.accuracy.episodes import PROTOCOLS, Protocol
+from myoloop_host.bench.accuracy.jobs import Job, measure
+from myoloop_host.bench.accuracy.people import find_subjects
 from myoloop_host.cluster import check_scheduler
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.training import check_seed
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.description = __doc__
+def add_to(benchmarks: Any) -> None:
+    _configure_accuracy(options.add_action(benchmarks, _accuracy))
+    _add_subjects(options.add_action(benchmarks, _ablation))
+    one = options.add_action(benchmarks, _rebuild)
+    origins = "; ".join(f"{name}: {origin}" for name, (origin, _) in rebuild.SOURCES.items())
+    one.add_argument("set", choices=rebuild.SOURCES, metavar="SET", help=origins)
+    one.add_argument("clone", type=Path, metavar="CLONE", help="a copy of the set's repository")
+    options.add_output(one, "DIR", "the folder of sets", type=Path)
+
+
+def _add_subjects(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        default=host_options.recordings_folder(),
+        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
+    )
+    add("--sets", nargs="+", metavar="SET", help="default: all")
+    add("--subjects", type=options.count, metavar="N", help="only the first N of each set")
+    host_options.add_jobs(parser)
+
+
+def _configure_accuracy(parser: argparse.ArgumentParser) -> None:
+    _add_subjects(parser)
     add = parser.add_argument
     add(
         "--method",
@@ -39,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{', '.join(NAMES)}; default: {DEFAULT_METHOD}",
     )
-    options.add_model(parser)
+    host_options.add_model(parser)
     add("--protocol", choices=PROTOCOLS, default="wearings", help=_listed(PROTOCOLS))
     add(
         "--conditions",
@@ -59,17 +74,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--length", type=_share, default=1.0, metavar="SHARE", help="of every training; default: 1")
     add("--width", type=_share, default=1.0, metavar="SHARE", help="of the teachers; default: 1")
-    options.add_seed(parser)
+    host_options.add_seed(parser)
     scores = {name: about for name, (_, about) in comparison.SCORES.items()}
     add("--score", choices=scores, default="int8", help=f"what is compared. {_listed(scores)}")
     add("--csv", metavar="FILE", help="also write a row for each task and method")
-    add("--report", metavar="FILE.html", help="also write a self-contained page")
+    options.add_report(parser)
     add("--resume", type=Path, metavar="DIR", help="keep results here, and skip those it has")
-    add("--cluster", metavar="ADDRESS", help="a Dask scheduler, whose workers see the same --data")
-    options.add_insecure(parser)
+    host_options.add_cluster(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def _accuracy(args: argparse.Namespace) -> Iterable[str]:
+    """Compare methods on a folder of recordings.
+
+    A method is METHOD[+METHOD][@FEATURES]. Those of `adapt`, `retrain` and `transfer` keep their
+    names. `none` does nothing, `relabelled` trains anew on the wearing's labels, and `delayed`
+    fine-tunes on the wearing before. FEATURES may be a baseline with LDA: td-lda, ninapro-lda,
+    sampen-lda, lsf9-lda, tdpsd-lda or tsd-lda. The first method is the control of the statistical
+    tests.
+
+    examples:
+      myoloop bench accuracy --conditions full partial
+      myoloop bench accuracy --features tsd --method none dann scadann relabelled --report a.html
+      myoloop bench accuracy --protocol people --method none vote emgsense --resume kept
+    """
     jobs = _jobs(args)
     for path in filter(None, (args.csv, args.report)):
         check_output(path)
@@ -78,19 +105,36 @@ def run(args: argparse.Namespace) -> None:
     if args.resume:
         args.resume.mkdir(exist_ok=True)
         check_output(args.resume / "result.json")
-    tasks = measure(jobs, args.jobs or os.cpu_count() or 1, args.cluster, args.resume)
-    sequential = args.protocol == "sequential"
-    if len(set(args.method)) == 1 and not sequential and args.score == "int8":
-        print("\n".join(accuracy.summarise(tasks)))
-    else:
-        print("\n".join(comparison.as_lines(tasks, args.score, sequential)))
+    tasks = measure(jobs, args.jobs, args.cluster, args.resume)
     if args.csv:
-        accuracy.write_csv(args.csv, tasks)
+        summary.write_csv(args.csv, tasks)
     if args.report:
         keys = ("features", "network", "length", "width", "seed")
         chosen = (f"{key} {value}" for key in keys if (value := getattr(args, key)) is not None)
         note = f"Protocol: {PROTOCOLS[args.protocol]}. Settings: {', '.join(chosen)}."
         comparison.write_comparison(args.report, tasks, args.score, [note])
+    sequential = args.protocol == "sequential"
+    if len(set(args.method)) == 1 and not sequential and args.score == "int8":
+        return summary.summarise(tasks)
+    return comparison.as_lines(tasks, args.score, sequential)
+
+
+def _ablation(args: argparse.Namespace) -> Iterable[str]:
+    """The default recalibration, less one part at a time.
+
+    example:
+      myoloop bench ablation --sets shift
+    """
+    return ablation.ablate(find_subjects(args.data, args.sets, args.subjects), args.jobs)
+
+
+def _rebuild(args: argparse.Namespace) -> Iterable[str]:
+    """Make a set for `bench accuracy` from a clone of its repository.
+
+    example:
+      myoloop bench rebuild shift CIILData -o data
+    """
+    return [f"Wrote {folder}" for folder in rebuild.rebuild(args.set, args.clone, args.output)]
 
 
 def _jobs(args: argparse.Namespace) -> list[Job]:

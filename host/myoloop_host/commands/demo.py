@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.demo import Story, run_demo
 
 
@@ -21,9 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SUBJECT_DIR",
         help="a folder with 01-fit.npz, 02-fit.npz and 02-test.npz; default: simulated signal",
     )
-    options.add_model(parser)
-    options.add_method(parser)
-    options.add_seed(parser)
+    host_options.add_model(parser)
+    host_options.add_method(parser)
+    host_options.add_seed(parser)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -8,16 +8,15 @@ import argparse
 import json
 from pathlib import Path
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
 from myoloop_host.evaluation import evaluate
 from myoloop_host.report import as_lines, write_report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL_OR_BUNDLE")
-    parser.add_argument("recording", metavar="REC")
+    parser.add_argument("model", metavar="MODEL_OR_BUNDLE", help="what to score")
+    parser.add_argument("recording", metavar="REC", help=options.RECORDING)
     parser.add_argument(
         "--by",
         action="append",
@@ -26,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="also give accuracy by `intensity`, or by an array of the recording; may be repeated",
     )
     options.add_json(parser)
-    parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page")
+    options.add_report(parser)
     reading.configure(parser)
 
 

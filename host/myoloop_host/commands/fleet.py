@@ -10,9 +10,10 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from myoloop_edge.commands import options
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.model import Model
 from myoloop_host.server import fleet, overview, privacy
 from myoloop_host.server.serving import DEFAULT_PORT
@@ -27,18 +28,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     def action(
         work: Callable[[argparse.Namespace], str], subject: str | None, example: str
     ) -> argparse.ArgumentParser:
-        name, summary = work.__name__.lstrip("_"), work.__doc__
-        one = actions.add_parser(name, help=summary)
-        one.description = f"{summary}\n\nexample:\n  myoloop fleet {name} {example}--data clinic"
-        one.set_defaults(action=work)
+        one = options.add_action(actions, work)
+        one.epilog = f"example:\n  {one.prog} {example}--data clinic"
         if subject:
-            one.add_argument("name", type=_name, metavar=subject)
-        options.add_server_data(one)
+            one.add_argument(
+                "name", type=_name, metavar=subject, help=f"the {subject.lower()}'s name"
+            )
+        host_options.add_server_data(one)
         return one
 
     one = action(_enrol, "DEVICE", "left-arm --model monday.model -o left-arm ")
+    options.add_output(one, "DIR", "the device's folder", type=Path)
     add = one.add_argument
-    add("-o", "--output", required=True, type=Path, metavar="DIR", help="the folder to write")
     add("--model", metavar="MODEL", help="the wearer's calibration; a new device needs it")
     add("--wearer", type=_name, metavar="NAME", help="default: the device's name")
     add(
@@ -47,19 +48,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="where the device reaches the server; default: %(default)s",
     )
     add("--certificate", type=Path, metavar="PEM", help="the server's, if it is self-signed")
-    options.add_insecure(one)
+    host_options.add_insecure(one)
 
     action(_revoke, "DEVICE", "left-arm ")
-    one = action(_operator, "NAME", "reception ")
+    one = action(_operator, "OPERATOR", "reception ")
     one.add_argument("--revoke", action="store_true", help="end the token, and make no new one")
     options.add_json(action(_list, None, ""))
-    action(_publish, "DEVICE", "left-arm june.model ").add_argument("model", metavar="MODEL")
+    action(_publish, "DEVICE", "left-arm june.model ").add_argument(
+        "model", metavar="MODEL", help="from `myoloop train`, or a later one"
+    )
     action(_pin, "DEVICE", "left-arm 3 ").add_argument(
-        "version", type=options.count, metavar="VERSION"
+        "version", type=options.count, metavar="VERSION", help="as the dashboard numbers them"
     )
     action(_unpin, "DEVICE", "left-arm ")
     action(_rollback, "DEVICE", "left-arm ")
-    options.add_output(action(_export, "WEARER", "wearer-17 -o wearer-17.zip "), "zip")
+    options.add_output(action(_export, "WEARER", "wearer-17 -o wearer-17.zip "), "ZIP", "the file")
     one = action(_erase, "WEARER", "wearer-17 --yes ")
     one.add_argument("--yes", action="store_true", help="confirm; it cannot be undone")
 

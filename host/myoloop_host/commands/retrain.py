@@ -9,19 +9,19 @@ example:
 
 import argparse
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.model import Model
 from myoloop_host.retraining import DEFAULT_RETRAINING, RETRAININGS, retrain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
-    parser.add_argument("recordings", nargs="+", metavar="REC")
-    options.add_output(parser, "model")
+    parser.add_argument("model", metavar="MODEL", help="from `myoloop train`, or a later one")
+    parser.add_argument("recordings", nargs="+", metavar="REC", help=options.RECORDING)
+    options.add_output(parser, "MODEL", "the model")
     parser.add_argument("--method", choices=RETRAININGS, help=f"default: {DEFAULT_RETRAINING}")
-    options.add_seed(parser)
+    host_options.add_seed(parser)
     reading.configure(parser)
 
 

@@ -7,42 +7,41 @@ example:
 
 import argparse
 import logging
-import os
 from dataclasses import fields
 from pathlib import Path
 
-from myoloop_edge.commands.reading import positive
-from myoloop_host.commands import options
+from myoloop_edge.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.server.serving import DEFAULT_PORT, Settings, serve
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    options.add_server_data(parser)
-    add("--port", type=_port, default=DEFAULT_PORT, metavar="N", help="default: %(default)s")
+    host_options.add_server_data(parser)
+    add(
+        "--port",
+        type=_port,
+        default=DEFAULT_PORT,
+        metavar="N",
+        help="to listen on; default: %(default)s",
+    )
     add("--host", default="127.0.0.1", help="the address to listen on; default: %(default)s")
     add("--certificate", type=Path, metavar="PEM", help="the server's TLS certificate")
     add("--key", type=Path, metavar="PEM", help="the certificate's private key")
-    options.add_insecure(parser)
     add(
         "--enough",
         dest="enough_s",
-        type=positive,
+        type=options.positive,
         default=30.0,
         metavar="S",
         help="recalibrate once a wearing has brought this many seconds of movement; default: 30",
     )
-    add(
-        "--jobs",
-        type=options.count,
-        default=os.cpu_count() or 1,
-        metavar="N",
-        help="recalibrations at once; default: one for each core of this machine",
-    )
-    add("--cluster", metavar="ADDRESS", help="run the jobs through this Dask scheduler")
+    host_options.add_method(parser)
+    host_options.add_jobs(parser)
+    host_options.add_cluster(parser)
     add(
         "--retain-days",
-        type=positive,
+        type=options.positive,
         metavar="DAYS",
         help="delete signal and unused models after this long; default: keep them",
     )

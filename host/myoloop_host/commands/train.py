@@ -6,18 +6,18 @@ example:
 
 import argparse
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.training import train
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", metavar="REC")
-    options.add_output(parser, "model")
-    options.add_model(parser)
-    options.add_notch(parser)
-    options.add_seed(parser)
+    parser.add_argument("recordings", nargs="+", metavar="REC", help=options.RECORDING)
+    options.add_output(parser, "MODEL", "the model")
+    host_options.add_model(parser)
+    host_options.add_notch(parser)
+    host_options.add_seed(parser)
     reading.configure(parser)
 
 

@@ -13,10 +13,10 @@ import argparse
 import json
 from pathlib import Path
 
-from myoloop_edge.commands import reading
+from myoloop_edge.commands import options, reading
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
-from myoloop_host.commands import options
+from myoloop_host.commands import host_options
 from myoloop_host.transferring import DEFAULT_TRANSFER, TRANSFERS, transfer
 
 
@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="REC",
         help="labelled; one for each other person or wearing",
     )
-    options.add_output(parser, "model")
+    options.add_output(parser, "MODEL", "the model")
     add("--method", choices=TRANSFERS, default=DEFAULT_TRANSFER, help="default: %(default)s")
     add(
         "--fine-tune",
@@ -41,9 +41,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the wearer's labelled recordings, for the per-frame ConvNet",
     )
     add("--onnx", metavar="FILE", help="also write the paper's network, in float")
-    options.add_model(parser)
-    options.add_notch(parser)
-    options.add_seed(parser)
+    host_options.add_model(parser)
+    host_options.add_notch(parser)
+    host_options.add_seed(parser)
     options.add_json(parser)
     reading.configure(parser)
 

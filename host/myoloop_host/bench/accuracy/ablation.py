@@ -6,10 +6,11 @@ from statistics import fmean
 from myoloop_edge.labels import sample_labels, window_labels
 from myoloop_edge.recording import Recording
 from myoloop_export.examples import Examples
-from myoloop_host.bench.conditions import CONDITIONS
-from myoloop_host.bench.protocol import HARM_POINTS, Subject
+from myoloop_host.bench.accuracy.conditions import CONDITIONS
+from myoloop_host.bench.accuracy.jobs import HARM_POINTS
+from myoloop_host.bench.accuracy.people import Subject
+from myoloop_host.bench.accuracy.workers import run_jobs
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.bench.workers import run_jobs
 from myoloop_host.evaluation import balanced_accuracy
 from myoloop_host.methods.align import recalibrate
 from myoloop_host.methods.align.design import Design

@@ -16,13 +16,14 @@ import numpy as np
 import psutil
 
 from myoloop_edge.errors import CheckError
+from myoloop_edge.processes import Server
 from myoloop_edge.simulator import GESTURES, Wearing
 from myoloop_edge.sync.chunk import Header
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.recorder import CHUNK_S
 from myoloop_edge.sync.spool import Spool
-from myoloop_host.bench.faults import audit
-from myoloop_host.bench.rig import Server
+from myoloop_host.bench.sync.faults import audit
+from myoloop_host.bench.sync.rig import process_of, workers
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
@@ -64,14 +65,15 @@ def _fill_spool(folder: Path, wearing: Wearing) -> set[str]:
 def _measure(
     server: Server, store: Store, folders: list[Path], spooled: dict[str, set[str]]
 ) -> Iterator[str]:
+    process = process_of(server)
     peaks, together = np.zeros(3), threading.Barrier(len(folders))
 
     def sample() -> None:
         with suppress(psutil.NoSuchProcess):
-            own = server.process.memory_info().rss
-            family = [server.process, *server.process.children(recursive=True)]
+            own = process.memory_info().rss
+            family = [process, *process.children(recursive=True)]
             shared_once = sum(one.memory_full_info().pss for one in family)
-            worker = max((one.memory_info().rss for one in server.workers()), default=0)
+            worker = max((one.memory_info().rss for one in workers(server)), default=0)
             np.maximum(peaks, np.array([own, shared_once, worker]) / 1e6, out=peaks)
 
     def upload(folder: Path) -> int:
@@ -85,12 +87,12 @@ def _measure(
         costs = [row[0] for row in store.run("SELECT cpu_s FROM versions WHERE cpu_s > 0")]
         return costs if len(costs) >= min(_JOBS_TIMED, len(folders)) else []
 
-    started, cpu_s = time.monotonic(), sum(server.process.cpu_times()[:2])
+    started, cpu_s = time.monotonic(), sum(process.cpu_times()[:2])
     with _logged() as trouble, ThreadPoolExecutor(len(folders)) as pool:
         uploads = [pool.submit(upload, folder) for folder in folders]
         while wait(uploads, _SAMPLE_S).not_done:
             sample()
-    seconds, cpu_s = time.monotonic() - started, sum(server.process.cpu_times()[:2]) - cpu_s
+    seconds, cpu_s = time.monotonic() - started, sum(process.cpu_times()[:2]) - cpu_s
     chunks = sum(one.result() for one in uploads)
     for device, sent in spooled.items():
         audit(store, device, sent)

@@ -16,13 +16,14 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from myoloop_edge.errors import CheckError
 from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.processes import Command, Server, wait_for
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
-from myoloop_host.bench.relay import Exchange, Relay
-from myoloop_host.bench.rig import Command, Edge, Server, wait_for
+from myoloop_host.bench.sync.relay import Exchange, Relay
+from myoloop_host.bench.sync.rig import decisions, process_of, with_clock, workers
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.model import Model
 from myoloop_host.progress import progress
@@ -41,15 +42,17 @@ class Trial:
         self._model, self._random, self._folder = model, random.Random(seed), folder / "device"
         self._clocks = folder / "edge.clock", folder / "server.clock"
         options = ("--enough", 6, "--jobs", 1, "--retain-days", 1)
-        self._server = stack.enter_context(Server(folder / "data", *options, clock=self._clocks[1]))
+        server = Server(folder / "data", *options, launcher=with_clock(self._clocks[1]))
+        self._server = stack.enter_context(server)
         self.relay = stack.enter_context(Relay(self._server.url))
         self.store = stack.enter_context(Store(folder / "data"))
         self._calibration = fleet.Calibration.of(model)
         fleet.enrol(self.store, "trial", self._calibration, self._folder, self.relay.url)
         self.device: str = self.store.named("trial")["id"]
         self._slots, self._unfit = Slots(self._folder), set[str]()
-        pace = ("--speed", 5, "--sync-every", 0.5)
-        self._edge = stack.enter_context(Edge(self._folder, _SOURCE, *pace, clock=self._clocks[0]))
+        run = ("run", "--sync", self._folder, "--source", _SOURCE, "--speed", 5)
+        edge = Command(*run, "--sync-every", 0.5, launcher=with_clock(self._clocks[0]))
+        self._edge = stack.enter_context(edge)
         self.decisions = 0
 
     def kill_the_edge(self) -> None:
@@ -153,7 +156,7 @@ class Trial:
     def _check_deciding(self) -> None:
         since = len(self._edge.out)
         self._edge.until(
-            lambda: any(d["gesture"] for d in self._edge.decisions(since)), "a gesture"
+            lambda: any(d["gesture"] for d in decisions(self._edge, since)), "a gesture"
         )
 
     def _check_syncing(self) -> None:
@@ -165,7 +168,7 @@ class Trial:
         self._edge.until(lambda: self._slots.state().settled >= sequence, "the release")
 
     def _count_decisions(self) -> None:
-        ends = [one["end"] for one in self._edge.decisions()]
+        ends = [one["end"] for one in decisions(self._edge)]
         window, hop = self._model.settings.window, self._model.settings.hop
         if ends != list(range(window, window + hop * len(ends), hop)):
             raise CheckError("the edge skipped or repeated a decision")
@@ -205,17 +208,16 @@ class Trial:
         fleet.publish(self.store, self.device, replace(self._calibration, files=files))
 
     def _running_worker(self) -> psutil.Process:
-        if not self._server.workers():
+        if not workers(self._server):
             self._restart(self._edge, signal.SIGTERM)  # A new wearing soon earns a job.
-        return wait_for(self._server.workers, "a job", 0.02)[0]
+        return wait_for(lambda: workers(self._server), "a job")[0]
 
     def _fill_disk(self, command: Command, stack: ExitStack) -> None:
         """The kernel fails each write past a file's first few bytes, as on a disk that fills up."""
-        before = command.process.rlimit(psutil.RLIMIT_FSIZE)
-        command.process.rlimit(
-            psutil.RLIMIT_FSIZE, (self._random.choice([0, 100, 1000]), before[1])
-        )
-        stack.callback(command.process.rlimit, psutil.RLIMIT_FSIZE, before)
+        process = process_of(command)
+        before = process.rlimit(psutil.RLIMIT_FSIZE)
+        process.rlimit(psutil.RLIMIT_FSIZE, (self._random.choice([0, 100, 1000]), before[1]))
+        stack.callback(process.rlimit, psutil.RLIMIT_FSIZE, before)
 
     def _spoiled(self, data: bytes) -> bytes:
         start = self._random.randrange(len(data) // 2)

@@ -1,20 +1,13 @@
-"""Which people and wearings the accuracy benchmark uses, and how a model is scored."""
+"""Which people and wearings the accuracy benchmark uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from myoloop_edge.bundle import Bundle
 from myoloop_edge.errors import InputError
-from myoloop_edge.labels import sample_labels, window_labels
-from myoloop_edge.recording import Recording
-from myoloop_host.bench.floating import float_features
-from myoloop_host.evaluation import balanced_accuracy, evaluate_loaded
-from myoloop_host.model import Model
 from myoloop_host.subjects import WearingFiles, find_wearings
 
 SETS = ("shift", "redon", "month", "3dc", "grid")
-HARM_POINTS = 2.0
 _MONTH_WEARINGS = (2, 3, 8, 15, 22, 30)
 
 
@@ -47,16 +40,3 @@ def find_subjects(
             Subject(name, one.name, find_wearings(one, wearings)) for one in folders[:limit]
         ]
     return subjects
-
-
-def int8_score(bundle: Bundle, test: Recording) -> float:
-    """Balanced accuracy in percent, from the exported bundle on the edge's pipeline."""
-    return 100 * float(evaluate_loaded(bundle, test).metrics["balanced_accuracy"])
-
-
-def float_score(model: Model, test: Recording) -> float:
-    """The same with a float filter, float features and the float weights."""
-    truth = window_labels(model.settings, sample_labels(test, model.gestures, "the test"))
-    emg = model.settings.conform(test.signal).emg
-    top = model.network.probabilities(float_features(model.settings, emg)).argmax(axis=1)
-    return 100 * balanced_accuracy(truth, top)

@@ -11,8 +11,9 @@ import numpy as np
 from myoloop_edge.decisions import Decision
 from myoloop_edge.errors import CheckError
 from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.processes import Command, Server
 from myoloop_edge.recording import Recording, Signal
-from myoloop_host.bench.rig import PATIENCE_S, Command, Edge, Server
+from myoloop_host.bench.sync.rig import decisions, process_of
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.evaluation import evaluate
 from myoloop_host.progress import progress
@@ -22,6 +23,7 @@ from myoloop_host.subjects import find_wearings
 from myoloop_host.training import train
 
 _COMPARED = 200
+_LONGEST_S = 300
 
 
 @dataclass(frozen=True)
@@ -42,26 +44,29 @@ def close_the_loop(subject: Path, speed: float) -> Loop:
     first, second = find_wearings(subject)[:2]
     model, played = train([Recording.load(first.fit)]), Signal.load(second.fit)
     every_s = played.seconds / speed
-    played = replace(played, emg=np.tile(played.emg, (2 + int(PATIENCE_S / every_s), 1)))
+    played = replace(played, emg=np.tile(played.emg, (2 + int(_LONGEST_S / every_s), 1)))
     with tempfile.TemporaryDirectory() as name, Server(Path(name, "data")) as server:
         folder, source = Path(name, "device"), Path(name, "played.npz")
         Recording(played).save(source)
         with Store(Path(name, "data")) as store:
             fleet.enrol(store, "device", fleet.Calibration.of(model), folder, server.url)
             device = store.named("device")["id"]
-            bundles, pace = [store.files(device) / "1.bundle"], ("--speed", speed)
+            bundles, play = (
+                [store.files(device) / "1.bundle"],
+                ("--source", source, "--speed", speed),
+            )
             with (
-                Edge(folder, source, *pace, "--sync-every", every_s) as edge,
-                Command("run", bundles[0], "--source", source, *pace) as plain,
+                Command("run", "--sync", folder, *play, "--sync-every", every_s) as edge,
+                Command("run", bundles[0], *play) as plain,
             ):
                 edge.until(lambda: any(_later_version(line) for line in edge.err), "a new bundle")
                 switched = len(edge.out)
                 edge.until(lambda: len(edge.out) > switched + _COMPARED, "decisions")
                 plain.until(lambda: len(plain.out) > _COMPARED, "decisions")
-                edge_mb = edge.process.memory_info().rss / 1e6
+                edge_mb = process_of(edge).memory_info().rss / 1e6
             number = next(filter(None, map(_later_version, edge.err)))
             bundles.append(store.files(device) / f"{number}.bundle")
-        live = edge.decisions()[: switched + _COMPARED]
+        live = decisions(edge)[: switched + _COMPARED]
         old, new = (Pipeline.load(one).push(played.emg[: live[-1]["end"]]) for one in bundles)
         _check_same(live[:_COMPARED], old)
         _check_same(live[-_COMPARED:], new)
@@ -69,7 +74,7 @@ def close_the_loop(subject: Path, speed: float) -> Loop:
         before, after = (evaluate(one, test).metrics["balanced_accuracy"] for one in bundles)
     missed = len({one.end for one in old} - {one["end"] for one in live})
     waits_ms = (
-        1000 * np.diff([one["time"] for one in run]).max() for run in (live, plain.decisions())
+        1000 * np.diff([one["time"] for one in run]).max() for run in (live, decisions(plain))
     )
     return Loop(before, after, len(live), missed, next(waits_ms), next(waits_ms), edge_mb)
 

@@ -1,8 +1,10 @@
-"""Options that mean the same in several commands."""
+"""Options that mean the same in several of the host's commands."""
 
 import argparse
+import os
 from pathlib import Path
 
+from myoloop_edge.commands.options import count
 from myoloop_edge.features import FEATURE_SETS
 from myoloop_host.adaptation import DEFAULT_METHOD, METHODS
 from myoloop_host.architectures import ARCHITECTURES, DEFAULT_ARCHITECTURES, DEFAULT_FEATURES
@@ -23,17 +25,9 @@ def add_notch(parser: argparse.ArgumentParser) -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-
-
-def add_output(parser: argparse.ArgumentParser, kind: str) -> None:
     parser.add_argument(
-        "-o", "--output", required=True, metavar=kind.upper(), help=f"the {kind} to write"
+        "--seed", type=int, default=0, metavar="N", help="of all that is random; default: 0"
     )
-
-
-def add_json(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def add_server_data(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +42,21 @@ def add_insecure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def count(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
-    return int(text)
+def add_jobs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--jobs",
+        type=count,
+        default=os.cpu_count() or 1,
+        metavar="N",
+        help="how many run at once; default: one for each core",
+    )
+
+
+def add_cluster(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--cluster", metavar="ADDRESS", help="run the jobs on this Dask scheduler")
+    add_insecure(parser)
+
+
+def recordings_folder() -> Path:
+    """Where the benchmarks look for real recordings, unless they are told."""
+    return Path(os.environ.get("MYOLOOP_DATA", "../shared"), "data")

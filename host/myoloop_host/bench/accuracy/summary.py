@@ -8,9 +8,8 @@ from statistics import fmean
 
 from myoloop_edge.files import PathLike, atomic_write
 from myoloop_edge.spreadsheet import as_text
-from myoloop_host.bench.conditions import CONDITIONS
-from myoloop_host.bench.jobs import Task
-from myoloop_host.bench.protocol import HARM_POINTS
+from myoloop_host.bench.accuracy.conditions import CONDITIONS
+from myoloop_host.bench.accuracy.jobs import HARM_POINTS, Task
 from myoloop_host.bench.tables import markdown_table
 
 _CHAIN_ENDS = 5

@@ -10,9 +10,8 @@ import numpy as np
 from myoloop_edge.arrays import Array
 from myoloop_edge.files import PathLike
 from myoloop_edge.pages import colours
-from myoloop_host.bench.jobs import Task
-from myoloop_host.bench.protocol import HARM_POINTS
-from myoloop_host.bench.statistics import compare
+from myoloop_host.bench.accuracy.jobs import HARM_POINTS, Task
+from myoloop_host.bench.accuracy.statistics import compare
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.report import write_page
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myoloop_edge.errors import InputError
-from myoloop_host.bench.protocol import Subject
+from myoloop_host.bench.accuracy.people import Subject
 from myoloop_host.subjects import WearingFiles
 
 PROTOCOLS = {

@@ -1,0 +1,1 @@
+"""The benchmarks of accuracy on folders of recordings."""

@@ -1,0 +1,1 @@
+"""The benchmarks of syncing, between real processes on loopback."""
