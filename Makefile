@@ -8,7 +8,7 @@ PI_VENV := $(shell $(PYTHON) -c "import sys; print('$(VENV)-pi/installed' * (sys
 
 .PHONY: demo test test-arm-modules lint bench-speed
 
-demo: $(VENV)/host
+demo: $(VENV)/host-lite
 	$(BIN)/myoloop demo $(if $(DATA),--data "$(DATA)")
 
 test: $(VENV)/dev $(PI_VENV)
@@ -37,7 +37,7 @@ $(VENV)-libemg/installed:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/host $(VENV)/dev: pyproject.toml constraints.txt $(CORE) | $(BIN)/pip
+$(VENV)/host-lite $(VENV)/dev: pyproject.toml constraints.txt $(CORE) | $(BIN)/pip
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[$(@F)]"
 	touch $@
 

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -9,11 +10,12 @@ from importlib import import_module
 from typing import NoReturn
 
 from myoloop_edge.errors import InputError, MyoloopError
-from myoloop_edge.notes import printable
+from myoloop_edge.extras import advice
+from myoloop_edge.notes import logging_to, printable, to_stderr
 
 # Each module has a docstring for --help, `configure(parser)` and `run(args)`.
 COMMANDS = {
-    "demo": ("myoloop_host.commands.demo", "run the whole loop on real or simulated signal"),
+    "demo": ("myoloop_host.commands.demo", "run the whole loop, with a server and an edge process"),
     "train": ("myoloop_host.commands.train", "train a model on labelled recordings"),
     "adapt": ("myoloop_host.commands.adapt", "recalibrate a model on unlabelled signal"),
     "retrain": ("myoloop_host.commands.retrain", "recalibrate a model on labelled recordings"),
@@ -33,17 +35,6 @@ COMMANDS = {
     "soak": ("myoloop_hil.commands.soak", "test a target on a day of signal"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
-}
-_EXTRAS = {
-    "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil pywt scipy threadpoolctl torch "
-    "tqdm uvicorn",
-    "sync": "cryptography filelock",
-    "board": "cobs mpremote",
-    "cluster": "distributed",
-    "myo": "bleak",
-    "brainflow": "brainflow",
-    "lsl": "pylsl",
-    "serial": "serial",
 }
 
 
@@ -65,15 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Gesture names outrun some locales.
     try:
-        _dispatch(list(sys.argv[1:] if argv is None else argv))
+        with logging_to(to_stderr, logging.WARNING):
+            _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except MyoloopError as error:
         return _fail(str(error), error.exit_code)
     except ModuleNotFoundError as error:
-        for extra, modules in _EXTRAS.items():
-            if (error.name or "").partition(".")[0] in modules.split():
-                how = f"in the Myoloop checkout, run pip install -c constraints.txt '.[{extra}]'"
-                return _fail(f"this command needs the {extra} extra ({error}); {how}", 2)
+        if words := advice(error.name or ""):
+            return _fail(f"{error}: {words}", 2)
         raise
     except BrokenPipeError:
         # The reader left, as `head` does. Python would complain when it flushes at exit.
@@ -98,10 +88,14 @@ def _dispatch(argv: list[str]) -> None:
         parser.add_argument("--version", action="version", version=_version())
         parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
         parser.parse_args(argv[:1] or ["--help"])
-    command = import_module(COMMANDS[argv[0]][0])
-    parser = _Parser(f"myoloop {argv[0]}", command.__doc__)
+    import_module(COMMANDS[argv[0]][0]).run(command_parser(argv[0]).parse_args(argv[1:]))
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    command = import_module(COMMANDS[name][0])
+    parser = _Parser(f"myoloop {name}", command.__doc__)
     command.configure(parser)
-    command.run(parser.parse_args(argv[1:]))
+    return parser
 
 
 def _version() -> str:

@@ -1,5 +1,7 @@
 """Everything that decides which integers come out of a signal."""
 
+import logging
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +17,8 @@ from myoloop_edge.recording import Signal
 MIN_WINDOW, MAX_WINDOW = 6, 4096
 MAX_HOPS = 16
 RATE_TOLERANCE = 0.02  # A Myo's true rate is off by up to 1%.
+
+log = logging.getLogger("myoloop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +92,13 @@ class FeatureSettings:
                 f"{name} is an envelope, but the model takes raw EMG"
                 if signal.envelope
                 else f"the model takes an envelope; if {name} is one, give --envelope"
+            )
+        if signal.scale is None and not math.isclose(self.scale or 1.0, 1.0):
+            log.warning(
+                "%s states no scale, so a count is taken for %g, as in the calibration; "
+                "if it is 1 µV or one of the device's own counts, give --unit uV",
+                name,
+                self.scale,
             )
         return signal.rescaled(self.scale, name)
 

@@ -1,21 +1,32 @@
-"""The whole loop, once: train, export, stream, recalibrate, export, compare."""
+"""The whole loop, once, between a real server and a real edge process on loopback."""
 
-from collections.abc import Callable
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from myoloop_edge.errors import CheckError
 from myoloop_edge.files import PathLike
-from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.processes import Command, Server, run_command, wait_for
 from myoloop_edge.recording import Recording, Signal
 from myoloop_edge.simulator import Wearing
-from myoloop_host.adaptation import adapt
+from myoloop_edge.sync.client import sync_once
+from myoloop_edge.sync.slots import Slots
 from myoloop_host.evaluation import Evaluation, evaluate
-from myoloop_host.exporting import export
 from myoloop_host.report import write_report
+from myoloop_host.server import fleet, overview
+from myoloop_host.server.store import Store
 from myoloop_host.subjects import find_wearings
 from myoloop_host.training import train
+
+# The later wearing is all the signal that will come, so the server must not wait for more.
+_ENOUGH_S = 5
+_SPEED, _SYNC_EVERY_S = 10, 2
+_FIRST, _RECALIBRATED = 1, 2
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,7 @@ class Story:
 
     @staticmethod
     def simulated() -> "Story":
-        later = Wearing(turn_degrees=25, drift=0.25, day=1)
+        later = Wearing(turn_degrees=40, drift=0.25, day=1)
         return Story(
             f"The signal is simulated: a band put back on turned by {later.turn_degrees:g} "
             "degrees, with drifted gains. It says nothing about accuracy on people.",
@@ -70,33 +81,77 @@ def run_demo(
     say(f"Training on {story.calibration.signal.seconds:.0f} s of labelled signal")
     model = train([story.calibration], features=features, network=network, seed=seed)
     model.settings.check(story.unlabelled, "the later wearing")
-    say("Exporting to int8")
-    model.save(folder / "before.model")
-    export(model, folder / "before.bundle")
-    before = evaluate(folder / "before.bundle", story.test)
-
-    say(f"Streaming {story.unlabelled.seconds:.0f} s of the next wearing through the edge")
-    pipeline, emg, hop = (
-        Pipeline.load(folder / "before.bundle"),
-        story.unlabelled.emg,
-        model.settings.hop,
+    model.settings.check(story.test.signal, "its test part")
+    with tempfile.TemporaryDirectory(dir=folder) as name:
+        data, device, worn = (Path(name, one) for one in ("server", "device", "worn.npz"))
+        Recording(story.unlabelled).save(worn)
+        options = ["--enough", _ENOUGH_S, "--jobs", 1, *(["--method", method] if method else [])]
+        with Server(data, *options) as server, Store(data) as store:
+            say(f"Started a server at {server.url}, and enrolled a device with the int8 model")
+            fleet.enrol(store, "demo", fleet.Calibration.of(model), device, server.url)
+            own = store.named("demo")["id"]
+            edge = ("run", "--sync", device, "--source", f"file:{worn}", "--quiet")
+            _wear(edge, story.unlabelled, say)
+            say("The device uploads that signal, without labels")
+            reason = "too little of the signal shows movement; kept the old weights"
+            if sync_once(device).recalibrating or len(overview.versions(store, own)) > 1:
+                reason = _keep_deciding(edge, lambda: _verdict(store, own, device), say)
+            for when, number in (("before", _FIRST), ("after", _RECALIBRATED)):
+                number = number if store.bundle_sha256(own, number) else _FIRST
+                for kind in ("model", "bundle"):
+                    shutil.copyfile(
+                        store.files(own) / f"{number}.{kind}", folder / f"{when}.{kind}"
+                    )
+    before, after = (
+        evaluate(folder / f"{when}.bundle", story.test) for when in ("before", "after")
     )
-    decisions = [one for at in range(0, len(emg), hop) for one in pipeline.push(emg[at : at + hop])]
-    undecided = np.mean([decision.gesture is None for decision in decisions])
-    say(f"  {len(decisions):,} windows, {undecided:.0%} of them without a decision")
-
-    say("Recalibrating on that signal, without labels")
-    result = adapt(model, [story.unlabelled], method=method, seed=seed)
-    say("Exporting to int8 again")
-    result.model.save(folder / "after.model")
-    export(result.model, folder / "after.bundle")
-    after = evaluate(folder / "after.bundle", story.test)
 
     notes = [
         story.origin,
-        f"Recalibration: {result.reason}.",
+        f"Recalibration: {reason}.",
         "Both int8 bundles are scored on a part of the later wearing that neither has seen.",
     ]
     sections = {"Before recalibration": before, "After recalibration": after}
     write_report(folder / "report.html", "Myoloop demo", notes, sections)
-    return Outcome(before, after, result.reason, folder / "report.html")
+    return Outcome(before, after, reason, folder / "report.html")
+
+
+def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) -> None:
+    say(f"An edge process decides on {signal.seconds:.0f} s of the next wearing, and spools it")
+    lines = map(json.loads, run_command(*edge, "--speed", "max").splitlines())
+    undecided = [one["gesture"] is None for one in lines if one["end"] > one["start"]]
+    say(f"  {len(undecided):,} windows, {np.mean(undecided):.0%} of them without a decision")
+
+
+def _keep_deciding(
+    edge: Sequence[object], verdict: Callable[[], tuple[str, str]], say: Callable[[str], None]
+) -> str:
+    """Keep an edge running until it is on the server's new bundle, or none will come. Says why."""
+    say("The server recalibrates, while an edge process goes on deciding")
+
+    def is_over() -> bool:
+        switched = running.has_logged(f"running version {_RECALIBRATED}")
+        return switched or verdict()[0] in ("kept", "failed")
+
+    with Command(*edge, "--speed", _SPEED, "--sync-every", _SYNC_EVERY_S) as running:
+
+        def play_on() -> bool:
+            if running.has_ended() and not is_over():
+                running.start()
+            return is_over()
+
+        wait_for(play_on, "the recalibration", 0.1)
+    state, reason = verdict()
+    if state == "failed":
+        raise CheckError(f"the recalibration failed: {reason}")
+    if state == "accepted":
+        say("The edge has checked the new bundle's signature and self-test, and switched to it")
+    return reason
+
+
+def _verdict(store: Store, device: str, folder: Path) -> tuple[str, str]:
+    """The state of the first job, and its reason."""
+    if problem := Slots(folder).state().problem:
+        return "failed", problem
+    job = overview.versions(store, device)[-_RECALIBRATED]
+    return job.state, job.reason

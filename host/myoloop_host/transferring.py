@@ -100,7 +100,7 @@ def transfer(
         place, options = _TEACHERS[method]
         module, function = f"myoloop_host.teachers.{place}".rsplit(".", 1)
         teacher = getattr(import_module(module), function)(lesson, **options)
-        labels = teacher.probabilities(Signal(lesson.target.emg, settings.rate_hz)).argmax(axis=1)
+        labels = teacher.probabilities(lesson.signal).argmax(axis=1)
     model, details = _distil(lesson, labels, name)
     reason = (
         f"{len(details['gestures_seen'])} of {len(gestures)} gestures found in the wearer's "

@@ -69,6 +69,7 @@ def run_loop(
 
     `watch` sees each block of counts.
     """
+    feed.source.keep_to(pipeline.gestures)
     counter = _connect(feed, settings)
     unhurried = feed.speed == math.inf  # With no clock to keep, nothing need be dropped.
     outlets = [

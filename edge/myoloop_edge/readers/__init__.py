@@ -10,6 +10,7 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import DAMAGE, PathLike
 from myoloop_edge.hints import Hints, pick_columns
+from myoloop_edge.notes import logging_to
 from myoloop_edge.readers.draft import Draft, choose_rate, rename
 from myoloop_edge.readers.edf import BYTES_BY_MAGIC, read_edf
 from myoloop_edge.readers.folders import as_take, read_matlab, read_takes
@@ -48,6 +49,20 @@ def read_signal(path: PathLike, hints: Hints) -> Signal:
     if is_stored(path):
         return _overridden(Signal.load(path), hints)
     return _read_foreign(Path(path), hints).signal
+
+
+def read_column(path: PathLike, name: str, signal: Signal) -> Array:
+    """From the file that `signal` was read from, one more column, to 15 bits of its range."""
+    hints = Hints(signal.rate_hz, name, "none", layout="none", envelope=True)
+    try:
+        with logging_to(lambda _: None):  # Its warnings were given with the signal.
+            column = _read_foreign(Path(path), hints).signal
+    except InputError as error:
+        raise InputError(str(error).replace("--columns: ", "")) from error
+    if column.emg.shape != (len(signal.emg), 1):
+        raise InputError(f"{path}: {name!r} is not one column with a number on each line")
+    values: Array = column.emg[:, 0] * (column.scale or 1.0)
+    return values if column.offset is None else values + column.offset
 
 
 def is_stored(path: PathLike) -> bool:

@@ -1,6 +1,7 @@
 """What a source of live signal is. Stalls, rates, scale and reconnection are the feed's job."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from myoloop_edge.arrays import Array
@@ -49,3 +50,6 @@ class Source(ABC):
 
     def cue(self, gesture: str) -> None:  # noqa: B027
         """Hear, from any thread, which gesture is asked for, or "". For simulated wearers."""
+
+    def keep_to(self, gestures: Sequence[str]) -> None:  # noqa: B027
+        """Hear, before `open`, which gestures the model knows. For simulated wearers."""

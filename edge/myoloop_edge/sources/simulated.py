@@ -1,5 +1,7 @@
 """The simulated armband as a source: `sim[:person=N,day=N,turn=DEGREES,channels=N]`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from myoloop_edge.armband import MAX_CHANNELS
@@ -12,7 +14,6 @@ from myoloop_edge.specs import split_options, whole
 
 _BLOCK_S, _HOLD_S = 0.025, 2.0
 _DRIFT = 0.25
-_ROUND = [name for gesture in GESTURES[1:] for name in ("rest", gesture)]
 
 
 class Simulated(Source):
@@ -26,20 +27,31 @@ class Simulated(Source):
         self._holds = 0
         self._cued = self._obeyed = ""
         self._acted = {"": ""}
+        self._movements = list(GESTURES[1:])
 
     def open(self) -> Stream:
         return Stream(self._wearing.channels, self._wearing.rate_hz, "ring")
 
     def cue(self, gesture: str) -> None:
+        self._cued = self._act(gesture)
+
+    def keep_to(self, gestures: Sequence[str]) -> None:
+        known = set(map(self._act, gestures))
+        self._movements = [one for one in self._movements if one in known] or self._movements
+
+    def _act(self, gesture: str) -> str:
+        """A name that the simulator lacks gets one of its gestures that is not yet taken."""
         if find_rest([gesture]) is not None:
             gesture = "rest"
         unused = [one for one in GESTURES[1:] if one not in self._acted.values()] or GESTURES[1:]
-        self._cued = self._acted.setdefault(gesture, gesture if gesture in GESTURES else unused[-1])
+        return self._acted.setdefault(gesture, gesture if gesture in GESTURES else unused[-1])
 
     def read(self) -> Block:
         if not len(self._hold) or self._cued != self._obeyed:
             self._obeyed = self._cued
-            name = self._obeyed or _ROUND[self._holds % len(_ROUND)]
+            turn, moving = divmod(self._holds, 2)
+            movement = self._movements[turn % len(self._movements)]
+            name = self._obeyed or (movement if moving else "rest")
             self._hold = self._wearing.record(1, _HOLD_S, self._holds, [name]).signal.emg
             self._holds += 1
         samples, self._hold = np.split(self._hold, [round(_BLOCK_S * self._wearing.rate_hz)])

@@ -17,8 +17,10 @@ from myoloop_bridge.emulators.relay import EmulatedBoard
 from myoloop_bridge.toolchain import FIRMWARE
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
+from myoloop_edge.extras import advice
 from myoloop_edge.files import PathLike, atomic_write
 
+_MODULE = "micropython_unix"
 _FRAME_S = 0.02
 # The board's own names stay out of reach of what a host defines in the REPL.
 _BOOT = "import sys; exec(open(sys.argv[-4]).read(), {})"
@@ -30,11 +32,8 @@ class MicroPythonBoard(EmulatedBoard):
     def __init__(
         self, flash: PathLike | None = None, flash_bytes: int = 2 << 20, heap_bytes: int = 1 << 20
     ) -> None:
-        if not find_spec("micropython_unix"):
-            raise InputError(
-                "the emulated board needs x86-64 Linux and the emulator extra; "
-                "in the Myoloop checkout, run pip install '.[emulator]'"
-            )
+        if not find_spec(_MODULE):
+            raise InputError(f"the emulated board is for x86-64 Linux, and {advice(_MODULE)}")
         folder = tempfile.TemporaryDirectory(prefix="myoloop-")
         self._folder = Path(folder.name)
         self.flash = Path(flash or self._folder / "image").absolute()
@@ -48,7 +47,7 @@ class MicroPythonBoard(EmulatedBoard):
         self._player: tuple[threading.Thread, threading.Event] | None = None
         options = ["-X", f"heapsize={heap_bytes}", "-i", "-c", _BOOT]
         arguments = [str(FIRMWARE / "emulator/board.py"), folder.name, str(uart)]
-        super().__init__([sys.executable, "-m", "micropython_unix", *options, *arguments], [uart])
+        super().__init__([sys.executable, "-m", _MODULE, *options, *arguments], [uart])
         self._cleanup.enter_context(folder)
         for descriptor in (uart, self._armband):
             self._cleanup.callback(os.close, descriptor)

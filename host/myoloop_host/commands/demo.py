@@ -1,8 +1,10 @@
-"""Run the whole loop: train on a first wearing, export, stream the next wearing through the edge,
-recalibrate on it without labels, export again, and compare the two int8 bundles.
+"""Run the whole loop on this machine. A model is trained on a first wearing. An edge process runs
+it on the next wearing and sends that signal, without labels, to a server on loopback. The server
+recalibrates, the edge switches to the new int8 bundle, and the two bundles are compared.
 
-example:
-  myoloop demo --data ../shared/data/3dc/s01
+examples:
+  myoloop demo
+  myoloop demo --data data/shift/s00
 """
 
 import argparse
@@ -18,6 +20,7 @@ from myoloop_host.demo import Story, run_demo
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data",
+        type=Path,
         metavar="SUBJECT_DIR",
         help="a folder with 01-fit.npz, 02-fit.npz and 02-test.npz; default: simulated signal",
     )

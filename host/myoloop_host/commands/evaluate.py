@@ -6,10 +6,13 @@ example:
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
+from myoloop_edge.readers import is_stored, read_column
+from myoloop_host.breakdown import INTENSITY
 from myoloop_host.evaluation import evaluate
 from myoloop_host.report import as_lines, write_report
 
@@ -22,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME",
-        help="also give accuracy by `intensity`, or by an array of the recording; may be repeated",
+        help="also give accuracy by `intensity`, or a column or array of REC; may be repeated",
     )
     options.add_json(parser)
     options.add_report(parser)
@@ -32,7 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.report:
         check_output(args.report, [args.model, args.recording])
-    evaluation = evaluate(args.model, reading.recording(args.recording, args), by=args.by)
+    recording = reading.recording(args.recording, args)
+    if not is_stored(args.recording):
+        columns = [name for name in args.by if name != INTENSITY]
+        values = {name: read_column(args.recording, name, recording.signal) for name in columns}
+        recording = replace(recording, values=values)
+    evaluation = evaluate(args.model, recording, by=args.by)
     if args.report:
         name = f"{Path(args.model).name} on {Path(args.recording).name}"
         write_report(args.report, "Myoloop evaluation", [], {name: evaluation})

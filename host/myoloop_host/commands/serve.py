@@ -6,11 +6,12 @@ example:
 """
 
 import argparse
-import logging
+import time
 from dataclasses import fields
 from pathlib import Path
 
 from myoloop_edge.commands import options
+from myoloop_edge.notes import logging_to, to_stderr
 from myoloop_host.commands import host_options
 from myoloop_host.server.serving import DEFAULT_PORT, Settings, serve
 
@@ -49,9 +50,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     settings = Settings(**{one.name: getattr(args, one.name) for one in fields(Settings)})
-    logging.basicConfig(format="%(asctime)s %(message)s")
-    logging.getLogger("myoloop").setLevel(logging.INFO)
-    serve(settings, lambda url: print(f"Serving {args.data} at {url}", flush=True))
+    with logging_to(lambda line: to_stderr(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}")):
+        serve(settings, lambda url: print(f"Serving {args.data} at {url}", flush=True))
 
 
 def _port(text: str) -> int:

@@ -53,7 +53,7 @@ class Verdict:
     cpu_s: float | None = None
 
 
-def recalibrate(model_file: bytes, chunks: Sequence[bytes]) -> Verdict:
+def recalibrate(model_file: bytes, chunks: Sequence[bytes], method: str | None = None) -> Verdict:
     """Adapt, judge and export. Trouble with the machine is raised, as another try may pass."""
     started = time.process_time()
     try:
@@ -66,7 +66,7 @@ def recalibrate(model_file: bytes, chunks: Sequence[bytes]) -> Verdict:
             if len(signal.emg) >= model.settings.window
         ]
         with threadpool_limits(1), no_progress():
-            result = adapt(model, signals)
+            result = adapt(model, signals, method=method)
             files = Files.of(result.model) if result.accepted else None
     except MyoloopError as error:
         if isinstance(error.__cause__, OSError):

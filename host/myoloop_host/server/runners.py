@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
 from myoloop_host.cluster import check_scheduler, connect
-from myoloop_host.server.recalibration import Verdict, recalibrate
+from myoloop_host.server.recalibration import Verdict
 
 JOB_TIMEOUT_S = 1800
 
@@ -21,12 +21,12 @@ class UnavailableError(Exception):
     """No job can run just now, which is not this job's fault."""
 
 
-def run_locally(model: bytes, chunks: Sequence[bytes]) -> Verdict:
+def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> Verdict:
     """A crash or a leak ends with the process, and touches no other job."""
     context: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
     context.set_forkserver_preload([__name__])
     ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(theirs, model, chunks), daemon=True)
+    process = context.Process(target=_work, args=(theirs, work, model, chunks), daemon=True)
     with ours:
         with theirs:
             process.start()
@@ -45,12 +45,12 @@ def run_locally(model: bytes, chunks: Sequence[bytes]) -> Verdict:
     return outcome
 
 
-def _work(pipe: Connection, model: bytes, chunks: Sequence[bytes]) -> None:
+def _work(pipe: Connection, work: Runner, model: bytes, chunks: Sequence[bytes]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which ends this.
     if os.name == "posix":
         os.nice(5)  # Requests come first.
     try:
-        outcome: Verdict | str = recalibrate(model, chunks)
+        outcome: Verdict | str = work(model, chunks)
     except Exception as error:
         outcome = f"{type(error).__name__}: {error}"
     try:
@@ -59,7 +59,7 @@ def _work(pipe: Connection, model: bytes, chunks: Sequence[bytes]) -> None:
         return  # The server was killed, and will run the job again.
 
 
-def cluster_runner(address: str, insecure: bool) -> Runner:
+def cluster_runner(work: Runner, address: str, insecure: bool) -> Runner:
     """Each job connects anew, so a scheduler may be down for a while or be restarted."""
     import_module("distributed")  # Without it, refuse to start.
     check_scheduler(address, insecure)
@@ -72,7 +72,7 @@ def cluster_runner(address: str, insecure: bool) -> Runner:
         with client:
             if not client.nthreads():
                 raise UnavailableError("the cluster has no workers")
-            future = client.submit(recalibrate, model, chunks, pure=False)
+            future = client.submit(work, model, chunks, pure=False)
             try:
                 verdict: Verdict = future.result(JOB_TIMEOUT_S)
             except TimeoutError:

@@ -18,6 +18,7 @@ from myoloop_edge.errors import InputError
 from myoloop_edge.sync.enrolment import is_loopback
 from myoloop_host.server import jobs, privacy, runners
 from myoloop_host.server.app import make_app
+from myoloop_host.server.recalibration import recalibrate
 from myoloop_host.server.store import Store
 
 DEFAULT_PORT = 8470
@@ -33,6 +34,7 @@ class Settings:
     key: Path | None
     insecure: bool
     enough_s: float
+    method: str | None
     jobs: int
     cluster: str | None
     retain_days: float | None
@@ -56,9 +58,10 @@ class Settings:
 
 def serve(settings: Settings, announce: Callable[[str], None]) -> None:
     """Until SIGTERM or Ctrl-C. `announce` gets the URL once connections are accepted."""
-    runner: runners.Runner = runners.run_locally
+    work = partial(recalibrate, method=settings.method)
+    runner: runners.Runner = partial(runners.run_locally, work)
     if settings.cluster is not None:
-        runner = runners.cluster_runner(settings.cluster, settings.insecure)
+        runner = runners.cluster_runner(work, settings.cluster, settings.insecure)
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         store = stack.enter_context(Store(settings.data, create=True))

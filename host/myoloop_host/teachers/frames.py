@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from myoloop_edge.armband import grid_shape
-from myoloop_edge.recording import UNLABELLED, Signal
+from myoloop_edge.recording import UNLABELLED
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.design import filtered
 from myoloop_host.effort import narrowed
@@ -135,7 +135,7 @@ def teach(
             _train(StreamsLoss(network, pools, 1))
     teacher = FrameTeacher(lesson, network)
     if adapted:
-        teacher.adapt(Signal(lesson.target.emg, settings.rate_hz))
+        teacher.adapt(lesson.signal)
     return teacher
 
 

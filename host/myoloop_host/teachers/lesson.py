@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from myoloop_edge.recording import Signal
 from myoloop_edge.settings import FeatureSettings
 from myoloop_host.replay import Replay
 
@@ -18,3 +19,9 @@ class Lesson:
     seed: int
     labelled: Replay | None = None
     """The wearer's own labelled signal, to fine-tune on."""
+
+    @property
+    def signal(self) -> Signal:
+        """The target's."""
+        one = self.settings
+        return Signal(self.target.emg, one.rate_hz, one.layout, one.scale, envelope=one.envelope)

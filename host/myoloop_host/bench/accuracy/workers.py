@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from multiprocessing import get_context
 from typing import TypeVar
 
@@ -53,8 +55,7 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 def _on_one_thread(work: Callable[[Job], Result], job: Job) -> Result:
-    import torch
-
-    torch.set_num_threads(1)
+    if find_spec("torch"):
+        import_module("torch").set_num_threads(1)
     with threadpool_limits(1), no_progress():
         return work(job)
