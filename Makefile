@@ -6,13 +6,16 @@ CORE := setup.py $(wildcard edge/myoloop_edge/core/*.c edge/myoloop_edge/core/c/
 # The tests also run the edge as a 32-bit Pi has it. tflite-runtime exists for Linux and Python 3.11.
 PI_VENV := $(shell $(PYTHON) -c "import sys; print('$(VENV)-pi/installed' * (sys.platform == 'linux' and sys.version_info < (3, 12)))")
 
-.PHONY: demo test test-arm-modules lint bench-speed
+.PHONY: demo test test-installs test-arm-modules lint bench-speed
 
 demo: $(VENV)/host-lite
 	$(BIN)/myoloop demo $(if $(DATA),--data "$(DATA)")
 
 test: $(VENV)/dev $(PI_VENV)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+
+test-installs: $(VENV)/dev
+	$(BIN)/pytest -s tests/install/check_origins.py
 
 # MicroPython's sources come in this package. They also need Debian's libnewlib-arm-none-eabi.
 test-arm-modules: $(VENV)/dev

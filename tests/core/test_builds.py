@@ -1,10 +1,7 @@
-"""The core as plain C: strict, sanitized, fuzzed and freestanding; and the install without it."""
+"""The core as plain C: strict, sanitized, fuzzed and freestanding."""
 
-import os
 import shutil
 import subprocess
-import sys
-import zipfile
 from pathlib import Path
 
 import pytest
@@ -62,14 +59,3 @@ def test_it_needs_no_library_no_float_and_no_writable_global(tmp_path):
     run("arm-none-eabi-gcc", *STRICT, *bare, *SOURCES, "-o", tmp_path / "core.o")
     symbols = run("arm-none-eabi-nm", tmp_path / "core.o").splitlines()
     assert {line[9].upper() for line in symbols} == {"T", "R"}
-
-
-def test_the_install_works_without_a_compiler(tmp_path):
-    ignored = shutil.ignore_patterns(".*", "*.so", "build", "tests", "*.egg-info", "__pycache__")
-    shutil.copytree(Path(__file__).parents[2], tmp_path / "source", ignore=ignored)
-    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
-    run(sys.executable, "-c", build, cwd=tmp_path / "source", env={**os.environ, "CC": "false"})
-    with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
-        names = wheel.namelist()
-    assert "myoloop_edge/core/c/myoloop.h" in names
-    assert not [name for name in names if name.endswith(".so")]

@@ -1,3 +1,4 @@
+import json
 import math
 import signal
 import subprocess
@@ -123,3 +124,16 @@ def test_ctrl_c_keeps_the_takes_so_far(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
     assert Recording.load(path).gestures[:2] == ("rest", "fist")
+
+
+def test_the_simulator_makes_only_the_gestures_that_the_model_knows(myoloop, tmp_path):
+    sim, (recording, model, bundle) = (
+        ("--source", "sim", "--speed", "max"),
+        (tmp_path / name for name in ("a.npz", "model", "bundle")),
+    )
+    myoloop("record", *sim, "-o", recording, "--gestures", "relax,fist,wave")
+    myoloop("train", recording, "-o", model)
+    myoloop("export", model, "-o", bundle)
+    lines = myoloop("run", bundle, *sim, "--seconds", 12).stdout.splitlines()
+    in_mid_hold = [json.loads(line)["gesture"] for line in lines[20::40]]
+    assert in_mid_hold == ["relax", "fist", "relax", "wave", "relax", "fist"]

@@ -113,3 +113,11 @@ def test_an_envelope_is_recognised_and_takes_no_band_pass(monday):
     assert set(extract(settings, steady.emg).level_q6) == {100.5 * 64 * settings.window}
     with pytest.raises(InputError, match="--envelope"):
         settings.conform(replace(steady, envelope=False))
+
+
+def test_a_file_with_no_scale_earns_a_warning_from_a_model_with_one(myoloop, monday, tmp_path):
+    replace(monday, signal=replace(monday.signal, scale=0.5)).save(tmp_path / "scaled.npz")
+    monday.save(bare := tmp_path / "bare.npz")
+    myoloop("train", tmp_path / "scaled.npz", "-o", model := tmp_path / "model")
+    assert "warning: the recording states no scale" in myoloop("evaluate", model, bare).stderr
+    assert myoloop("evaluate", model, bare, "--unit", "uV").stderr == ""

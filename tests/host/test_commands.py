@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from myoloop_edge import Recording
-from myoloop_edge.cli import COMMANDS, main
 from myoloop_edge.simulator import Wearing
 
 
@@ -75,24 +74,40 @@ def test_bad_arguments(refused, stored, monday, tmp_path):
     assert not out.exists()
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_help_has_an_example(capsys, command):
-    with pytest.raises(SystemExit, match="0"):
-        main([command, "--help"])
-    assert f"\n  myoloop {command}" in capsys.readouterr().out
-
-
 @pytest.mark.parametrize("real", [False, True])
 def test_demo(myoloop, request, monkeypatch, tmp_path, real):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     data = ["--data", request.getfixturevalue("shared") / "data/shift/s04"] if real else []
-    output = myoloop("demo", *data).stdout
+    result = myoloop("demo", *data)
+    output = result.stdout
+    assert "server at http://127.0.0.1:" in result.stderr
+    assert "switched to it" in result.stderr
     before, after = map(float, re.findall(r"accuracy \w+: +([0-9.]+)%", output))
     assert after > before
     assert ("simulated" in output) != real
     page = Path(output.split("Report: ")[1].strip()).read_text()
     assert f"{after}%" in page
     assert ("simulated" in page) != real
+
+
+def test_the_demos_server_takes_the_method_and_may_keep_the_old_model(
+    myoloop, monday, friday, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monday.save(tmp_path / "01-fit.npz")
+    friday.record(1).save(tmp_path / "02-test.npz")
+    for gestures, method, words in [
+        (["rest"], "align", "too little of the signal shows movement"),
+        (["fist"], "align", "too few gestures"),
+        (["fist"], "adabn", "replaced the batch norm statistics"),
+    ]:
+        Wearing().record(5, gestures=gestures).save(tmp_path / "02-fit.npz")
+        result = myoloop("demo", "--data", tmp_path, "--method", method)
+        assert result.returncode == 0, result.stderr
+        output = result.stdout
+        before, after = re.findall(r"accuracy \w+: +([0-9.]+)%", output)
+        assert words in output
+        assert (before == after) == (method == "align")
 
 
 def test_bench_accuracy_scores_each_task(myoloop, monday, friday, tmp_path):

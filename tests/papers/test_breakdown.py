@@ -51,3 +51,20 @@ def test_values_need_a_plain_name_and_every_sample(record, name, cut):
     one = record()
     with pytest.raises(ValueError, match="one number a sample"):
         replace(one, values={name: one.label[cut:]})
+
+
+def test_accuracy_by_a_column_of_the_users_table(myoloop, refused, model, record, tmp_path):
+    test = record(4, seed=1)
+    angle = (33.75 + 46.25 * np.sin(np.arange(len(test.label)) / 150)).round(2)
+    emg = np.where(angle[:, None] > 65, np.roll(test.signal.emg, 4, axis=1), test.signal.emg)
+    rows = zip(emg.tolist(), angle, test.label, strict=True)
+    lines = [f"{','.join(map(str, row))},{a},{test.gestures[n]}" for row, a, n in rows]
+    header = ",".join([*(f"emg{n}" for n in range(8)), "Angle", "label"])
+    (path := tmp_path / "own.csv").write_text("\n".join([header, *lines]))
+    model.save(tmp_path / "model")
+    arguments = ("evaluate", tmp_path / "model", path, "--rate", 200, "--by")
+    low, *_, high = json.loads(myoloop(*arguments, "angle", "--json").stdout)["by"]["angle"]
+    assert (low["low"], high["high"]) == pytest.approx((-12.5, 80), abs=0.5)
+    assert low["accuracy"] > 0.9 > 0.6 > high["accuracy"]
+    assert "no column 'height'" in refused(*arguments, "height")
+    assert "not one column" in refused(*arguments, "1-2")

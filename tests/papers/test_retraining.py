@@ -120,3 +120,13 @@ def test_what_cannot_be_retrained_on(refused, small, turned, tmp_path):
     line = refused("train", tmp_path / "new.npz", "-o", tmp_path / "out", "--network", "tcn")
     assert "raw features" in line
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("target", ["qemu", "micropython"])
+def test_a_tcn_is_exact_on_the_boards(
+    myoloop, cortex_m, micropython, small, record, tmp_path, target
+):
+    export(small("tcn"), tmp_path / "bundle")
+    record(1, 0.25).save(tmp_path / "worn.npz")
+    result = myoloop("hil", tmp_path / "bundle", tmp_path / "worn.npz", "--target", target)
+    assert "17 windows are bit-identical in features, logits and decisions" in result.stdout

@@ -141,7 +141,10 @@ def test_a_bundle_that_crashes_three_starts_is_given_up(updated, monkeypatch):
     assert (updated.state.version, updated.detail.released) == (1, 1)
 
 
-def test_a_rollback_by_hand_sticks_until_resume(updated, calibrations, myoloop, refused):
+@pytest.mark.parametrize("option", ["--unhold", "--resume"])
+def test_a_rollback_by_hand_sticks_until_it_is_ended(
+    updated, calibrations, myoloop, refused, option
+):
     assert "held" in myoloop("sync", updated.folder, "--rollback").stdout
     assert "no previous bundle" in refused("sync", updated.folder, "--rollback")
     updated.sync()
@@ -149,7 +152,7 @@ def test_a_rollback_by_hand_sticks_until_resume(updated, calibrations, myoloop, 
     fleet.publish(updated.store, updated.id, calibrations[2])
     updated.sync()
     assert Slots(updated.folder).start()[0] == 1
-    myoloop("sync", updated.folder, "--resume")
+    myoloop("sync", updated.folder, option)
     updated.sync()
     assert updated.state.version == 3
 

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_seconds(parser)
     add(
         "--speed",
-        type=lambda text: math.inf if text == "max" else options.positive(text),
+        type=_speed,
         default=1.0,
         metavar="N|max",
         help="play a recording or the simulator at N times real time; default: 1",
@@ -36,3 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def feed(args: argparse.Namespace) -> Feed:
     return Feed.of(args.source, reading.hints(args), args.speed, args.wait)
+
+
+def _speed(text: str) -> float:
+    return math.inf if text == "max" else options.positive(text)

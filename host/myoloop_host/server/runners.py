@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -13,6 +14,7 @@ from myoloop_host.cluster import check_scheduler, connect
 from myoloop_host.server.recalibration import Verdict
 
 JOB_TIMEOUT_S = 1800
+_MAX_TMPDIR_BYTES = 64  # A fork server's socket lies there, and its whole path may have 107.
 
 Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], Verdict]
 
@@ -23,7 +25,8 @@ class UnavailableError(Exception):
 
 def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> Verdict:
     """A crash or a leak ends with the process, and touches no other job."""
-    context: Any = multiprocessing.get_context("forkserver" if sys.platform == "linux" else "spawn")
+    forks = sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _MAX_TMPDIR_BYTES
+    context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
     context.set_forkserver_preload([__name__])
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(theirs, work, model, chunks), daemon=True)
