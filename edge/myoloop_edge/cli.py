@@ -62,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MyoloopError as error:
         return _fail(str(error), error.exit_code)
     except ModuleNotFoundError as error:
-        if words := advice(error.name or ""):
+        if words := advice(error):
             return _fail(f"{error}: {words}", 2)
         raise
     except BrokenPipeError:

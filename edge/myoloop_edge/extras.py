@@ -1,30 +1,43 @@
-"""Which extra brings a module, and how to install it."""
+"""Which extra brings a missing module, and how to install it."""
 
 import shlex
 import sys
 from pathlib import Path
+from traceback import walk_tb
 
-_EXTRAS = {
-    "host": "fastapi flatbuffers jinja2 onnx onnxruntime psutil pywt scipy threadpoolctl torch "
-    "tqdm uvicorn",
-    "sync": "cryptography filelock",
-    "board": "cobs mpremote",
+_BOARD, _SYNC = "cobs mpremote serial", "cryptography filelock"
+# The first that has a module is advised, unless the package that asked for it has its own.
+_MODULES = {
+    "serial": "serial",
+    "sync": _SYNC,
+    "board": _BOARD,
+    "host": f"{_BOARD} {_SYNC} fastapi flatbuffers jinja2 onnx onnxruntime psutil pydantic pywt "
+    "scipy starlette threadpoolctl torch tqdm uvicorn",
+    "hil": f"{_BOARD} jinja2",
     "cluster": "distributed",
     "myo": "bleak",
     "brainflow": "brainflow",
     "lsl": "pylsl",
-    "serial": "serial",
-    "emulator": "micropython_unix",
 }
+_PACKAGES = {"myoloop_host": "host", "myoloop_bridge": "board", "myoloop_hil": "hil"}
 
 
-def advice(module: str) -> str | None:
-    """What to do about a missing module, if an extra has it."""
-    for extra, modules in _EXTRAS.items():
-        if module.partition(".")[0] in modules.split():
-            # Only this Python's pip finds the name installed, and so does not look it up elsewhere.
-            pins = Path(__file__).parents[2] / "constraints.txt"
-            options = ["-c", str(pins)] if extra == "host" and pins.is_file() else []
-            command = [sys.executable, "-m", "pip", "install", *options, f"myoloop[{extra}]"]
-            return f"this needs the {extra} extra; run {shlex.join(command)}"
+def advice(error: ModuleNotFoundError) -> str | None:
+    """What to do about it, if an extra has the module."""
+    module = (error.name or "").partition(".")[0]
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    own = [_PACKAGES[top] for name in callers if (top := name.partition(".")[0]) in _PACKAGES]
+    for extra in (*own, *_MODULES):
+        if module in _MODULES[extra].split():
+            lighter = " (or host-lite, which has no torch)" * (
+                extra == "host" and module != "torch"
+            )
+            return f"this needs the {extra} extra{lighter}; run {install_command(extra)}"
     return None
+
+
+def install_command(extra: str) -> str:
+    """Only this Python's pip finds Myoloop installed, and so does not look its name up elsewhere."""
+    pins = Path(__file__).parents[2] / "constraints.txt"
+    options = ["-c", str(pins)] if extra == "host" and pins.is_file() else []
+    return shlex.join([sys.executable, "-m", "pip", "install", *options, f"myoloop[{extra}]"])

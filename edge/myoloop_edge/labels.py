@@ -31,7 +31,7 @@ def _find(name: str, gestures: Sequence[str]) -> int | None:
 def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> Array:
     """The recording's labels as indices into `gestures`, matched by name."""
     if recording.label is None:
-        raise InputError(f"{name} has no labels")
+        raise InputError(f"{name} has no labels; see --label-column, or for a folder --gestures")
     lookup = np.full(len(recording.gestures) + 1, UNLABELLED, dtype=np.int8)
     for index, gesture in enumerate(recording.gestures):
         if (found := _find(gesture, gestures)) is not None:

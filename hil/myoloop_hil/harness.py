@@ -61,7 +61,7 @@ class Harness(AbstractContextManager["Harness"]):
         if not (bundle or target.can_load):
             reasons.append("it replaces the board's model: add ,deploy=yes to the target")
         if not (bundle or all(map(find_spec, _HOST_MODULES))):
-            reasons.append("it trains a model, which needs the host extra")
+            reasons.append("it trains a model, which needs the host-lite extra")
         if reason := next(filter(None, reasons), None):
             yield Result(scenario.name, target.name, [Check("target", "skipped", reason)])
             return

@@ -229,3 +229,43 @@ def test_damaged_binary_files_never_crash(tmp_path, name):
             except InputError:
                 refusals += 1
     assert refusals >= 100
+
+
+def write_table(path, emg, label=None, unit=""):
+    names = [f"emg{n}{unit}" for n in range(emg.shape[1])] + ["label"] * (label is not None)
+    rows = emg if label is None else np.column_stack([emg, label])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savetxt(path, rows, "%.10g", ",", header=",".join(names), comments="")
+
+
+def test_a_folder_of_tables_is_joined_in_order_and_in_one_unit(monday, tmp_path):
+    emg, label = monday.signal.emg, monday.label
+    write_table(tmp_path / "take 2.csv", emg[:900], label[:900], unit=" [uV]")
+    write_table(tmp_path / "take 10.CSV", emg[900:] / 1000, label[900:], unit=" [mV]")
+    for stray in ("notes.txt", "._take 2.csv"):
+        (tmp_path / stray).write_text("Left arm.")
+    found = read(tmp_path, rate_hz=200, gestures=monday.gestures)
+    assert (found.gestures, found.signal.unit) == (monday.gestures, "uV")
+    assert np.array_equal(found.label, label)
+    assert np.array_equal(found.signal.rescaled(1).emg, emg)
+
+
+def test_files_are_labelled_by_name_only_when_asked(myoloop, refused, monday, tmp_path):
+    names = ["Fist_1.csv", "open/2.csv", "open wide-1.csv", "reopened.csv", "rest3.csv"]
+    for name in names:
+        write_table(tmp_path / "day" / name, monday.signal.emg[:100])
+    assert read(tmp_path / "day", rate_hz=200).label is None
+    convert = ("convert", tmp_path / "day", "--rate", 200, "-o")
+    result = myoloop(*convert, tmp_path / "a.npz", "--gestures", "rest,fist,open,open wide")
+    assert "no name of --gestures, in reopened.csv" in result.stderr
+    assert Recording.load(tmp_path / "a.npz").label[::100].tolist() == [1, 3, 2, -1, 0]
+    assert "one of the folder's takes" in refused(*convert, tmp_path / "day/all.csv")
+    write_table(tmp_path / "day/z.csv", monday.signal.emg[:100, :4])
+    assert "z.csv has 4 channels at 200 Hz, but the first file 8" in refused(
+        *convert, tmp_path / "b.npz"
+    )
+    (tmp_path / "day/z.csv").write_text("no numbers")
+    assert refused(*convert, tmp_path / "b.npz").endswith("day/z.csv: it holds no samples")
+    for person in ("s1", "s2"):
+        write_table(tmp_path / "day" / person / "rest.csv", monday.signal.emg[:100])
+    assert "several people" in refused(*convert, tmp_path / "b.npz")

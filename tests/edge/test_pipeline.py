@@ -126,3 +126,5 @@ def test_a_base_install_runs_on_tflite_runtime_and_numpy_1(myoloop, pi_python, s
     assert training.returncode == 2
     assert "pip install" in training.stderr
     assert "[host]" in training.stderr
+    assert "[board]" in on_pi("deploy", "--help").stderr
+    assert "[hil]" in on_pi("hil", "--help").stderr

@@ -34,7 +34,11 @@ def origins(source, tmp_path_factory):
     )
     run(sys.executable, "-m", "build", "--outdir", dist, source)
     (wheel,), (sdist,) = dist.glob("*.whl"), dist.glob("*.tar.gz")
-    return {"wheel": wheel.as_uri(), "sdist": sdist.as_uri(), "git": f"git+{source.as_uri()}"}
+    return {
+        "wheel": wheel.as_uri(),
+        "sdist": sdist.as_uri(),
+        "git": f"git+file://localhost{source}",
+    }
 
 
 @pytest.fixture

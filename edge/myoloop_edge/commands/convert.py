@@ -15,7 +15,8 @@ from pathlib import Path
 from myoloop_edge.commands import options, reading
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
-from myoloop_edge.readers.folders import as_take
+from myoloop_edge.readers.folders import as_take, find_takes
+from myoloop_edge.readers.listing import entries
 from myoloop_edge.writing import check_format, describe, write_recording
 
 
@@ -29,8 +30,13 @@ def run(args: argparse.Namespace) -> None:
     check_format(args.output)
     check_output(args.output, [args.path])
     output = Path(args.output).resolve()
-    if output.is_relative_to(Path(args.path).resolve()) and as_take(output):
-        raise InputError(f"cannot write {args.output}: it is named as one of the folder's takes")
+    folder = Path(args.path).resolve()
+    if (
+        output.is_relative_to(folder)
+        and output.suffix.lower() != ".npz"
+        and (as_take(output) or not find_takes(entries(folder)))
+    ):
+        raise InputError(f"cannot write {args.output}: it would be one of the folder's takes")
     recording = reading.recording(args.path, args, logging.INFO)
     write_recording(recording, args.output)
     print(f"Wrote {args.output}: {describe(recording)}")

@@ -1,8 +1,6 @@
 """Writes a bundle as the flat table that the C core runs, in place, from RAM or flash.
 
-An image is little-endian: the 32-bit words of `myoloop_header`, then the arrays in the order in
-which they are listed here, each padded with zeros to 4 bytes. Its CRC-32 covers all that follows
-the fourth word. It is derived, never the only copy: any bundle gives its image again.
+docs/formats.md is the specification.
 """
 
 import struct

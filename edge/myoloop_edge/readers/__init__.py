@@ -1,5 +1,6 @@
 """Reads a recording in any layout that Myoloop knows. No reader ever writes beside its input."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,9 @@ from myoloop_edge.hints import Hints, pick_columns
 from myoloop_edge.notes import logging_to
 from myoloop_edge.readers.draft import Draft, choose_rate, rename
 from myoloop_edge.readers.edf import BYTES_BY_MAGIC, read_edf
-from myoloop_edge.readers.folders import as_take, read_matlab, read_takes
+from myoloop_edge.readers.folders import find_takes, read_matlab, read_takes
+from myoloop_edge.readers.listing import entries
+from myoloop_edge.readers.loose import loose_files, read_loose
 from myoloop_edge.readers.tables import ArrayTable, read_table
 from myoloop_edge.readers.text import TextTable
 from myoloop_edge.recording import Recording, Signal
@@ -103,8 +106,13 @@ def _overridden(signal: Signal, hints: Hints) -> Signal:
 def _read_foreign(path: Path, hints: Hints) -> Recording:
     draft = Draft(hints)
     try:
-        if path.is_dir() or as_take(path):
-            read_takes(path, draft)
+        paths = entries(path) if path.is_dir() else [path]
+        if takes := find_takes(paths):
+            read_takes(path, takes, draft)
+        elif path.is_dir():
+            if not (files := loose_files(path, paths)):
+                raise InputError("no file in this folder is a table, an array or an EDF file")
+            read_loose(path, files, _read_foreign, draft)
         elif (magic := _magic(path)).startswith(b"\x93NUMPY"):
             read_table(ArrayTable(_load_array(path)), draft)
         elif magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
@@ -115,7 +123,8 @@ def _read_foreign(path: Path, hints: Hints) -> Recording:
             read_table(TextTable(path), draft)
         return draft.finish()
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        named = str(error).startswith(f"{path}{os.sep}")  # One of the folder's files.
+        raise InputError(str(error) if named else f"{path}: {error}") from error
 
 
 def _load_array(path: Path) -> Array:

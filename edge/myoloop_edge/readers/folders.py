@@ -3,12 +3,11 @@
 import json
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from importlib import import_module
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +16,11 @@ from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.readers.dialect import open_text, readable
 from myoloop_edge.readers.draft import Draft
+from myoloop_edge.readers.listing import check_one_person, is_person, natural, some
 from myoloop_edge.readers.tables import read_take
 from myoloop_edge.readers.text import TextTable
 from myoloop_edge.readers.vendors import MYO_RATE_HZ
 
-_MAX_ENTRIES = 200_000
 GESTURES_3DC = (
     *("rest", "radial", "flexion", "ulnar", "extension", "supination", "pronation"),
     *("power", "open", "chuck", "pinch"),
@@ -36,7 +35,6 @@ GESTURES_KANOGA = (
     "supination",
     "close",
 )
-_PERSON = re.compile(r"(participant|subject|sub|s)[-_ ]?[0-9]+", re.I)
 
 log = logging.getLogger("myoloop")
 
@@ -167,25 +165,19 @@ def as_take(path: Path) -> _Take | None:
     return None
 
 
-def read_takes(path: Path, draft: Draft) -> None:
+def find_takes(paths: Sequence[Path]) -> list[_Take]:
+    return [take for take in map(as_take, paths) if take and take.path.is_file()]
+
+
+def read_takes(path: Path, takes: list[_Take], draft: Draft) -> None:
     """Join the takes of one person below a folder, or read a single one."""
-    paths = list(islice(path.rglob("*"), _MAX_ENTRIES + 1)) if path.is_dir() else [path]
-    if len(paths) > _MAX_ENTRIES:
-        raise InputError(f"it holds more than {_MAX_ENTRIES:,} files; name one wearing's folder")
-    takes = [take for take in map(as_take, paths) if take and take.path.is_file()]
-    if not takes:
-        raise InputError(
-            "no file in this folder is named as in a layout that Myoloop knows "
-            f"({', '.join(_LAYOUTS)}); give the files one by one"
-        )
     if len(kinds := sorted({take.layout.split()[0] for take in takes})) > 1:
         raise InputError(f"it mixes {' and '.join(kinds)} files; name a folder with one kind")
-    if len(people := sorted({_person(take, path) for take in takes})) > 1:
-        raise InputError(f"it holds several people ({_some(people)}); name the folder of one")
+    check_one_person(_person(take, path) for take in takes)
     takes.sort(key=_order)
     folders = [*dict.fromkeys(str(take.path.parent.relative_to(path.parent)) for take in takes)]
     if len(folders) > 1:
-        log.warning("joining %s; name one folder to keep wearings apart", _some(folders))
+        log.warning("joining %s; name one folder to keep wearings apart", some(folders))
     for take in takes:
         if len(takes) > 1 and not take.path.stat().st_size:
             log.warning("%s is empty, and is left out", take.path)
@@ -205,14 +197,10 @@ def _naming(file: Path, folder: Path) -> Iterator[None]:
 
 
 def _person(take: _Take, root: Path) -> str:
-    named = filter(_PERSON.fullmatch, take.path.relative_to(root).parts[:-1])
+    named = filter(is_person, take.path.relative_to(root).parts[:-1])
     return "/".join(named) or f"subject {take.numbers.get('person', '')}"
 
 
 def _order(take: _Take) -> tuple[object, ...]:
-    folder = re.sub("[0-9]+", lambda digits: digits[0].zfill(12), str(take.path.parent))
+    folder = natural(take.path.parent)
     return folder, *(take.numbers.get(key, 0) for key in ("day", "repetition", "gesture"))
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")

@@ -17,7 +17,7 @@ from myoloop_bridge.emulators.relay import EmulatedBoard
 from myoloop_bridge.toolchain import FIRMWARE
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
-from myoloop_edge.extras import advice
+from myoloop_edge.extras import install_command
 from myoloop_edge.files import PathLike, atomic_write
 
 _MODULE = "micropython_unix"
@@ -33,7 +33,10 @@ class MicroPythonBoard(EmulatedBoard):
         self, flash: PathLike | None = None, flash_bytes: int = 2 << 20, heap_bytes: int = 1 << 20
     ) -> None:
         if not find_spec(_MODULE):
-            raise InputError(f"the emulated board is for x86-64 Linux, and {advice(_MODULE)}")
+            raise InputError(
+                "the emulated board needs x86-64 Linux and the emulator extra; "
+                f"run {install_command('emulator')}"
+            )
         folder = tempfile.TemporaryDirectory(prefix="myoloop-")
         self._folder = Path(folder.name)
         self.flash = Path(flash or self._folder / "image").absolute()

@@ -47,7 +47,9 @@ def local_variation(count: int, length: int, random: np.random.Generator) -> tup
 class Takes:
     """One person's windows, augmented afresh whenever they are drawn."""
 
-    def __init__(self, settings: FeatureSettings, replay: Replay, random: np.random.Generator):
+    def __init__(
+        self, settings: FeatureSettings, replay: Replay, random: np.random.Generator
+    ) -> None:
         signal = filtered(settings, replay.emg)
         self._length, self._random = settings.window, random
         # Interpolating between the samples themselves would take out the upper half of the band.

@@ -11,6 +11,10 @@ import time
 
 import vfs
 
+TYPE_CHECKING = False  # MicroPython skips annotations, and has no `typing`.
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 BLOCK_BYTES = 4096
 TICKS_SPAN = 1 << 30
 folder, uart_descriptor, run_main = sys.argv[-3:]
@@ -18,18 +22,18 @@ flash_file, fuse_file = open(folder + "/flash", "r+b"), open(folder + "/fuse", "
 analog_file, uart_file = open(folder + "/analog", "rb"), open(int(uart_descriptor), "rb")
 
 
-def die(signal):
+def die(signal: str) -> None:
     """The relay reads this process's end as a power cut (USR1) or a reset (USR2)."""
     os.system("kill -" + signal + " $PPID")
     time.sleep(60)
 
 
 class Flash:
-    def readblocks(self, block, into, offset=0):
+    def readblocks(self, block: int, into: bytearray, offset: int = 0) -> None:
         flash_file.seek(block * BLOCK_BYTES + offset)
         flash_file.readinto(into)
 
-    def writeblocks(self, block, data, offset=0):
+    def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
         fuse_file.seek(0)
         (left,) = struct.unpack("<i", fuse_file.read(4))
         if left >= 0:
@@ -40,7 +44,7 @@ class Flash:
         if not left:
             die("USR1")
 
-    def ioctl(self, request, block):
+    def ioctl(self, request: int, block: int) -> int:
         if request == 6:
             self.writeblocks(block, b"\xff" * BLOCK_BYTES)
         return {4: flash_file.seek(0, 2) // BLOCK_BYTES, 5: BLOCK_BYTES}.get(request, 0)
@@ -49,47 +53,47 @@ class Flash:
 class Time:
     """Ticks wrap as on a 32-bit board, and first do so a second after the start."""
 
-    def __init__(self):
+    def __init__(self) -> None:
         self.zero_us = time.ticks_us() + 1_000_000
 
-    def __getattr__(self, name):
+    def __getattr__(self, name: str) -> object:
         return getattr(time, name)
 
-    def ticks_us(self):
+    def ticks_us(self) -> int:
         return (time.ticks_us() - self.zero_us) % TICKS_SPAN
 
-    def ticks_ms(self):
+    def ticks_ms(self) -> int:
         return (time.ticks_us() - self.zero_us) // 1000 % TICKS_SPAN
 
-    def ticks_diff(self, later, earlier):
+    def ticks_diff(self, later: int, earlier: int) -> int:
         return (later - earlier + TICKS_SPAN // 2) % TICKS_SPAN - TICKS_SPAN // 2
 
 
 class Machine:
     class Pin:
-        def __init__(self, name):
+        def __init__(self, name: int | str) -> None:
             if name not in range(64):
                 raise ValueError("invalid pin")
 
     class UART:
-        def __init__(self, port, baud, **settings):
+        def __init__(self, port: int, baud: int, **settings: object) -> None:
             while uart_file.read(4096):  # Nobody was listening to these.
                 pass
 
-        def readinto(self, block):
+        def readinto(self, block: bytearray) -> int | None:
             return uart_file.readinto(block)
 
-        def deinit(self):
+        def deinit(self) -> None:
             pass
 
     class ADC:
         """Every pin reads the next value of one looping signal."""
 
-        def __init__(self, pin):
+        def __init__(self, pin: object) -> None:
             self.value = bytearray(2)
             analog_file.seek(0)
 
-        def read_u16(self):
+        def read_u16(self) -> int:
             if not analog_file.readinto(self.value):
                 analog_file.seek(0)
                 analog_file.readinto(self.value)
@@ -98,14 +102,16 @@ class Machine:
     class Timer:
         """A thread, which breaks in anywhere, as a hard interrupt does."""
 
-        def __init__(self, number):
+        def __init__(self, number: int) -> None:
             self.callback = None
 
-        def init(self, callback, freq=0, period=0, hard=False):
+        def init(
+            self, callback: Callable, freq: int = 0, period: int = 0, hard: bool = False
+        ) -> None:
             self.callback = callback
             _thread.start_new_thread(self.fire, (1_000_000 // freq if freq else 1000 * period,))
 
-        def fire(self, period_us):
+        def fire(self, period_us: int) -> None:
             due_us = time.ticks_us() + period_us
             while callback := self.callback:
                 if time.ticks_us() < due_us:
@@ -114,14 +120,14 @@ class Machine:
                     callback(self)
                     due_us += period_us
 
-        def deinit(self):
+        def deinit(self) -> None:
             self.callback = None
 
-    def reset(self):
+    def reset(self) -> None:
         die("USR2")
 
 
-def mount():
+def mount() -> None:
     vfs.umount("/")
     try:
         vfs.mount(vfs.VfsLfs2(Flash(), progsize=256), "/")

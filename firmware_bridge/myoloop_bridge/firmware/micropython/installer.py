@@ -16,7 +16,7 @@ gc.collect()
 gc.threshold(4096)
 
 
-def guard(_):
+def guard(_: object) -> None:
     """Start the model again if the host goes away. Whatever a host asks for takes some memory."""
     used = gc.mem_alloc()
     guard_state[1] = guard_state[1] + 1 if used == guard_state[0] else 0
@@ -32,14 +32,14 @@ except (AttributeError, ValueError):
     pass  # With no virtual timer the old model starts at the next reset.
 
 
-def listing(folder):
+def listing(folder: str) -> list[str]:
     try:
         return [folder + "/" + name for name in os.listdir(folder)]
     except OSError:
         return []
 
 
-def largest_block():
+def largest_block() -> int:
     low, high = 0, gc.mem_free()
     while high - low > 256:
         gc.collect()
@@ -51,7 +51,7 @@ def largest_block():
     return low
 
 
-def main_program():
+def main_program() -> str:
     """Whether main.py is "empty" but for comments, "starts" Myoloop, or is something "else"."""
     try:
         with open("main.py", "rb") as file:
@@ -63,11 +63,11 @@ def main_program():
     )
 
 
-def last_generation():
+def last_generation() -> int:
     return max([0] + [one["generation"] for _, one in manifests()])
 
 
-def survey():
+def survey() -> None:
     active, ready = None, {}
     for slot, manifest in whole_slots():
         active, ready = slot, manifest
@@ -91,7 +91,7 @@ def survey():
     print(json.dumps(found))
 
 
-def prepare(slot, generation):
+def prepare(slot: str, generation: int) -> None:
     if generation != last_generation():
         raise ValueError("something else has updated the board meanwhile")
     for path in sorted(listing(slot), key=lambda path: not path.endswith("/ready.json")):
@@ -100,7 +100,7 @@ def prepare(slot, generation):
         os.mkdir(slot)
 
 
-def commit(slot, ready, loose):
+def commit(slot: str, ready: dict, loose: dict[str, str]) -> None:
     """Check the copies and the model, move the `loose` files out of the slot, and switch."""
     for files in (ready["files"], loose):
         if name := damaged(slot, files):

@@ -6,7 +6,7 @@ micropython.kbd_intr(-1)  # First of all, since a host's frames may hold a Ctrl-
 import myoloop  # noqa: E402
 
 
-def on_decision(gesture, intensity):
+def on_decision(gesture: str | None, intensity: float) -> None:
     """Drive your hand or robot here, quickly. `gesture` is a name, or None for "no decision"."""
 
 

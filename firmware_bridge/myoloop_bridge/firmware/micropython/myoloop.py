@@ -7,11 +7,15 @@ import json
 import os
 import sys
 
+TYPE_CHECKING = False  # MicroPython skips annotations, and has no `typing`.
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
 SLOTS = ("myoloop_a", "myoloop_b")
 FORMAT = 1
 
 
-def digest(path):
+def digest(path: str) -> str:
     total, block = hashlib.sha256(), bytearray(512)
     with open(path, "rb") as file:
         while count := file.readinto(block):
@@ -19,7 +23,7 @@ def digest(path):
     return binascii.hexlify(total.digest()).decode()
 
 
-def damaged(slot, files):
+def damaged(slot: str, files: dict[str, str]) -> str | None:
     """The first file that lacks its hash, if any."""
     for name in files:
         try:
@@ -29,7 +33,7 @@ def damaged(slot, files):
             return name
 
 
-def manifests():
+def manifests() -> list[tuple[str, dict]]:
     found = []
     for slot in SLOTS:
         try:
@@ -41,13 +45,13 @@ def manifests():
     return [one[1:] for one in sorted(found, reverse=True)]
 
 
-def whole_slots():
+def whole_slots() -> Iterator[tuple[str, dict]]:
     for slot, ready in manifests():
         if ready.get("format") == FORMAT and not damaged(slot, ready["files"]):
             yield slot, ready
 
 
-def load(slot, signal):
+def load(slot: str, signal: dict) -> object:
     gc.collect()
     image = bytearray(os.stat(slot + "/model.bin")[6])  # First, while the heap is in one piece.
     with open(slot + "/model.bin", "rb") as file:
@@ -61,7 +65,7 @@ def load(slot, signal):
             sys.modules.pop(name, None)
 
 
-def run(on_decision=None):
+def run(on_decision: Callable[[str | None, float], object] | None = None) -> None:
     """Run until a host asks for the REPL. Calls `on_decision(gesture, intensity)`."""
     for slot, ready in whole_slots():
         try:

@@ -10,6 +10,10 @@ import machine
 import micropython
 import myoloop_core as core
 
+TYPE_CHECKING = False  # MicroPython skips annotations, and has no `typing`.
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
 HOST, ARMBAND = 0, 1
 BLOCK_BYTES = 1024
 STATUS = {2: "is too new", 3: "is damaged", 7: "fails its self-test"}
@@ -18,13 +22,13 @@ STATUS = {2: "is too new", 3: "is damaged", 7: "fails its self-test"}
 class Console:
     """The REPL's port. It offers no way to take more than a byte without the risk of waiting."""
 
-    def __init__(self):
+    def __init__(self) -> None:
         self.poll = select.poll()
         self.poll.register(sys.stdin, select.POLLIN)
         self.block, self.byte = bytearray(BLOCK_BYTES), bytearray(1)
         self.heard_ms, self.last, self.typed = time.ticks_ms(), 0, None
 
-    def serve(self, state):
+    def serve(self, state: bytearray) -> bool | None:
         """None if nothing came, and else whether the host wants the REPL."""
         block, byte, count = self.block, self.byte, 0
         ready, read = self.poll.ipoll, sys.stdin.buffer.readinto
@@ -41,7 +45,7 @@ class Console:
         if count:
             return self.interrupted(count) or bool(core.receive(state, HOST, block, count))
 
-    def interrupted(self, count):
+    def interrupted(self, count: int) -> bool:
         """Whether Enter and Ctrl-C, as mpremote sends them, came after a pause between frames."""
         now_ms = time.ticks_ms()
         paused = not 0 <= time.ticks_diff(now_ms, self.heard_ms) < (2000 if self.last else 20)
@@ -58,17 +62,17 @@ class Console:
 class Uart:
     """An armband that sends Myoloop's frames."""
 
-    def __init__(self, port, baud, rx=None):
+    def __init__(self, port: int, baud: int, rx: int | str | None = None) -> None:
         pins = {} if rx is None else {"rx": machine.Pin(rx)}
         self.uart = machine.UART(port, baud, timeout=0, timeout_char=0, rxbuf=4096, **pins)
         self.block = bytearray(BLOCK_BYTES)
 
-    def serve(self, state):
+    def serve(self, state: bytearray) -> int | None:
         if count := self.uart.readinto(self.block):
             core.receive(state, ARMBAND, self.block, count)
         return count
 
-    def close(self):
+    def close(self) -> None:
         self.uart.deinit()
 
 
@@ -79,7 +83,7 @@ class Adc:
     interrupt just counts what it loses, until `serve` has dropped the whole ring as stale.
     """
 
-    def __init__(self, pins, rate, timer):
+    def __init__(self, pins: list[int | str], rate: int, timer: int) -> None:
         self.reads = [machine.ADC(machine.Pin(pin)).read_u16 for pin in pins]
         self.rate_mhz, self.size = 1000 * rate, max(16, rate // 5)
         self.batch = max(1, min(rate // 100, BLOCK_BYTES // 2 // len(pins)))
@@ -92,7 +96,7 @@ class Adc:
         except TypeError:
             raise OSError("ADC input needs a MicroPython whose Timer takes hard=True") from None
 
-    def sample(self, _):
+    def sample(self, _: object) -> None:
         following = (self.head + 1) % self.size
         if self.lost or following == self.tail:
             self.lost = (self.lost & 0xFFFFFFF) + 1
@@ -102,7 +106,7 @@ class Adc:
             ring[at + channel] = reads[channel]() - 32768
         self.head = following
 
-    def serve(self, state):
+    def serve(self, state: bytearray) -> int | None:
         if self.lost:
             self.skipped += (self.head - self.tail) % self.size + self.lost
             self.tail, self.lost = self.head, 0
@@ -117,11 +121,11 @@ class Adc:
         core.push(state, skipped, self.rate_mhz, channels, block, self.batch)
         return self.batch
 
-    def close(self):
+    def close(self) -> None:
         self.timer.deinit()
 
 
-def live_bytes():
+def live_bytes() -> int:
     gc.collect()
     return gc.mem_alloc()
 
@@ -129,7 +133,7 @@ def live_bytes():
 class Firmware:
     """Once it is made, the model has passed its self-test and the input is open."""
 
-    def __init__(self, image, signal):
+    def __init__(self, image: bytearray, signal: dict) -> None:
         gc.collect()
         self.image, self.state = image, bytearray(core.state_bytes(image))
         self.on_decision, self.greeting = None, b""
@@ -144,21 +148,21 @@ class Firmware:
         kind = {"uart": Uart, "adc": Adc}.get(signal["kind"])
         self.input = kind and kind(**signal["settings"])
 
-    def hold(self, data):
+    def hold(self, data: bytes) -> None:
         self.greeting += data
 
-    def write(self, data):
+    def write(self, data: bytes) -> None:
         self.output(data)
 
-    def act(self, gesture, intensity_q15):
+    def act(self, gesture: int, intensity_q15: int) -> None:
         if self.on_decision:
             self.on_decision(None if gesture < 0 else self.gestures[gesture], intensity_q15 / 32768)
 
-    def close(self):
+    def close(self) -> None:
         if self.input:
             self.input.close()
 
-    def run(self, on_decision):
+    def run(self, on_decision: Callable[[str | None, float], object] | None) -> None:
         micropython.kbd_intr(-1)
         self.on_decision, self.output = on_decision, sys.stdout.buffer.write
         self.write(self.greeting)

@@ -1,7 +1,7 @@
-"""Draws recalibration.png.
+"""Draws accuracy.png and recalibration.png.
 
-myoloop bench accuracy --conditions full partial --csv tasks.csv
-python docs/recalibration_figure.py tasks.csv
+myoloop bench accuracy --csv tasks.csv
+python docs/figures.py tasks.csv
 """
 
 import csv
@@ -17,6 +17,14 @@ from myoloop_edge.labels import runs
 from myoloop_edge.simulator import Wearing
 from myoloop_host import adapt, train
 from myoloop_host.methods.align.holds import moments
+
+TITLES = {
+    "shift": "Band turned",
+    "redon": "Put on again",
+    "month": "Over a month",
+    "3dc": "3DC armband",
+    "grid": "64-channel grid",
+}
 
 
 def draw_method(calibration: Axes, stream: Axes) -> None:
@@ -47,27 +55,37 @@ def draw_method(calibration: Axes, stream: Axes) -> None:
     stream.set_yticks(range(1, 9))
 
 
-def draw_tasks(axes: Axes, tasks: list[dict[str, str]], condition: str) -> None:
-    for name in dict.fromkeys(task["set"] for task in tasks):
-        own = [task for task in tasks if (task["set"], task["condition"]) == (name, condition)]
-        before, after = ([float(task[key]) for task in own] for key in ("unadapted", "adapted"))
-        axes.scatter(before, after, s=18, alpha=0.8, label=name)
-    axes.axline((50, 50), slope=1, color="grey", linewidth=1)
-    axes.set(title=f"Real recordings, {condition} use", xlim=(10, 103), ylim=(10, 103))
-    axes.set(xlabel="balanced accuracy before, %", ylabel="after, %")
-    axes.legend(loc="lower right", frameon=False)
+def draw_tasks(axes: Axes, tasks: list[dict[str, str]]) -> None:
+    """A thin line for each task, and a thick one for their mean."""
+    scores = np.array([[float(task[key]) for task in tasks] for key in ("unadapted", "adapted")])
+    axes.plot((0, 1), scores, color="#4e79a7", alpha=0.35, linewidth=1)
+    before, after = means = scores.mean(axis=1)
+    axes.plot((0, 1), means, "o-", color="black", linewidth=2.5)
+    axes.text(-0.08, before, f"{before:.1f}", ha="right", va="center", weight="bold")
+    axes.text(1.08, after, f"{after:.1f}", va="center", weight="bold")
+    axes.set(
+        title=f"{TITLES[tasks[0]['set']]}\n{len(tasks)} tasks", xlim=(-0.5, 1.55), ylim=(0, 104)
+    )
+    axes.set_xticks((0, 1), ("before", "after"))
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def main(table: Path) -> None:
     pyplot.rcParams.update({"font.size": 9, "axes.titlesize": 9})
-    figure, axes = pyplot.subplot_mosaic(
-        "ABBB;CCDD", figsize=(9, 6), height_ratios=(2, 3), layout="constrained"
+    figure, axes = pyplot.subplots(
+        1, 2, figsize=(9, 2.6), width_ratios=(1, 3), layout="constrained"
     )
-    draw_method(axes["A"], axes["B"])
-    tasks = list(csv.DictReader(table.read_text().splitlines()))
-    draw_tasks(axes["C"], tasks, "full")
-    draw_tasks(axes["D"], tasks, "partial")
-    figure.savefig(Path(__file__).with_suffix(".png").with_stem("recalibration"), dpi=100)
+    draw_method(*axes)
+    figure.savefig(Path(__file__).with_name("recalibration.png"), dpi=100)
+
+    tasks = [t for t in csv.DictReader(table.read_text().splitlines()) if t["condition"] == "full"]
+    figure, axes = pyplot.subplots(
+        1, len(TITLES), figsize=(9, 3.2), sharey=True, layout="constrained"
+    )
+    for own, name in zip(axes, TITLES, strict=True):
+        draw_tasks(own, [task for task in tasks if task["set"] == name])
+    axes[0].set_ylabel("balanced accuracy of the int8 model, %")
+    figure.savefig(Path(__file__).with_name("accuracy.png"), dpi=100)
 
 
 if __name__ == "__main__":
