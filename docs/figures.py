@@ -64,7 +64,7 @@ def draw_tasks(axes: Axes, tasks: list[dict[str, str]]) -> None:
     axes.text(-0.08, before, f"{before:.1f}", ha="right", va="center", weight="bold")
     axes.text(1.08, after, f"{after:.1f}", va="center", weight="bold")
     axes.set(
-        title=f"{TITLES[tasks[0]['set']]}\n{len(tasks)} tasks", xlim=(-0.5, 1.55), ylim=(0, 104)
+        title=f"{TITLES[tasks[0]['set']]}\n{len(tasks)} tasks", xlim=(-0.65, 1.7), ylim=(0, 104)
     )
     axes.set_xticks((0, 1), ("before", "after"))
     axes.spines[["top", "right"]].set_visible(False)

@@ -37,7 +37,7 @@ def advice(error: ModuleNotFoundError) -> str | None:
 
 
 def install_command(extra: str) -> str:
-    """Only this Python's pip finds Myoloop installed, and so does not look its name up elsewhere."""
+    """Only this Python's pip finds Myoloop installed, and so looks its name up nowhere else."""
     pins = Path(__file__).parents[2] / "constraints.txt"
     options = ["-c", str(pins)] if extra == "host" and pins.is_file() else []
     return shlex.join([sys.executable, "-m", "pip", "install", *options, f"myoloop[{extra}]"])
