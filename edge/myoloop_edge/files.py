@@ -77,7 +77,8 @@ def open_zip(path: PathLike, kind: str) -> Iterator[zipfile.ZipFile]:
     with file:
         try:
             if file.read(2) != b"PK":
-                raise InputError(f"not a Myoloop {kind} (it is not a zip or .npz file)")
+                hint = "; `read` takes other layouts" * (kind == "recording")
+                raise InputError(f"not a Myoloop {kind} (it is not a zip or .npz file){hint}")
             with zipfile.ZipFile(file) as archive:
                 unpacked = sum(member.file_size for member in archive.infolist())
                 if unpacked > MAX_UNPACKED_BYTES:

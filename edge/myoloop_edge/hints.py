@@ -35,3 +35,7 @@ def pick_columns(choice: str, names: Sequence[str], option: str = "--columns") -
     if len(set(picked)) < len(picked):
         raise InputError(f"{option} names a column twice")
     return picked
+
+
+def split_names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(",")) if text else ()

@@ -31,7 +31,9 @@ def _find(name: str, gestures: Sequence[str]) -> int | None:
 def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> Array:
     """The recording's labels as indices into `gestures`, matched by name."""
     if recording.label is None:
-        raise InputError(f"{name} has no labels; see --label-column, or for a folder --gestures")
+        raise InputError(
+            f"{name} has no labels; give --label-column, or --gestures to find in files' names"
+        )
     lookup = np.full(len(recording.gestures) + 1, UNLABELLED, dtype=np.int8)
     for index, gesture in enumerate(recording.gestures):
         if (found := _find(gesture, gestures)) is not None:
@@ -39,6 +41,7 @@ def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> A
         elif np.any(recording.label == index):
             raise InputError(
                 f"{name} has the gesture {gesture!r}; the model knows {', '.join(gestures)}"
+                + "; --gestures names numbered labels" * gesture.isdecimal()
             )
     labels: Array = lookup[recording.label]
     return labels

@@ -44,6 +44,8 @@ def evaluate(
 
     Accuracy is also given `by` each of these: "intensity", or names in the recording's `values`.
     """
+    if not isinstance(recording, Recording):
+        raise TypeError("evaluate takes a Recording, as from Recording.load or read")
     breakdown.check_names(by, recording)
     if isinstance(model, Model):
         loaded: Model | Bundle = model

@@ -261,11 +261,42 @@ def test_files_are_labelled_by_name_only_when_asked(myoloop, refused, monday, tm
     assert Recording.load(tmp_path / "a.npz").label[::100].tolist() == [1, 3, 2, -1, 0]
     assert "one of the folder's takes" in refused(*convert, tmp_path / "day/all.csv")
     write_table(tmp_path / "day/z.csv", monday.signal.emg[:100, :4])
-    assert "z.csv has 4 channels at 200 Hz, but the first file 8" in refused(
+    assert "z.csv: it has 4 channels at 200 Hz, but the first file 8" in refused(
         *convert, tmp_path / "b.npz"
     )
     (tmp_path / "day/z.csv").write_text("no numbers")
-    assert refused(*convert, tmp_path / "b.npz").endswith("day/z.csv: it holds no samples")
-    for person in ("s1", "s2"):
-        write_table(tmp_path / "day" / person / "rest.csv", monday.signal.emg[:100])
+    assert "z.csv is left out" in myoloop(*convert, tmp_path / "b.npz").stderr
+    assert read(tmp_path / "day/open/2.csv", rate_hz=200, gestures="rest,open").gestures == (
+        "open",
+    )
+    for person in ("Subject1", "Subject2"):
+        write_table(tmp_path / "day" / f"{person}_rest.csv", monday.signal.emg[:100])
     assert "several people" in refused(*convert, tmp_path / "b.npz")
+
+
+def test_a_column_that_contradicts_a_files_name_is_refused(monday, tmp_path):
+    for number, name in enumerate(("HandClose", "rest"), 1):
+        write_table(tmp_path / f"{name}_1.csv", monday.signal.emg[:100], np.full(100, number))
+    assert read(tmp_path, rate_hz=200, gestures=["close", "rest"]).label[::100].tolist() == [0, 1]
+    with pytest.raises(InputError, match="named for close, but its column says rest"):
+        read(tmp_path, rate_hz=200, gestures=["rest", "close"])
+    by_name = read(tmp_path, rate_hz=200, gestures=["rest", "close"], label_column="none")
+    assert (by_name.label[::100].tolist(), by_name.signal.channels) == ([1, 0], 8)
+
+
+def test_no_stray_or_misplaced_column_passes_for_a_channel_unnoticed(monday, tmp_path, caplog):
+    def channels(name, header, **options):
+        np.savetxt(tmp_path / name, monday.signal.emg[:300, :4], "%d", ",", header=header)
+        caplog.clear()
+        return read(tmp_path / name, rate_hz=200, **options).signal.channels
+
+    assert (channels("a.csv", "ch1,ch2,ch3,elbow_angle"), caplog.messages) == (3, [])
+    assert channels("a.csv", "ch1,ch2,ch3,humidity") == 4
+    assert "also taking 'humidity'" in caplog.text
+    assert channels("a.csv", "ch4,ch3,ch2,ch1") == 4
+    assert "in the file's order" in caplog.text
+    assert (channels("b.csv", "ch1,ch2,ch3,ch4"), caplog.messages) == (4, [])
+    with pytest.raises(InputError, match="its channels are in another order"):
+        read(tmp_path, rate_hz=200)
+    emg = read(tmp_path, rate_hz=200, columns=["ch1", "ch4"]).signal.emg
+    assert np.array_equal(emg[:300], emg[300:, ::-1])

@@ -6,6 +6,7 @@ example:
 
 import argparse
 import json
+import logging
 from importlib import import_module
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def run(args: argparse.Namespace) -> None:
     elif kind == "bundle":
         facts = summarise_bundle(args.file)
     else:
-        facts = summarise_recording(reading.recording(args.file, args))
+        facts = summarise_recording(reading.recording(args.file, args, logging.INFO))
     size = {} if Path(args.file).is_dir() else {"file_bytes": Path(args.file).stat().st_size}
     facts = {"kind": kind, **size, **facts}
     print(json.dumps(facts, indent=1) if args.json else "\n".join(as_lines(facts)))

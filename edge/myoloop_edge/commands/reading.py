@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from myoloop_edge.commands import options
 from myoloop_edge.files import PathLike
-from myoloop_edge.hints import Hints
+from myoloop_edge.hints import Hints, split_names
 from myoloop_edge.notes import logging_to, to_stderr
 from myoloop_edge.readers import read_recording, read_signal
 from myoloop_edge.recording import Recording, Signal
@@ -18,14 +18,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=options.positive, metavar="HZ", help="samples a second")
     add("--columns", metavar="LIST", help="the EMG columns, from 1 or by name: 2-5,8,biceps")
     add("--label-column", metavar="COLUMN", help="the labels' column, from 1 or by name, or none")
-    add("--gestures", metavar="NAMES", help="the names of gestures 0, 1, ...: rest,fist,open")
+    add(
+        "--gestures",
+        metavar="NAMES",
+        help="the names of labels 0, 1, ..., or those to find in files' names: rest,fist,open",
+    )
     add("--unit", choices=("V", "mV", "uV"), help="what the numbers are in")
     add("--layout", metavar="LAYOUT", help="ring, grid:ROWSxCOLUMNS or none")
     add("--envelope", action="store_true", help="the signal is rectified and smoothed, not raw")
 
 
 def hints(args: argparse.Namespace) -> Hints:
-    gestures = tuple(name.strip() for name in args.gestures.split(",")) if args.gestures else ()
+    gestures = split_names(args.gestures or "")
     label = "none" if (args.label_column or "").lower() == "none" else args.label_column
     return Hints(args.rate, args.columns, label, gestures, args.unit, args.layout, args.envelope)
 

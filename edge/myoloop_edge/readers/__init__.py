@@ -1,6 +1,5 @@
 """Reads a recording in any layout that Myoloop knows. No reader ever writes beside its input."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +9,14 @@ import numpy as np
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import DAMAGE, PathLike
-from myoloop_edge.hints import Hints, pick_columns
+from myoloop_edge.hints import Hints, pick_columns, split_names
 from myoloop_edge.notes import logging_to
 from myoloop_edge.readers.draft import Draft, choose_rate, rename
 from myoloop_edge.readers.edf import BYTES_BY_MAGIC, read_edf
 from myoloop_edge.readers.folders import find_takes, read_matlab, read_takes
 from myoloop_edge.readers.listing import entries
 from myoloop_edge.readers.loose import loose_files, read_loose
+from myoloop_edge.readers.naming import gesture_named
 from myoloop_edge.readers.tables import ArrayTable, read_table
 from myoloop_edge.readers.text import TextTable
 from myoloop_edge.recording import Recording, Signal
@@ -26,15 +26,18 @@ def read(
     path: PathLike,
     *,
     rate_hz: float | None = None,
-    columns: str | None = None,
-    label_column: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    label_column: str | int | None = None,
     gestures: Sequence[str] = (),
     unit: str | None = None,
     layout: str | None = None,
     envelope: bool = False,
 ) -> Recording:
     """Read a file or folder as `myoloop convert` does. Warnings go to the logger `myoloop`."""
-    hints = Hints(rate_hz, columns, label_column, tuple(gestures), unit, layout, envelope)
+    picked = columns if isinstance(columns, str | None) else ",".join(map(str, columns))
+    label = None if label_column is None else str(label_column)
+    names = split_names(gestures) if isinstance(gestures, str) else tuple(gestures)
+    hints = Hints(rate_hz, picked, label, names, unit, layout, envelope)
     return read_recording(path, hints)
 
 
@@ -112,19 +115,26 @@ def _read_foreign(path: Path, hints: Hints) -> Recording:
         elif path.is_dir():
             if not (files := loose_files(path, paths)):
                 raise InputError("no file in this folder is a table, an array or an EDF file")
-            read_loose(path, files, _read_foreign, draft)
-        elif (magic := _magic(path)).startswith(b"\x93NUMPY"):
-            read_table(ArrayTable(_load_array(path)), draft)
-        elif magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-            read_matlab(path, draft)
-        elif magic[:8] in BYTES_BY_MAGIC and b"\n" not in magic:
-            read_edf(path, draft)
+            read_loose(path, files, _read_file, draft)
         else:
-            read_table(TextTable(path), draft)
+            _read_file(path, draft)
+            if not draft.has_labels and (name := gesture_named(path, path.parent, hints.gestures)):
+                draft.hints = replace(hints, label_column=None)
+                draft.label_take(name)
         return draft.finish()
     except InputError as error:
-        named = str(error).startswith(f"{path}{os.sep}")  # One of the folder's files.
-        raise InputError(str(error) if named else f"{path}: {error}") from error
+        raise InputError(f"{path}: {error}") from error
+
+
+def _read_file(path: Path, draft: Draft) -> None:
+    if (magic := _magic(path)).startswith(b"\x93NUMPY"):
+        read_table(ArrayTable(_load_array(path)), draft)
+    elif magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
+        read_matlab(path, draft)
+    elif magic[:8] in BYTES_BY_MAGIC and b"\n" not in magic:
+        read_edf(path, draft)
+    else:
+        read_table(TextTable(path), draft)
 
 
 def _load_array(path: Path) -> Array:

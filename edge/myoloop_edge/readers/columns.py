@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -24,6 +25,7 @@ _KINDS = {
     "emg": "emg semg exg envelope",
     "index": "index idx unnamed counter",
     "channel": "ch chan channel electrode sensor",
+    "measure": "angle angles force torque position load weight pressure temperature",
 }
 _ORDERLY = ("other", "label", "time", "index")
 _ALONE = {
@@ -48,7 +50,9 @@ class Columns:
     label: int | None = None
     time: int | None = None
     doubtful: list[int] = field(default_factory=list)
-    """Unnamed and stepwise at the start: the whole file shows whether they are labels."""
+    """Stepwise at the start: the whole file shows whether they are labels."""
+    settled: bool = False
+    """Whether the channels are known by name, so that no doubtful column can be one."""
 
 
 def words(name: str) -> list[str]:
@@ -109,7 +113,7 @@ def find_columns(
     label = _label(names, having("label"), having("words"), hints)
     if label is not None:
         kinds[label] = "label"
-    channels = having("emg") or having("channel", "", "stepwise")
+    channels = having("emg") or having("channel", "", "stepwise") or having("measure")
     signals = having("emg") or having("channel", "")
     outer = [n for n in having("stepwise") if signals and not signals[0] < n < signals[-1]]
     if hints.columns:
@@ -123,7 +127,23 @@ def find_columns(
         raise InputError("no column looks like EMG; name them with --columns")
     times = [index for index in having("time") + having("rising") if index not in channels]
     ticking = (n for n in times if rate_of(names[n], [row[n] for row in sample], number))
-    return Columns([n for n in channels if n not in outer], label, next(ticking, None), outer)
+    channels, settled = [n for n in channels if n not in outer], hints.columns or having("emg")
+    return Columns(channels, label, next(ticking, None), outer, bool(settled))
+
+
+def warn_of_odd_channels(names: Sequence[str]) -> None:
+    """These were taken for the channels, in this order, and the user has not said so."""
+    stems = Counter(" ".join(words(name)) for name in names)
+    stem, count = stems.most_common(1)[0]
+    if count < 2 or not stem or 2 * count <= len(names):
+        return
+    if odd := [name for name in names if " ".join(words(name)) != stem and kind_of(name) != "emg"]:
+        log.warning("also taking %s as EMG; --columns chooses others", ", ".join(map(repr, odd)))
+    numbers = [[*map(int, re.findall("[0-9]{1,9}", name))] for name in names]
+    if len(stems) == 1 and numbers != sorted(numbers):
+        log.warning(
+            "taking the channels in the file's order, %s; --columns gives another", ",".join(names)
+        )
 
 
 def _label(names: Sequence[str], named: list[int], worded: list[int], hints: Hints) -> int | None:

@@ -29,6 +29,7 @@ class Draft:
         self.hints = hints
         self.rate_hz: float | None = None
         self.layout, self.unit, self.envelope = "none", "", False
+        self.channel_names: list[str] = []
         self.gain = 1.0
         self.shift: Array | float = 0.0
         """The file means `gain * values + shift`."""
@@ -74,6 +75,10 @@ class Draft:
             piece = values[start : start + _PIECE_ROWS]
             self.add(piece[:, picked] if picked else piece)
 
+    @property
+    def has_labels(self) -> bool:
+        return bool(self._labels)
+
     def label_take(self, gesture: str) -> None:
         """Give one label to all samples that have none yet."""
         count = self.rows - sum(map(len, self._labels))
@@ -110,6 +115,10 @@ class Draft:
         if all(re.fullmatch(r"-?[0-9]+", names[code]) for code in used):
             used.sort(key=lambda code: int(names[code]))
         renamed = dict(zip(used, rename([names[code] for code in used], self.hints), strict=True))
+        if changed := [
+            f"{names[code]} is {new}" for code, new in renamed.items() if new != names[code]
+        ]:
+            log.info("labels: %s", ", ".join(changed))
         given = self.hints.gestures
         gestures = [*dict.fromkeys(name for name in given if name in renamed.values())]
         gestures += [name for name in renamed.values() if name not in given]

@@ -12,15 +12,17 @@ from myoloop_edge.armband import UNITS
 from myoloop_edge.errors import InputError
 from myoloop_edge.hints import Hints
 from myoloop_edge.notes import logging_to
-from myoloop_edge.readers.draft import Draft
+from myoloop_edge.readers.draft import Draft, rename
 from myoloop_edge.readers.listing import check_one_person, is_person, natural, some
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.readers.naming import gesture_named
+from myoloop_edge.readers.text import NoTableError
+from myoloop_edge.recording import Signal
 from myoloop_edge.settings import RATE_TOLERANCE
 
 # Only the first kind that the folder has is read, so that a notes.txt among CSV files does no harm.
 _SUFFIXES = ((".csv", ".tsv"), (".edf", ".bdf"), (".npy",), (".mat",), (".txt",))
 _PIECE_ROWS = 1 << 16
-_WORD = r"[^\W\d_]+|[0-9]+"
+_PERSON = re.compile(r"(?<![a-z])(participant|person|subject|subj|sub|user)[-_ ]?[0-9]+", re.I)
 
 log = logging.getLogger("myoloop")
 
@@ -29,7 +31,7 @@ def loose_files(folder: Path, paths: Sequence[Path]) -> list[Path]:
     shown = [
         path
         for path in paths
-        if not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
     ]
     for suffixes in _SUFFIXES:
         if files := [path for path in shown if path.suffix.lower() in suffixes and path.is_file()]:
@@ -38,43 +40,89 @@ def loose_files(folder: Path, paths: Sequence[Path]) -> list[Path]:
 
 
 def read_loose(
-    folder: Path, files: Sequence[Path], read: Callable[[Path, Hints], Recording], draft: Draft
+    folder: Path, files: Sequence[Path], read: Callable[[Path, Draft], None], draft: Draft
 ) -> None:
     """A file with no labels of its own gets the one of `--gestures` that its path names."""
-    hints, first, unlabelled = draft.hints, None, []
-    names = [path.relative_to(folder) for path in files]
-    check_one_person(["/".join(filter(is_person, name.parts[:-1])) for name in names])
-    log.info("joining %s", some(list(map(str, names))))
-    for path, name in zip(files, names, strict=True):
-        notes: dict[str, None] = {}
-        with logging_to(notes.setdefault, logging.WARNING):
-            # Numbered labels are named once all are known.
-            recording = read(path, replace(hints, gestures=()))
-        for note in notes:
-            log.warning("%s: %s", name, note.removeprefix("warning: ").removeprefix(f"{path}: "))
-        first = first or recording.signal
-        _append(recording.signal, first, str(name), draft)
-        if recording.label is not None:
+    hints, first = draft.hints, None
+    draft.hints = replace(hints, label_column=None)
+    named = {
+        path.relative_to(folder): gesture_named(path, folder, hints.gestures) for path in files
+    }
+    _check_one_wearing(list(named), hints)
+    own_labels: dict[Path, tuple[str, ...]] = {}
+    notes: dict[str, list[str]] = {}
+    for name, gesture in named.items():
+        # Numbered labels are named once all are known.
+        own, lines = Draft(replace(hints, gestures=())), dict[str, None]()
+        try:
+            with logging_to(lines.setdefault):
+                read(folder / name, own)
+                recording = own.finish()
+            first = first or (recording.signal, own.channel_names)
+            _check_alike(recording.signal, own.channel_names, *first)
+        except NoTableError as error:
+            log.warning("%s is left out: %s", name, error)
+            continue
+        except InputError as error:
+            raise InputError(f"{name}: {error} (move a file that is no take elsewhere)") from error
+        for line in lines:
+            notes.setdefault(line.replace(f"{folder / name}: ", ""), []).append(str(name))
+        _append(recording.signal, first[0], draft)
+        own_labels[name] = recording.gestures
+        if recording.label is None:
+            draft.label_take(gesture)
+        else:
             codes = [*map(draft.code, recording.gestures), draft.code("")]
             draft.label(np.array(codes, dtype=np.int8)[recording.label])
-        else:
-            draft.label_take(gesture := _gesture_in(name, hints.gestures))
-            unlabelled += [] if gesture else [str(name)]
-    if 0 < len(unlabelled) < len(files) or (unlabelled and hints.gestures):
-        log.warning("no label column, and no name of --gestures, in %s", some(unlabelled))
-    elif unlabelled:
-        log.info("the files have no labels; if their names are gestures, give --gestures")
+    for line, names in notes.items():
+        level = logging.WARNING if line.startswith("warning: ") else logging.INFO
+        log.log(level, "%s: %s", some(names), line.removeprefix("warning: "))
+    _check_labels(own_labels, named, hints)
 
 
-def _append(signal: Signal, first: Signal, name: str, draft: Draft) -> None:
+def _check_one_wearing(names: Sequence[Path], hints: Hints) -> None:
+    check_one_person("/".join(filter(is_person, name.parts[:-1])) for name in names)
+    check_one_person(found[0].lower() for name in names if (found := _PERSON.search(str(name))))
+    folders = dict.fromkeys(name.parent for name in names)
+    others = [str(one) for one in folders if not gesture_named(one / "-", Path(), hints.gestures)]
+    if len(others) > 1:
+        log.warning("joining %s; name one folder to keep wearings apart", some(others))
+
+
+def _check_alike(signal: Signal, names: list[str], first: Signal, first_names: list[str]) -> None:
     if (
         signal.channels != first.channels
         or abs(signal.rate_hz / first.rate_hz - 1) > RATE_TOLERANCE
     ):
         raise InputError(
-            f"{name} has {signal.channels} channels at {signal.rate_hz:g} Hz, "
+            f"it has {signal.channels} channels at {signal.rate_hz:g} Hz, "
             f"but the first file {first.channels} at {first.rate_hz:g}"
         )
+    if names != first_names and sorted(names) == sorted(first_names):
+        raise InputError(
+            f"its channels are in another order; give --columns {','.join(first_names)}"
+        )
+
+
+def _check_labels(own: dict[Path, tuple[str, ...]], named: dict[Path, str], hints: Hints) -> None:
+    """A column and a name must not contradict each other, and no file goes unlabelled unnoticed."""
+    labels = sorted({label for some_labels in own.values() for label in some_labels})
+    meaning = dict(zip(labels, rename(labels, hints), strict=True))
+    for name, found in own.items():
+        if found and named[name] and named[name] not in map(meaning.get, found):
+            raise InputError(
+                f"{name} is named for {named[name]}, but its column says "
+                f"{some([meaning[label] for label in found])}; give --label-column none to go by "
+                "the names, or --gestures in the order of the numbers"
+            )
+    bare = [str(name) for name, found in own.items() if not (found or named[name])]
+    if bare and (hints.gestures or len(bare) < len(own)):
+        log.warning("no label column, and no name of --gestures, in %s", some(bare))
+    elif bare:
+        log.info("the files have no labels; if their names hold gestures, give --gestures")
+
+
+def _append(signal: Signal, first: Signal, draft: Draft) -> None:
     draft.rate_hz, draft.layout, draft.envelope = first.rate_hz, first.layout, first.envelope
     draft.unit, factor = first.unit, UNITS[signal.unit] / UNITS[first.unit]
     offset = 0 if signal.offset is None else signal.offset
@@ -82,13 +130,3 @@ def _append(signal: Signal, first: Signal, name: str, draft: Draft) -> None:
         draft.add(
             (signal.emg[start : start + _PIECE_ROWS] * (signal.scale or 1.0) + offset) * factor
         )
-
-
-def _gesture_in(path: Path, gestures: Sequence[str]) -> str:
-    """The longest name that stands in the path as whole words, or ""."""
-
-    def spaced(text: str) -> str:
-        return f" {' '.join(re.findall(_WORD, text.casefold()))} "
-
-    words = spaced(str(path.with_suffix("")))
-    return max((one for one in gestures if spaced(one) in words), key=len, default="")

@@ -80,12 +80,12 @@ def read_table(table: TextTable | ArrayTable, draft: Draft) -> None:
     if columns.label is None and len(steps) > 1:
         raise finding.ambiguous_labels(steps)
     label = steps[0] if columns.label is None and steps else columns.label
-    signals = [] if hints.columns else [index for index in columns.doubtful if index not in steps]
+    signals = [] if columns.settled else [index for index in columns.doubtful if index not in steps]
     last = max(signals, default=-1)
     if label is None and last > max(columns.channels) and len(coded[last][0]) == 1:
         raise InputError(
             f"column {last + 1} never changes, so it is a label or a dead channel; "
-            f"give --label-column {last + 1} or --label-column none"
+            f"give --label-column {last + 1} or --label-column none, or name the EMG --columns"
         )
     if signals:
         draft.clear()
@@ -96,7 +96,9 @@ def read_table(table: TextTable | ArrayTable, draft: Draft) -> None:
         label = label if not name or finding.kind_of(name) == "label" else None  # A mere remark.
     if label is not None:
         _add_labels(*coded[label], draft)
-    names = [table.names[index] for index in columns.channels]
+    draft.channel_names = names = [table.names[index] for index in columns.channels]
+    if not hints.columns:
+        finding.warn_of_odd_channels(names)
     draft.unit = draft.unit or finding.unit_of(names)
     draft.envelope = all("envelope" in finding.words(name) for name in names)
     if columns.time is not None:

@@ -25,6 +25,10 @@ _UNIT = re.compile(r"[\[(]?([munµμ]?[vs]|sec|seconds|g|hz|-|counts?|a\.?u\.?)?
 log = logging.getLogger("myoloop")
 
 
+class NoTableError(InputError):
+    """The text is something else than rows of numbers."""
+
+
 class TextTable:
     """`names` and `sample` describe the table from its start; `blocks` reads all of it."""
 
@@ -36,7 +40,7 @@ class TextTable:
         filled = filled[: max(400, min(_SAMPLE_LINES, int(_SAMPLE_CHARACTERS / (length + 1))))]
         body = [line for _, line in filled if re.search("[0-9]", line) and line[0] not in "#%"]
         if not body:
-            raise InputError("it holds no samples")
+            raise NoTableError("it holds no samples")
         if length > 30 * _MAX_COLUMNS:
             raise InputError("its lines are too long: each must be one sample of all channels")
         self._dialect = sniff(body)
@@ -44,7 +48,7 @@ class TextTable:
         rows = [(n, self._dialect.split(line)) for n, line in filled]
         numeric = [cells for _, cells in rows if any(map(is_number, cells))]
         if not numeric:
-            raise InputError("it holds no samples: no line has numbers")
+            raise NoTableError("it holds no samples: no line has numbers")
         width = Counter(map(len, numeric[-200:])).most_common(1)[0][0]
         if width > _MAX_COLUMNS:
             raise InputError(f"{width} columns: each line must be one sample of all channels")
@@ -61,7 +65,7 @@ class TextTable:
 
         first = next((at for at, (_, cells) in enumerate(rows) if is_row(cells)), None)
         if first is None:
-            raise InputError("it holds no samples: no lines of numbers share a shape")
+            raise NoTableError("it holds no samples: no lines of numbers share a shape")
         if _counts_columns(rows[first][1]):
             first += 1
         # Torn lines at the very start are no part of the preamble.
@@ -70,7 +74,7 @@ class TextTable:
         self.names = _header([cells for _, cells in rows[max(0, first - 2) : first]], width)
         self.sample = [cells for _, cells in rows[first:] if is_row(cells)]
         if not self.sample:
-            raise InputError("it holds no samples")
+            raise NoTableError("it holds no samples")
         self.first_line = rows[first][0]
         self.preamble = readable("\n".join(head[: self.first_line]))
         self.last = self.sample[-1]

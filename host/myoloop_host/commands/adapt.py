@@ -10,6 +10,7 @@ import json
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
+from myoloop_edge.notes import to_stderr
 from myoloop_host.adaptation import adapt
 from myoloop_host.commands import host_options
 from myoloop_host.model import Model
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
         Model.load(args.model),
         [reading.signal(path, args) for path in args.recordings],
     )
+    if args.layout not in (None, layout := model.settings.layout):
+        to_stderr(f"warning: the model's layout, {layout}, holds; give --layout to `myoloop train`")
     result = adapt(model, signals, method=args.method, seed=args.seed)
     result.model.save(args.output)
     if args.json:

@@ -8,6 +8,7 @@ import argparse
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.files import check_output
+from myoloop_edge.notes import to_stderr
 from myoloop_host.commands import host_options
 from myoloop_host.training import train
 
@@ -31,7 +32,9 @@ def run(args: argparse.Namespace) -> None:
         seed=args.seed,
     )
     model.save(args.output)
+    if model.settings.layout == "none" and not args.layout and model.settings.channels > 2:
+        to_stderr("note: with --layout ring or grid, recalibration could follow a band that turns")
     print(
-        f"Wrote {args.output}: {len(model.gestures)} gestures, "
+        f"Wrote {args.output}: {model.settings.channels} channels, {len(model.gestures)} gestures, "
         f"{model.history[0]['held_out_accuracy']:.1%} accuracy on held-out signal"
     )
