@@ -7,6 +7,8 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import NoReturn
 
 from myoloop_edge.errors import InputError, MyoloopError
@@ -88,7 +90,14 @@ def _dispatch(argv: list[str]) -> None:
         parser.add_argument("--version", action="version", version=_version())
         parser.add_argument("command", choices=COMMANDS, metavar="COMMAND")
         parser.parse_args(argv[:1] or ["--help"])
-    import_module(COMMANDS[argv[0]][0]).run(command_parser(argv[0]).parse_args(argv[1:]))
+    try:
+        own = command_parser(argv[0])
+    except ModuleNotFoundError as error:
+        if not ({"-h", "--help"} & set(argv) and (words := advice(error))):
+            raise
+        print(_docstring(COMMANDS[argv[0]][0]))
+        return to_stderr(f"\nTo list its options, {words}")
+    import_module(COMMANDS[argv[0]][0]).run(own.parse_args(argv[1:]))
 
 
 def command_parser(name: str) -> argparse.ArgumentParser:
@@ -96,6 +105,17 @@ def command_parser(name: str) -> argparse.ArgumentParser:
     parser = _Parser(f"myoloop {name}", command.__doc__)
     command.configure(parser)
     return parser
+
+
+def _docstring(module: str) -> str | None:
+    """Of a module that cannot be imported."""
+    import ast
+
+    package, *inside = module.split(".")
+    spec = find_spec(package)
+    assert spec
+    path = Path(str(spec.origin)).parent.joinpath(*inside).with_suffix(".py")
+    return ast.get_docstring(ast.parse(path.read_bytes()))
 
 
 def _version() -> str:

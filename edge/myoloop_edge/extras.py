@@ -29,10 +29,12 @@ def advice(error: ModuleNotFoundError) -> str | None:
     own = [_PACKAGES[top] for name in callers if (top := name.partition(".")[0]) in _PACKAGES]
     for extra in (*own, *_MODULES):
         if module in _MODULES[extra].split():
-            lighter = " (or host-lite, which has no torch)" * (
-                extra == "host" and module != "torch"
-            )
-            return f"this needs the {extra} extra{lighter}; run {install_command(extra)}"
+            if extra == "host" and module != "torch":
+                return (
+                    f"this needs the host-lite extra; run {install_command('host-lite')} "
+                    "(myoloop[host] adds torch, for the papers' methods)"
+                )
+            return f"this needs the {extra} extra; run {install_command(extra)}"
     return None
 
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import serial
 
-from myoloop_bridge import protocol
+from myoloop_bridge import console, protocol
 from myoloop_bridge.protocol import Ask, Configure, Decided, Info, Message, Ping, Pong
 from myoloop_edge.arrays import Array
 from myoloop_edge.errors import CheckError, InputError
@@ -27,6 +27,8 @@ class Client(AbstractContextManager["Client"]):
         self.port, self._timeout_s = port, timeout_s
         self._decoder = protocol.Decoder()
         self._unread: list[Message] = []
+        self.traceback: str | None = None
+        """The first that the board printed."""
         try:
             self._serial = serial.Serial(
                 port, baud, timeout=_POLL_S, write_timeout=timeout_s, exclusive=True
@@ -50,6 +52,13 @@ class Client(AbstractContextManager["Client"]):
     def text(self) -> str:
         """The board's latest output that was no frame."""
         return self._decoder.text
+
+    @property
+    def last_words(self) -> str:
+        return console.last_words(self.text, self.traceback)
+
+    def echo_to(self, show: Callable[[bytes], object]) -> None:
+        self._decoder.on_text = show
 
     def write(self, data: bytes) -> None:
         self._serial.write(data)
@@ -89,6 +98,7 @@ class Client(AbstractContextManager["Client"]):
 
     def _receive(self) -> None:
         self._unread += self._decoder.feed(self._serial.read(self._serial.in_waiting or 1))
+        self.traceback = self.traceback or console.find_traceback(self.text)
         if version := self._decoder.newer_version:
             raise InputError(
                 f"{self.port} speaks version {version} of the protocol, newer than the "
@@ -118,8 +128,7 @@ class Client(AbstractContextManager["Client"]):
                 seen = len(self._unread)
             asked.add(token)
             patience_s *= 1.5
-        said = " ".join(self.text.split())[-200:]
         raise CheckError(
-            f"no answer from Myoloop's firmware on {self.port} in {self._timeout_s:g} s; "
-            + (f"its last output was: {said}" if said else "is it running?")
+            f"no answer from Myoloop's firmware on {self.port} in {self._timeout_s:g} s"
+            + (self.last_words or "; is it running?")
         )

@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
 from enum import IntEnum, IntFlag
 from typing import ClassVar, Self
@@ -221,6 +221,8 @@ class Decoder:
         self.bad_frames = 0
         self.newer_version: int | None = None
         """Set once a sound frame of a later protocol was passed over."""
+        self.on_text: Callable[[bytes], object] = lambda _: None
+        """Gets what was no frame, once the next frame begins."""
         self._pending = self._text = b""
 
     @property
@@ -237,6 +239,7 @@ class Decoder:
                 messages += self._open(frame)
             except (cobs.DecodeError, struct.error, ValueError):
                 self.bad_frames += 1
+                self.on_text(frame)
                 self._text = (self._text + frame)[-_KEPT_TEXT_BYTES:]
         return messages
 

@@ -17,7 +17,7 @@ SILENCE_S = 20.0
 
 _BAUD = 115200  # mpremote's, which matters only where the REPL is on a UART
 # Ends whatever was being pasted, leaves the raw REPL, and asks for a soft reset.
-_RESTART = b"\r\x03\r\x03\x02\x04"
+RESTART = b"\r\x03\r\x03\x02\x04"
 # mpremote waits for ever on a silent board, and draws its progress only for a terminal.
 _MPREMOTE = """
 import sys, mpremote.main
@@ -57,7 +57,7 @@ def run_mpremote(port: str, commands: Sequence[Sequence[str | Path]], folder: Pa
 def restart(port: str, wait_s: float) -> Info | str:
     """Soft-reset the board. Returns its firmware's greeting, or else its last words."""
     with connect(port) as client:
-        client.write(_RESTART)
+        client.write(RESTART)
         deadline = time.monotonic() + wait_s
         while time.monotonic() < deadline:
             for message in client.read(0.02):

@@ -59,7 +59,8 @@ class Harness(AbstractContextManager["Harness"]):
         bundle = None if scenario.calibration else scenario.bundle or bundle
         reasons = [target.lacks(fault.kind) for fault in scenario.faults]
         if not (bundle or target.can_load):
-            reasons.append("it replaces the board's model: add ,deploy=yes to the target")
+            how = "add ,deploy=yes to the target" if target.kind == "serial" else "use plain qemu"
+            reasons.append(f"it replaces the board's model: {how}")
         if not (bundle or all(map(find_spec, _HOST_MODULES))):
             reasons.append("it trains a model, which needs the host-lite extra")
         if reason := next(filter(None, reasons), None):

@@ -236,6 +236,6 @@ class Player:
         )
 
     def _last_output(self) -> str:
-        windows, said = self._log.windows, " ".join(self._client.text.split())[-300:]
+        windows = self._log.windows
         place = f"window {len(windows) - 1} (sample {windows[-1].end})" if windows else "no window"
-        return f", after {place}" + (f"; its last output was: {said}" if said else "")
+        return f", after {place}{self._client.last_words}"

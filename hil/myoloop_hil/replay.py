@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from myoloop_bridge.protocol import Info, Option, model_id
 from myoloop_edge.errors import CheckError, InputError
-from myoloop_hil.budgets import NEED_LABELS, check_budgets, measure
+from myoloop_hil.budgets import FAULT_BUDGETS, NEED_LABELS, check_budgets, measure
 from myoloop_hil.golden import Row, compare_golden, read_golden
 from myoloop_hil.materials import Take
 from myoloop_hil.plan import Plan, make_plan
@@ -75,7 +75,7 @@ class Replay:
         runs = f"model {info.model:08x}" if info.model else "no model"
         return (
             f"the target runs {runs}, and the bundle is {model_id(self.file.bundle):08x}; "
-            "put it there with `myoloop deploy`, or add ,deploy=yes to the target"
+            "put it there with `myoloop deploy`, or rebuild C firmware after `myoloop export --c`"
         )
 
     def _judge(self, log: Log) -> Result:
@@ -86,8 +86,11 @@ class Replay:
             checks.append(Check("target", "failed", log.error))
         if not (log.info and log.arrived):
             return result
-        checks.append(compare(bundle, self.plan, log, scenario.trace, target.litert))
+        compared = compare(bundle, self.plan, log, scenario.trace, target.litert)
         same = log.info.model == model_id(bundle)
+        if compared.status == "failed" and not same:
+            compared = replace(compared, detail=f"{compared.detail}; the target runs another model")
+        checks.append(compared)
         words = f"the target runs {log.info.model:08x}" if same else self._other_model(log.info)
         checks.append(Check.of("model", same, words))
         if self.golden is not None and not log.error:
@@ -107,6 +110,11 @@ class Replay:
                 verdicts = list(judge_faults(bundle, self.plan, log, clean, budgets))
                 checks += (verdict.check for verdict in verdicts)
                 result.metrics |= worst(verdicts)
+            else:
+                unused = filter(budgets.__contains__, FAULT_BUDGETS)
+                checks += (
+                    Check(name, "skipped", "there is no fault to show it") for name in unused
+                )
         result.timeline = make_timeline(
             bundle, self.plan, log, self.take.label, clean, deadline_ms, checks
         )

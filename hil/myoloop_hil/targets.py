@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from myoloop_bridge.emulators import MicroPythonBoard
     from myoloop_bridge.emulators.relay import EmulatedBoard
 
-TARGETS = "local[:litert], micropython, qemu or serial:PORT"
+TARGETS = "local[:litert], micropython, qemu[:ELF] or serial:PORT"
 TIMEOUT_S = 30.0
 
 _BOOT_S, _LONGEST_WAIT_S = 120.0, 86_400.0
@@ -145,13 +145,21 @@ class Local(Emulated):
 
 
 class Qemu(Emulated):
+    """Myoloop's firmware with the bundle in it, or the user's own for the same machine."""
+
     kind = "qemu"
+
+    def __init__(self, argument: str) -> None:
+        self.can_load = not argument
+        self.name, self._firmware = f"qemu:{argument}" if argument else "qemu", argument
+        if argument and not Path(argument).is_file():
+            raise InputError(f"cannot read the firmware {argument}: no such file")
 
     def _start(self, file: BundleFile) -> None:
         from myoloop_bridge.emulators import QemuBoard
 
         self.close()
-        self.board = QemuBoard(file.bundle)
+        self.board = QemuBoard(self._firmware or file.bundle)
 
 
 class MicroPython(Emulated):

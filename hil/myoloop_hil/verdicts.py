@@ -100,7 +100,7 @@ class _Episode:
             else "never right again"
         )
         over = [name for name, value in metrics.items() if value > budgets[name]]
-        words += [f"{name} may be {budgets[name]:g}" for name in over]
+        words += [f"the most allowed for {name} is {budgets[name]:g}" for name in over]
         if fault.expect == Expect.UNAFFECTED:
             over += (changed := self._changed())
             words = changed or ["every decision is as without it"]

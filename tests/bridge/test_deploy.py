@@ -347,3 +347,24 @@ def test_code_that_could_not_be_moved_does_not_link(
     monkeypatch.setattr(native, "_FLAGS", native._FLAGS + " -O0")
     with pytest.raises(CheckError, match="no absolute addresses"):
         native.build_module.__wrapped__(architecture)
+
+
+def test_watch_shows_what_main_prints_and_where_it_fails(boards, myoloop, tmp_path):
+    board = boards()
+    (tmp_path / "main.py").write_text(
+        "import machine, micropython, myoloop\n"
+        "micropython.kbd_intr(-1)\n"
+        "led, calls = machine.Pin(25, machine.Pin.OUT), []\n"
+        "def act(gesture, intensity):\n"
+        "    calls.append(led.on())\n"
+        "    print('level', led.value())\n"
+        "    if len(calls) > 3: servo.write(0)\n"
+        "myoloop.run(act)\n"
+    )
+    repl.run_mpremote(board.port, [("fs", "cp", "main.py", ":main.py")], tmp_path)
+    with Client(board.port, timeout_s=3) as client, pytest.raises(CheckError, match="at its REPL"):
+        client.info()
+    result = myoloop("board", "watch", "--port", board.port, "--restart", "--seconds", 90)
+    assert result.returncode == 1
+    assert "board: level 1" in result.stderr
+    assert "NameError: name 'servo' isn't defined" in result.stderr.splitlines()[-1]

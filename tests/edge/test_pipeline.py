@@ -126,5 +126,7 @@ def test_a_base_install_runs_on_tflite_runtime_and_numpy_1(myoloop, pi_python, s
     assert training.returncode == 2
     assert "pip install" in training.stderr
     assert "[host]" in training.stderr
-    assert "[board]" in on_pi("deploy", "--help").stderr
-    assert "[hil]" in on_pi("hil", "--help").stderr
+    for command, extra in (("deploy", "board"), ("hil", "hil"), ("serve", "host-lite")):
+        helped = on_pi(command, "--help")
+        assert (helped.returncode, f"\n  myoloop {command} " in helped.stdout) == (0, True)
+        assert f"[{extra}]" in helped.stderr

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 
+from myoloop_bridge.emulators import build_firmware
 from myoloop_edge import Recording
 from myoloop_edge.bundle import Bundle
 from myoloop_hil.plan import make_plan
@@ -179,3 +180,22 @@ def test_imports():
     assert loaded == {"myoloop_hil", "myoloop_hil.plugin"}
 """
     assert "1 passed" in run_pytest(tmp_path, source)
+
+
+def test_own_firmware_runs_under_qemu_and_a_stale_one_is_named(
+    myoloop, cortex_m, files, stored, tmp_path
+):
+    myoloop("export", files[0], "--c", tmp_path / "c")
+    options = ("--target", f"qemu:{build_firmware(tmp_path / 'c')}", "--seconds", 1)
+    result = myoloop("hil", *files, *options, "--budget", "instructions=250000")
+    assert "ok    instructions" in result.stdout
+    stale = myoloop("hil", stored / "tsd.bundle", files[1], *options)
+    assert stale.stderr.endswith("the target runs another model\n")
+    assert "export --c" in stale.stdout
+
+
+def test_what_is_given_but_not_used_is_told(myoloop, files, scenario):
+    own = scenario(f'bundle = "{files[0]}"\nseconds = 1\nbudgets = {{ recovery_ms = 600 }}')
+    result = myoloop("hil", "other.bundle", files[1], *own)
+    assert "warning: other.bundle is not tested" in result.stderr
+    assert "skip  recovery_ms" in result.stdout

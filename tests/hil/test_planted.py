@@ -140,7 +140,7 @@ def test_unmet_expectations_fail(hil, files, scenario):
             ]"""),
     )
     details = [one["detail"] for one in result["checks"].values() if one["status"] == "failed"]
-    causes = ["wrong_gestures may be 0", "stop_ms may be", "the stream broke", "recovery_ms may be"]
+    causes = ["wrong_gestures is 0", "stop_ms is", "the stream broke", "recovery_ms is"]
     assert [cause in detail for cause, detail in zip(causes, details, strict=True)] == [True] * 4
 
 

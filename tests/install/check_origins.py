@@ -74,4 +74,4 @@ def test_the_base_install_is_small_runs_a_bundle_and_says_how_to_grow(origins, s
     watch = [scripts / "myoloop", "board", "watch", "--help"]
     advice = subprocess.run(watch, capture_output=True, text=True).stderr.partition("; run ")[2]
     run("sh", "-c", advice, cwd=tmp_path)
-    run(*watch)
+    assert "--port" in run(*watch).partition("options:")[2]

@@ -38,7 +38,6 @@ def examples(tmp_path_factory):
         emg = monday.signal.emg[monday.label == index]
         np.savetxt(folder / f"libemg-folder/R_0_C_{index}.csv", emg, "%d", ",")
         np.savetxt(folder / f"monday/{name}_1.csv", emg, "%d", ",", header="Rate: 200 Hz")
-    np.savetxt(folder / "samples.csv", monday.signal.emg, "%d", ",")
     model = train([monday])
     for name in ("monday", "friday"):
         model.save(folder / f"{name}.model")

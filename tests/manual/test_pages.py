@@ -94,7 +94,7 @@ class Reader:
         elif line.startswith("myoloop "):
             self._command(line)
         else:
-            line = re.sub("^pytest", f"{shlex.quote(sys.executable)} -m pytest", line)
+            line = re.sub("^(?=pytest|mpremote)", f"{shlex.quote(sys.executable)} -m ", line)
             done = subprocess.run(["bash", "-c", line], capture_output=True, text=True)
             assert done.returncode == 0, (line, done.stdout, done.stderr)
 

@@ -16,7 +16,7 @@ from myoloop_edge import CheckError
 from myoloop_edge.processes import Server
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES, digest, pack
 from myoloop_edge.sync.enrolment import Enrolment
-from myoloop_host.server import fleet, guard
+from myoloop_host.server import certificates, fleet, guard
 
 
 def test_health_and_schema_need_no_token_and_every_other_route_does(ask):
@@ -171,5 +171,7 @@ def test_tls_with_a_self_signed_certificate(enrol, store, refused, tmp_path):
         replace(Enrolment.load(device.folder), certificate=None).save(device.folder)
         with pytest.raises(CheckError, match="certificate verify failed"):
             device.sync()
-        assert server.stop() == 0
-    assert server.err == []
+    assert (server.process.returncode, server.err) == (0, [])
+    assert certificates.doubt(certificate.decode(), server.url) is None
+    assert "not for localhost" in certificates.doubt(certificate.decode(), "https://localhost:1")
+    assert "does not use" in certificates.doubt(certificate.decode(), "http://127.0.0.1:1")

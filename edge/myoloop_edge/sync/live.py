@@ -173,6 +173,6 @@ class SyncedPipeline:
             if synced.refusal:
                 _log.warning(synced.refusal)
             if synced.chunks:
-                _log.info("synced %d chunks", synced.chunks)
+                _log.info("synced %d chunk%s", synced.chunks, "s" * (synced.chunks > 1))
             failures = failures + 1 if synced.recalibrating else 0
             wait_s = backoff_s(_SOON_S, failures - 1, self._every_s) if failures else self._every_s

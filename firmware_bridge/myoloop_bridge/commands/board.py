@@ -12,12 +12,16 @@ import sys
 import time
 
 from myoloop_bridge.client import Client
-from myoloop_bridge.protocol import BAUD, Decided, Info, Notice
+from myoloop_bridge.protocol import BAUD, Decided, Info, Notice, Stop
+from myoloop_bridge.repl import RESTART, SILENCE_S
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.decisions import ONE_Q15
+from myoloop_edge.errors import CheckError
 from myoloop_edge.health import Fault
+from myoloop_edge.notes import printable, to_stderr
 
+_STOP_S = 0.5
 _NOTICES: dict[int, str] = {
     Notice.LOST: "samples were lost",
     Notice.STALLED: "no samples arrive",
@@ -32,6 +36,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     watch.add_argument("--port", required=True, help="the board's serial port")
     watch.add_argument(
         "--baud", type=int, default=BAUD, metavar="N", help=f"of that port; default: {BAUD}"
+    )
+    watch.add_argument(
+        "--restart", action="store_true", help="first restart a MicroPython board, to see it start"
     )
 
     emulate = options.add_action(actions, _emulate)
@@ -50,24 +57,45 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _watch(args: argparse.Namespace) -> None:
-    """Print a line of JSON for each decision of a board, until Ctrl-C.
+    """Print a line of JSON for each decision of a board, and on stderr what it prints.
 
     example:
       myoloop board watch --port /dev/ttyACM0 --seconds 10
     """
     with Client(args.port, args.baud, timeout_s=10) as client:
-        info = client.info()
-        print(
-            f"Model {info.model:08x}: {info.channels} channels at {info.rate_mhz / 1000:g} Hz",
-            file=sys.stderr,
+        if args.restart:
+            client.send(Stop())
+            time.sleep(_STOP_S)
+            client.write(RESTART)
+        info = _greeting(client) if args.restart else client.info()
+        to_stderr(
+            f"Model {info.model:08x}: {info.channels} channels at {info.rate_mhz / 1000:g} Hz"
         )
+        client.echo_to(_show)
         deadline = time.monotonic() + (args.seconds or math.inf)
         while time.monotonic() < deadline:
-            for message in client.read(0.1):
+            if not (messages := client.read(0.5)) and client.traceback:
+                raise CheckError(f"the board has stopped{client.last_words}")
+            for message in messages:
                 if isinstance(message, Info):
                     info = message
                 elif isinstance(message, Decided):
                     print(json.dumps(_describe(message, info)), flush=True)
+
+
+def _greeting(client: Client) -> Info:
+    """Listens only, as a board that has fallen to its REPL would take a question for code."""
+    deadline = time.monotonic() + SILENCE_S
+    while time.monotonic() < deadline and not client.traceback:
+        for message in client.read(0.1):
+            if isinstance(message, Info):
+                return message
+    raise CheckError(f"main.py did not start Myoloop{client.last_words}")
+
+
+def _show(text: bytes) -> None:
+    for line in filter(None, text.decode(errors="replace").splitlines()):
+        to_stderr(f"board: {printable(line)}")
 
 
 def _describe(decided: Decided, info: Info) -> dict[str, object]:

@@ -18,6 +18,7 @@ from pathlib import Path
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import interruptible
 from myoloop_edge.errors import InputError
+from myoloop_edge.notes import to_stderr
 from myoloop_hil.budgets import parse_budgets
 from myoloop_hil.commands import reporting
 from myoloop_hil.harness import Harness
@@ -63,6 +64,10 @@ def run(args: argparse.Namespace) -> None:
             results.append(result)
             lines = result.lines(with_metrics=len(scenarios) == 1)
             print(*lines, sep="\n", file=sys.stderr if args.json else sys.stdout, flush=True)
+    if args.bundle and all(one.bundle or one.calibration for one in scenarios):
+        to_stderr(f"warning: {args.bundle} is not tested, as each scenario has a model of its own")
+    if args.recording and all(one.recordings for one in scenarios):
+        to_stderr(f"warning: {args.recording} is not used, as each scenario has its own recordings")
     reporting.report(args, results)
 
 

@@ -13,9 +13,10 @@ from pathlib import Path
 from myoloop_edge.commands import options
 from myoloop_edge.errors import InputError
 from myoloop_edge.files import check_output
+from myoloop_edge.notes import to_stderr
 from myoloop_host.commands import host_options
 from myoloop_host.model import Model
-from myoloop_host.server import fleet, overview, privacy
+from myoloop_host.server import certificates, fleet, overview, privacy
 from myoloop_host.server.serving import DEFAULT_PORT
 from myoloop_host.server.store import Store
 
@@ -86,7 +87,13 @@ def _enrol(args: argparse.Namespace) -> str:
             certificate=certificate,
             insecure=args.insecure,
         )
-    return f"Wrote {args.output}, which syncs with {args.url}. Move it to the device; it is secret."
+        version = store.named(args.name)["released"]
+    if certificate and (doubt := certificates.doubt(certificate, args.url)):
+        to_stderr(f"warning: {doubt}")
+    return (
+        f"Wrote {args.output}, which gets version {version} from {args.url}. "
+        "Move it to the device; it is secret."
+    )
 
 
 def _revoke(args: argparse.Namespace) -> str:
@@ -125,8 +132,10 @@ def _publish(args: argparse.Namespace) -> str:
 def _pin(args: argparse.Namespace) -> str:
     """Release this version to a device, and stop recalibrating it."""
     with Store(args.data) as store:
-        fleet.pin(store, store.named(args.name)["id"], args.version)
-    return f"{args.name} is pinned to version {args.version}, from its next sync."
+        device = store.named(args.name)
+        fleet.pin(store, device["id"], args.version)
+    when = "once `myoloop sync --unhold` ends its hold" if device["held"] else "from its next sync"
+    return f"{args.name} is pinned to version {args.version}, {when}."
 
 
 def _unpin(args: argparse.Namespace) -> str:

@@ -1,6 +1,5 @@
 """What operators do: enrol devices, give out and revoke tokens, and choose versions."""
 
-import re
 import secrets
 import time
 from dataclasses import dataclass
@@ -12,10 +11,9 @@ from myoloop_edge.sync import enrolment
 from myoloop_edge.sync.chunk import MAX_COUNT, digest
 from myoloop_edge.sync.durable import make_folder
 from myoloop_host.model import Model
+from myoloop_host.server import certificates
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store, UnknownError
-
-_CERTIFICATES = re.compile("-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,8 @@ def enrol(
     insecure: bool = False,
 ) -> None:
     """Add a device, or give a revoked one a new token, and write the folder that it needs."""
-    if certificate is not None:  # A PEM file may also hold the private key, which stays here.
-        certificate = "\n".join(_CERTIFICATES.findall(certificate))
+    if certificate is not None:
+        certificate = certificates.public_part(certificate)
     if (folder / enrolment.FILE_NAME).exists():
         raise InputError(f"{folder} already belongs to a device")
     with store.transaction():

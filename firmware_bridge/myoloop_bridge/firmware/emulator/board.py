@@ -71,9 +71,24 @@ class Time:
 
 class Machine:
     class Pin:
-        def __init__(self, name: int | str) -> None:
+        """It remembers its level, and drives nothing."""
+
+        IN, OUT, PULL_UP, PULL_DOWN = 0, 1, 1, 2
+
+        def __init__(self, name: int | str, mode: int = -1, pull: int = -1, value: int = 0) -> None:
             if name not in range(64):
                 raise ValueError("invalid pin")
+            self.level = value
+
+        def value(self, level: object = None) -> int:
+            self.level = self.level if level is None else int(bool(level))
+            return self.level
+
+        def on(self) -> None:
+            self.level = 1
+
+        def off(self) -> None:
+            self.level = 0
 
     class UART:
         def __init__(self, port: int, baud: int, **settings: object) -> None:

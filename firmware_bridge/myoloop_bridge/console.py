@@ -1,0 +1,27 @@
+"""What a board prints between its frames: its own lines, a traceback, or its REPL's echo."""
+
+import re
+
+from myoloop_edge.notes import printable
+
+_KEPT_CHARACTERS = 300
+# The REPL also raises errors at the frames that a host sends it. Those have only <stdin> to name.
+_TRACEBACK = re.compile(
+    r'Traceback \(most recent call last\):\s+(?:File "<stdin>".*\s+)*'
+    r'(?:File "(?!<stdin>).*\s+)+\w.*\n'
+)
+
+
+def find_traceback(text: str) -> str | None:
+    found = _TRACEBACK.search(text)
+    return found and printable(" ".join(found[0].split()))
+
+
+def last_words(text: str, traceback: str | None) -> str:
+    """The end of a message about a board that has stopped answering."""
+    if traceback:
+        return f"; its last output was: {traceback}"
+    if ">>> " in text or "\x1b[" in text:
+        return "; it is at its REPL: deploy to it, or see `myoloop board watch --restart`"
+    said = printable(" ".join(text.split()))[-_KEPT_CHARACTERS:]
+    return f"; its last output was: {said}" if said else ""
