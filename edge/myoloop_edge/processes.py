@@ -113,11 +113,8 @@ class Command:
 
         return wait_for(while_running, what)
 
-    def has_logged(self, words: str, since: int = 0) -> bool:
-        return any(words in line for line in self.err[since:])
-
     def until_logged(self, words: str, since: int = 0) -> None:
-        self.until(lambda: self.has_logged(words, since), f"the log {words!r}")
+        self.until(lambda: any(words in line for line in self.err[since:]), f"the log {words!r}")
 
 
 class Server(Command):

@@ -1,9 +1,11 @@
 """The whole loop, once, between a real server and a real edge process on loopback."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +19,7 @@ from myoloop_edge.simulator import Wearing
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.slots import Slots
 from myoloop_host.evaluation import Evaluation, evaluate
+from myoloop_host.model import Model
 from myoloop_host.report import write_report
 from myoloop_host.server import fleet, overview
 from myoloop_host.server.store import Store
@@ -27,6 +30,7 @@ from myoloop_host.training import train
 _ENOUGH_S = 5
 _SPEED, _SYNC_EVERY_S = 10, 2
 _FIRST, _RECALIBRATED = 1, 2
+_SWITCHED = re.compile(r"running version (?!1$)")
 
 
 @dataclass(frozen=True)
@@ -82,26 +86,7 @@ def run_demo(
     model = train([story.calibration], features=features, network=network, seed=seed)
     model.settings.check(story.unlabelled, "the later wearing")
     model.settings.check(story.test.signal, "its test part")
-    with tempfile.TemporaryDirectory(dir=folder) as name:
-        data, device, worn = (Path(name, one) for one in ("server", "device", "worn.npz"))
-        Recording(story.unlabelled).save(worn)
-        options = ["--enough", _ENOUGH_S, "--jobs", 1, *(["--method", method] if method else [])]
-        with Server(data, *options) as server, Store(data) as store:
-            say(f"Started a server at {server.url}, and enrolled a device with the int8 model")
-            fleet.enrol(store, "demo", fleet.Calibration.of(model), device, server.url)
-            own = store.named("demo")["id"]
-            edge = ("run", "--sync", device, "--source", f"file:{worn}", "--quiet")
-            _wear(edge, story.unlabelled, say)
-            say("The device uploads that signal, without labels")
-            reason = "too little of the signal shows movement; kept the old weights"
-            if sync_once(device).recalibrating or len(overview.versions(store, own)) > 1:
-                reason = _keep_deciding(edge, lambda: _verdict(store, own, device), say)
-            for when, number in (("before", _FIRST), ("after", _RECALIBRATED)):
-                number = number if store.bundle_sha256(own, number) else _FIRST
-                for kind in ("model", "bundle"):
-                    shutil.copyfile(
-                        store.files(own) / f"{number}.{kind}", folder / f"{when}.{kind}"
-                    )
+    reason = _close_the_loop(model, story.unlabelled, method, folder, say)
     before, after = (
         evaluate(folder / f"{when}.bundle", story.test) for when in ("before", "after")
     )
@@ -114,6 +99,36 @@ def run_demo(
     sections = {"Before recalibration": before, "After recalibration": after}
     write_report(folder / "report.html", "Myoloop demo", notes, sections)
     return Outcome(before, after, reason, folder / "report.html")
+
+
+def _close_the_loop(
+    model: Model, signal: Signal, method: str | None, folder: Path, say: Callable[[str], None]
+) -> str:
+    """Copies the server's first two versions to `folder`, and returns its verdict in words."""
+    options = ["--enough", _ENOUGH_S, "--jobs", 1, *(["--method", method] if method else [])]
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(dir=folder))
+        data, device, worn = (Path(scratch, name) for name in ("server", "device", "worn.npz"))
+        server = stack.enter_context(Server(data, *options))
+        store = stack.enter_context(Store(data))
+        fleet.enrol(store, "demo", fleet.Calibration.of(model), device, server.url)
+        own = store.named("demo")["id"]
+        say(f"Started a server at {server.url}, and enrolled a device with the int8 model")
+
+        Recording(signal).save(worn)
+        edge = ("run", "--sync", device, "--source", f"file:{worn}", "--quiet")
+        _wear(edge, signal, say)
+        say("The device uploads that signal, without labels")
+        sync_once(device)
+        reason = "too little of the signal shows movement; kept the old weights"
+        if len(overview.versions(store, own)) > 1:
+            reason = _keep_deciding(edge, lambda: _verdict(store, own, device), say)
+
+        latest = _RECALIBRATED if store.bundle_sha256(own, _RECALIBRATED) else _FIRST
+        for kind in ("model", "bundle"):
+            for when, number in (("before", _FIRST), ("after", latest)):
+                shutil.copyfile(store.files(own) / f"{number}.{kind}", folder / f"{when}.{kind}")
+    return reason
 
 
 def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) -> None:
@@ -130,7 +145,8 @@ def _keep_deciding(
     say("The server recalibrates, while an edge process goes on deciding")
 
     def is_over() -> bool:
-        switched = running.has_logged(f"running version {_RECALIBRATED}")
+        # The signal that it plays meanwhile may earn a third version before the wearer rests.
+        switched = any(_SWITCHED.match(line) for line in running.err)
         return switched or verdict()[0] in ("kept", "failed")
 
     with Command(*edge, "--speed", _SPEED, "--sync-every", _SYNC_EVERY_S) as running:
