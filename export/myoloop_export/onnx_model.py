@@ -24,12 +24,12 @@ def write_onnx(graph: Graph) -> bytes:
             order = [0, 2, 3, 1] if planar else [0, 3, 1, 2]
             values, planar = writer.node("Transpose", [values], perm=order), not planar
         values = writer.linear(layer, values)
-        if layer.activated is not None:
-            values = writer.node(
-                "LeakyRelu", [writer.round(values, layer.linear)], alpha=LEAKY_SLOPE
-            )
-        if layer is not graph.layers[-1]:
-            values = writer.round(values, layer.output)
+        if layer.dilation:
+            values = writer.looked_up(layer, values)
+        elif layer.activated is not None:
+            rounded = writer.round(values, layer.linear)
+            values = writer.node("LeakyRelu", [rounded], alpha=LEAKY_SLOPE)
+            values = writer.round(values, layer.activated)
     logits = [values, *writer.scale(graph.layers[-1].output)]
     writer.nodes.append(helper.make_node("QuantizeLinear", logits, ["logits"]))
 
@@ -68,6 +68,18 @@ class _Writer:
         scale = self.scale(quantisation)
         quantised = self.node("QuantizeLinear", [values, *scale])
         return self.node("DequantizeLinear", [quantised, *scale])
+
+    def looked_up(self, layer: Layer, values: str) -> str:
+        """The activation from its table, as on the device.
+
+        A float leaky ReLU misses one value in 16 by a step, always the same way. A causal network
+        adds those misses up over time.
+        """
+        linear = self.node("QuantizeLinear", [values, *self.scale(layer.linear)])
+        indices = self.node("Cast", [linear], to=onnx.TensorProto.INT32)
+        table = self._constant(np.roll(layer.activation_table, 128))  # Negative ones count back.
+        activated = self.node("Gather", [table, indices])
+        return self.node("DequantizeLinear", [activated, *self.scale(layer.output)])
 
     def linear(self, layer: Layer, values: str) -> str:
         bias = self._dequantised(layer.bias, layer.weight_scales * np.float32(layer.input.scale))

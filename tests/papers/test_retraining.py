@@ -8,9 +8,11 @@ import torch
 
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.frontend import extract
+from myoloop_export.parity import run_onnx
 from myoloop_host import Model, evaluate, export, retrain, train
 from myoloop_host.architectures import architecture
 from myoloop_host.effort import effort
+from myoloop_host.exporting import make_bundle
 from myoloop_host.methods.dann import DomainHead
 from myoloop_host.methods.tadann import AdannLoss, Transfer
 from myoloop_host.retraining import EARLIER_WEARINGS
@@ -130,3 +132,10 @@ def test_a_tcn_is_exact_on_the_boards(
     record(1, 0.25).save(tmp_path / "worn.npz")
     result = myoloop("hil", tmp_path / "bundle", tmp_path / "worn.npz", "--target", target)
     assert "17 windows are bit-identical in features, logits and decisions" in result.stdout
+
+
+def test_a_tcns_onnx_does_not_drift_from_the_device(small, record):
+    model = small("tcn")
+    bundle = make_bundle(model)
+    inputs = bundle.scaling(extract(model.settings, record(1, 0.5).signal.emg).features_q16)
+    assert np.mean(run_onnx(bundle.onnx, bundle.graph, inputs) == bundle.graph.run(inputs)) > 0.9
