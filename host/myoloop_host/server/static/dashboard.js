@@ -152,7 +152,7 @@ function devicePage(device) {
     ["Stored signal", duration(device.stored_seconds)],
     ["Status", status(device)],
     ["Problem", device.problem],
-    ["To go on", device.held && "run `myoloop sync DIR --resume` on the device"],
+    ["To go on", device.held && "run `myoloop sync DIR --unhold` on the device"],
   ].filter(([, value]) => value);
   const electrodes = device.electrodes.map((state, index) =>
     state === "ok" ? tag(`${index + 1}`, "good") : tag(`${index + 1}: ${FAULTS[state] ?? state}`, "bad"));
