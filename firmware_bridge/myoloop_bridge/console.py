@@ -6,9 +6,10 @@ from myoloop_edge.notes import printable
 
 _KEPT_CHARACTERS = 300
 # The REPL also raises errors at the frames that a host sends it. Those have only <stdin> to name.
+# Output arrives in pieces, so a traceback counts only once its unindented last line is whole.
 _TRACEBACK = re.compile(
-    r'Traceback \(most recent call last\):\s+(?:File "<stdin>".*\s+)*'
-    r'(?:File "(?!<stdin>).*\s+)+\w.*\n'
+    r'Traceback \(most recent call last\):\s*\n(?: +File "<stdin>".*\n)*'
+    r'(?: +File "(?!<stdin>).*\n)+\w.*\n'
 )
 
 

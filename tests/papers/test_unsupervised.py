@@ -77,7 +77,7 @@ def test_one_window_is_refused(small, later):
 
 def test_dann_hides_the_domain_from_its_head(domains, monkeypatch):
     def domain_loss():
-        loss = dann.train_dann(domains)
+        loss = dann.train_adversarially(domains, "", dann.DannLoss)
         loss.stack.train()
         return loss.domain_head(
             *(loss.stack.embed(p.draw()[0]) for p in (loss.source, loss.target))
@@ -106,7 +106,10 @@ def test_dropout_does_not_count_as_a_perturbation(domains, monkeypatch):
 
 def test_vada_smooths_the_network_more_than_dann(domains):
     with effort(0.3, 1):
-        stacks = vada.train_vada(domains), dann.train_dann(domains).stack
+        stacks = (
+            vada.train_vada(domains),
+            dann.train_adversarially(domains, "", dann.DannLoss).stack,
+        )
     inputs, _ = domains.source().sample()
     smooth, plain = (vada.virtual_adversarial_loss(one, inputs) for one in stacks)
     assert smooth < plain
