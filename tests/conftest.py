@@ -15,6 +15,7 @@ from myoloop_edge.simulator import Wearing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Some tests import onnxruntime themselves.
 
 
 @pytest.hookimpl(wrapper=True)
