@@ -10,11 +10,14 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
+from myoloop_host.adaptation import DEFAULT_METHOD, METHODS
 from myoloop_host.cluster import check_scheduler, connect
 from myoloop_host.server.recalibration import Verdict
 
 JOB_TIMEOUT_S = 1800
 _MAX_TMPDIR_BYTES = 64  # A fork server's socket lies there, and its whole path may have 107.
+# A job would import these on first use, which costs it more than the recalibration itself.
+_PRELOADED = [__name__, METHODS[DEFAULT_METHOD], "myoloop_export.build"]
 
 Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], Verdict]
 
@@ -27,7 +30,7 @@ def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> Verdict:
     """A crash or a leak ends with the process, and touches no other job."""
     forks = sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _MAX_TMPDIR_BYTES
     context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
-    context.set_forkserver_preload([__name__])
+    context.set_forkserver_preload(_PRELOADED)
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_work, args=(theirs, work, model, chunks), daemon=True)
     with ours:
