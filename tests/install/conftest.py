@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from myoloop_host.demo import Story
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -40,9 +42,11 @@ def works(micropython, cortex_m, tmp_path):
         assert "C core" in myoloop("inspect", bundle)
         assert "Deployed model" in myoloop("deploy", bundle, "--port", "emulator")
         myoloop("record", "--source", "sim", "--speed", "max", "--repetitions", "1", "-o", "a.npz")
+        # What `record` makes varies with timing, and is not the wearing that this bundle fits.
+        Story.simulated().test.save(tmp_path / "later.npz")
         for target in ("qemu", "micropython"):
             arguments = ["--scenario", "standard/mains-hum", "--report", "hil.html"]
-            output = myoloop("hil", bundle, "a.npz", "--target", target, *arguments)
+            output = myoloop("hil", bundle, "later.npz", "--target", target, *arguments)
             assert output.endswith("1 passed, 0 failed, 0 skipped\n")
 
     return check
