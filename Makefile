@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-CORE := setup.py $(wildcard edge/myoloop_edge/core/*.c edge/myoloop_edge/core/c/*)
+CORE := setup.py $(wildcard edge/myoloop_edge/inference/core/*.c edge/myoloop_edge/inference/core/c/*)
 
 # The tests also run the edge as a 32-bit Pi has it. tflite-runtime exists for Linux and Python 3.11.
 PI_VENV := $(shell $(PYTHON) -c "import sys; print('$(VENV)-pi/installed' * (sys.platform == 'linux' and sys.version_info < (3, 12)))")

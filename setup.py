@@ -5,12 +5,12 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
-CORE = Path("edge/myoloop_edge/core")
+CORE = Path("edge/myoloop_edge/inference/core")
 
 setup(
     ext_modules=[
         Extension(
-            "myoloop_edge.core._core",
+            "myoloop_edge.inference.core._core",
             sources=[(CORE / "extension.c").as_posix()],
             depends=[path.as_posix() for path in sorted(CORE.glob("c/*"))],
             extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-fvisibility=hidden"],

@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
-from myoloop_edge.labels import runs
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.inference.labels import runs
 from myoloop_host import adapt, train
-from myoloop_host.methods.align.holds import moments
+from myoloop_host.adaptation.align.holds import moments
 
 TITLES = {
     "shift": "Band turned",

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from myoloop_edge.cli import main
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.commands.cli import main
+from myoloop_edge.data.simulator import Wearing
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -112,7 +112,7 @@ def pi_python():
 @pytest.fixture(scope="session")
 def random_network():
     """A function that makes a small quantised network of random shape, and inputs for it."""
-    from myoloop_edge.graph import output_shape
+    from myoloop_edge.inference.graph import output_shape
     from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
     from myoloop_export.quantise import quantise
 

@@ -9,7 +9,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from myoloop_edge.cli import COMMANDS, command_parser
+from myoloop_edge.commands.cli import COMMANDS, command_parser
 
 PACKAGES = ("myoloop_edge", "myoloop_host", "myoloop_bridge")
 

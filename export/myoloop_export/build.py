@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle, SelfTest
-from myoloop_edge.decisions import DecisionRule
-from myoloop_edge.engines import with_self_test
-from myoloop_edge.health import Watch
-from myoloop_edge.settings import FeatureSettings
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.dsp.health import Watch
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.bundle import Bundle, SelfTest
+from myoloop_edge.inference.decisions import DecisionRule
+from myoloop_edge.inference.engines import with_self_test
+from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_export.network import FloatNetwork
 from myoloop_export.onnx_model import write_onnx

@@ -6,10 +6,10 @@ from math import prod
 
 import numpy as np
 
-from myoloop_edge.archive import Archive
-from myoloop_edge.arrays import Array
-from myoloop_edge.features.base import FEATURE_BITS
-from myoloop_edge.graph import LEAKY_SLOPE, contract, output_shape
+from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.inference.graph import LEAKY_SLOPE, contract, output_shape
+from myoloop_edge.util.archive import Archive
+from myoloop_edge.util.arrays import Array
 
 BATCH_NORM_EPS = 1e-3
 INPUT_LIMIT = 6.0

@@ -9,8 +9,8 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.inference.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.util.arrays import Array
 
 _OPSET, _IR_VERSION = 13, 7
 

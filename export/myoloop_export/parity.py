@@ -6,10 +6,10 @@ from math import prod
 import numpy as np
 import onnxruntime
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import CheckError
-from myoloop_edge.graph import Graph
-from myoloop_edge.litert import Interpreter
+from myoloop_edge.inference.graph import Graph
+from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
 from myoloop_export.network import batches, softmax
 
 LOGIT_TOLERANCE = 4

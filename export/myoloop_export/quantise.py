@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import InputScaling
-from myoloop_edge.errors import CheckError
-from myoloop_edge.features.base import FEATURE_BITS
-from myoloop_edge.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.inference.bundle import InputScaling
+from myoloop_edge.inference.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
 from myoloop_export.network import INPUT_LIMIT, FloatLayer, FloatNetwork
 
 # A later wearing drives the network harder than the signal that it was calibrated on.

@@ -7,8 +7,8 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.inference.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
+from myoloop_edge.util.arrays import Array
 
 _OPERATOR_VERSIONS = {"CONV_2D": 3, "FULLY_CONNECTED": 4, "LEAKY_RELU": 2, "PAD": 2}
 

@@ -7,8 +7,8 @@ from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import QemuBoard
 from myoloop_bridge.protocol import Option
 from myoloop_bridge.toolchain import run_tool
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.util.arrays import Array
 
 _PIECES, _HOPS_A_PIECE = 12, 4
 

@@ -11,10 +11,10 @@ from string import Template
 import numpy as np
 
 from myoloop_bridge.toolchain import FIRMWARE, library_sources
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.core.image import bundle_image, feature_image, memory_bytes
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import PathLike
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.core.image import bundle_image, feature_image, memory_bytes
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import PathLike
 
 LIBRARY = "myoloop"
 

@@ -11,8 +11,8 @@ import serial
 
 from myoloop_bridge import console, protocol
 from myoloop_bridge.protocol import Ask, Configure, Decided, Info, Message, Ping, Pong
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError, InputError
 
 _POLL_S = 0.005
 _RETRY_S = 0.5

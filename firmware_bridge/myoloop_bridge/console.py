@@ -2,7 +2,7 @@
 
 import re
 
-from myoloop_edge.notes import printable
+from myoloop_edge.util.log import printable
 
 _KEPT_CHARACTERS = 300
 # The REPL also raises errors at the frames that a host sends it. Those have only <stdin> to name.

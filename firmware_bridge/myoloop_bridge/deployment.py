@@ -13,10 +13,10 @@ from myoloop_bridge import native, repl
 from myoloop_bridge.protocol import Info, model_id
 from myoloop_bridge.signals import HOST, Wiring, check_signal, describe_signal, parse_signal
 from myoloop_bridge.toolchain import FIRMWARE
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.core.image import bundle_image, memory_bytes
-from myoloop_edge.errors import CheckError, InputError, MyoloopError
-from myoloop_edge.files import PathLike, check_version
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.core.image import bundle_image, memory_bytes
+from myoloop_edge.util.errors import CheckError, InputError, MyoloopError
+from myoloop_edge.util.files import PathLike, check_version
 
 SLOT_FORMAT = 1
 

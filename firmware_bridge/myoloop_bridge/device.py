@@ -12,8 +12,8 @@ from pathlib import Path
 
 from myoloop_bridge import protocol
 from myoloop_bridge.protocol import COUNTER_SPAN, Decided, Message, Notice, Option, Samples
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import open_engine
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import open_engine
 
 _TICK_S = 0.01
 

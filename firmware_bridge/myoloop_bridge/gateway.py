@@ -9,11 +9,11 @@ from pathlib import Path
 from myoloop_bridge.deployment import deploy
 from myoloop_bridge.protocol import model_id
 from myoloop_bridge.source import SerialSource
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.errors import InputError, MyoloopError
+from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.sync.connection import backoff_s
 from myoloop_edge.sync.slots import Slots
+from myoloop_edge.util.errors import InputError, MyoloopError
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 60, 3600
 _PROBLEM = "the board did not take version"

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from myoloop_bridge.toolchain import FIRMWARE, library_sources, run_tool
-from myoloop_edge.errors import InputError
+from myoloop_edge.util.errors import InputError
 
 MODULE = "myoloop_core"
 

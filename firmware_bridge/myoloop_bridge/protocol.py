@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 import numpy as np
 from cobs import cobs
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.core.image import bundle_image
-from myoloop_edge.decisions import NO_GESTURE
-from myoloop_edge.errors import InputError
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.core.image import bundle_image
+from myoloop_edge.inference.decisions import NO_GESTURE
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 VERSION = 1
 BAUD = 460800

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import Info, Stop
-from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.util.errors import CheckError, InputError
 
 SILENCE_S = 20.0
 """For how long a board may show no progress."""

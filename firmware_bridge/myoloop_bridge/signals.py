@@ -3,9 +3,9 @@
 import re
 from typing import Any
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.settings import RATE_TOLERANCE, FeatureSettings
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.dsp.settings import RATE_TOLERANCE, FeatureSettings
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 Wiring = dict[str, Any]
 """The `kind` of input, and the `settings` that myoloop_firmware.py opens it with."""

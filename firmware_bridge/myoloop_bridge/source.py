@@ -7,10 +7,10 @@ from contextlib import suppress
 from myoloop_bridge import protocol
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import Configure, Info, Option, Samples
-from myoloop_edge.errors import InputError
-from myoloop_edge.hints import Hints
+from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 _OPEN_TIMEOUT_S = 3.0
 _ASK_AGAIN_S = 0.25
@@ -76,7 +76,7 @@ def _kind(frame: Samples) -> tuple[int, int]:
     return frame.emg.shape[1], frame.rate_mhz
 
 
-def make(argument: str, hints: Hints) -> SerialSource:
+def make(argument: str, overrides: Overrides) -> SerialSource:
     port, options = split_options(argument, baud=str(protocol.BAUD))
     if not port:
         raise InputError("name the port, as in serial:/dev/ttyACM0")

@@ -5,8 +5,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from myoloop_edge.core import SOURCE_FOLDER
-from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.inference.core import SOURCE_FOLDER
+from myoloop_edge.util.errors import CheckError, InputError
 
 FIRMWARE = Path(__file__).parent / "firmware"
 

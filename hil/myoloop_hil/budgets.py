@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoloop_bridge.protocol import COUNTER_SPAN, Notice, WorkUnit
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.decisions import NO_GESTURE
-from myoloop_edge.gestures import find_rest
-from myoloop_edge.labels import false_activations, labels_at
-from myoloop_edge.recording import UNLABELLED
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.recording import UNLABELLED
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import NO_GESTURE
+from myoloop_edge.inference.labels import false_activations, labels_at
+from myoloop_edge.util.arrays import Array
 from myoloop_hil.player import Log
 from myoloop_hil.reference import place
 from myoloop_hil.results import Check, figure

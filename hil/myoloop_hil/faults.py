@@ -7,11 +7,11 @@ from enum import StrEnum
 import numpy as np
 
 from myoloop_bridge.protocol import STALL_MS
-from myoloop_edge.armband import MAX_CHANNELS
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
-from myoloop_edge.recording import Signal
-from myoloop_edge.settings import RATE_TOLERANCE
+from myoloop_edge.data.armband import MAX_CHANNELS
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.dsp.settings import RATE_TOLERANCE
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 from myoloop_hil.tables import Table
 
 MAX_SECONDS = 1e6
@@ -49,7 +49,7 @@ KINDS: dict[str, dict[str, tuple[float, float, float]]] = {
 
 
 @dataclass(frozen=True)
-class Fault:
+class InjectedFault:
     kind: str
     at_s: float
     for_s: float
@@ -57,7 +57,7 @@ class Fault:
     expect: Expect
 
     @staticmethod
-    def parse(table: Table) -> "Fault":
+    def parse(table: Table) -> "InjectedFault":
         kind = table.choice("kind", KINDS)
         at_s = table.number("at_s", 0.5, MAX_SECONDS)
         for_s = table.number("for_s", 0.001, MAX_SECONDS, 1.0)
@@ -69,7 +69,7 @@ class Fault:
         }
         expect = table.choice("expect", list(map(str, Expect)), _usual(kind, settings))
         table.finish()
-        return Fault(kind, at_s, for_s, settings, Expect(expect))
+        return InjectedFault(kind, at_s, for_s, settings, Expect(expect))
 
     def __str__(self) -> str:
         return f"{self.kind} at {self.at_s:g} s"
@@ -94,7 +94,7 @@ def _usual(kind: str, settings: Mapping[str, float]) -> Expect:
     return Expect.RECOVERS if kind == "turn" else Expect.NO_DECISION
 
 
-def check_faults(faults: Sequence[Fault], signal: Signal) -> None:
+def check_faults(faults: Sequence[InjectedFault], signal: Signal) -> None:
     """Refuse faults that this signal cannot take, or whose outcome could not be told apart."""
     limits = [(one.at_s, "the next begins") for one in faults[1:]]
     limits.append((signal.seconds, "the recording ends"))
@@ -107,7 +107,7 @@ def check_faults(faults: Sequence[Fault], signal: Signal) -> None:
             raise InputError(f"the fault {fault} names a channel past the {signal.channels}")
 
 
-def spoil(signal: Signal, faults: Sequence[Fault], random: np.random.Generator) -> Array:
+def spoil(signal: Signal, faults: Sequence[InjectedFault], random: np.random.Generator) -> Array:
     """The signal's counts with the electrodes' faults in them."""
     emg = signal.emg.copy()
     for fault in faults:

@@ -7,11 +7,11 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.decisions import ONE_Q15, softmax_table_q15, top_and_confidence_q15
-from myoloop_edge.errors import InputError
-from myoloop_edge.readers.dialect import open_text, readable
-from myoloop_edge.spreadsheet import as_text
+from myoloop_edge.formats.dialect import open_text, readable
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import ONE_Q15, softmax_table_q15, top_and_confidence_q15
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.spreadsheet import as_text
 from myoloop_hil.player import Heard
 from myoloop_hil.reference import place
 from myoloop_hil.results import Check

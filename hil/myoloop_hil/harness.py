@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager
 from importlib.util import find_spec
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.readers import read
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.formats import read
+from myoloop_edge.util.errors import InputError
 from myoloop_hil.materials import CALIBRATION, Materials
 from myoloop_hil.replay import Replay
 from myoloop_hil.results import Check, Result

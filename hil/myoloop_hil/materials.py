@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.errors import InputError
-from myoloop_edge.labels import sample_labels
-from myoloop_edge.processes import run_command
-from myoloop_edge.recording import Recording, Signal
-from myoloop_edge.simulator import GESTURES
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.data.simulator import GESTURES
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.labels import sample_labels
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.processes import run_command
 from myoloop_hil.scenario import Material, Simulated
 from myoloop_hil.targets import BundleFile
 

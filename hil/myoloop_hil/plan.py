@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from myoloop_bridge.protocol import COUNTER_SPAN, Samples, encode, sample_frames
-from myoloop_edge.arrays import Array
-from myoloop_edge.recording import Signal
-from myoloop_hil.faults import OUTAGES, Fault, check_faults, is_tolerated_skew, spoil
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.util.arrays import Array
+from myoloop_hil.faults import OUTAGES, InjectedFault, check_faults, is_tolerated_skew, spoil
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Step:
     """Whether the target gets the samples."""
     usable: bool = True
     """False if the frame states a rate that the target must refuse."""
-    outage: Fault | None = None
+    outage: InjectedFault | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Plan:
     clean: Signal
     emg: Array
     """As sent, with the electrodes' faults."""
-    faults: Sequence[Fault]
+    faults: Sequence[InjectedFault]
     first_counter: int
     clock_s: Array
     """When the armband has taken 0, 1, 2, ... samples."""
@@ -43,7 +43,9 @@ class Plan:
         return (counter - self.first_counter) % COUNTER_SPAN
 
 
-def make_plan(signal: Signal, faults: Sequence[Fault], frame_samples: int, seed: int) -> Plan:
+def make_plan(
+    signal: Signal, faults: Sequence[InjectedFault], frame_samples: int, seed: int
+) -> Plan:
     check_faults(faults, signal)
     random, rate_hz = np.random.default_rng(seed), signal.rate_hz
     emg = spoil(signal, faults, random)
@@ -69,7 +71,7 @@ def make_plan(signal: Signal, faults: Sequence[Fault], frame_samples: int, seed:
 def _disturb(
     step: Step,
     frame: Samples,
-    fault: Fault,
+    fault: InjectedFault,
     begin_s: float,
     end_s: float,
     *,

@@ -23,9 +23,9 @@ from myoloop_bridge.protocol import (
     Samples,
     encode,
 )
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import CheckError
-from myoloop_hil.faults import Fault
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
+from myoloop_hil.faults import InjectedFault
 from myoloop_hil.plan import Plan, Step
 from myoloop_hil.targets import Target
 
@@ -138,7 +138,7 @@ class Player:
         )
         self._configure()
 
-    def _begin(self, fault: Fault, step: Step) -> None:
+    def _begin(self, fault: InjectedFault, step: Step) -> None:
         self._settle()
         self._client.close()
         if fault.kind == "reset":
@@ -148,7 +148,7 @@ class Player:
             self._target.cut_update(int(random.integers(_CUT_WRITES)))
             self._zero = time.monotonic() - step.due_s  # The fault begins with the cut.
 
-    def _end(self, fault: Fault) -> None:
+    def _end(self, fault: InjectedFault) -> None:
         if fault.kind != "unplug":
             self._target.power(True)
         started = time.monotonic()

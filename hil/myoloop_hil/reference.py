@@ -7,11 +7,11 @@ from itertools import pairwise, zip_longest
 import numpy as np
 
 from myoloop_bridge.protocol import Decided, Notice
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.decisions import NO_GESTURE, Outcome
-from myoloop_edge.engines import NumpyEngine, Trace
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import NO_GESTURE, Outcome
+from myoloop_edge.inference.engines import NumpyEngine, Trace
+from myoloop_edge.util.arrays import Array
 from myoloop_hil.plan import Plan
 from myoloop_hil.player import Heard, Log
 from myoloop_hil.results import Check

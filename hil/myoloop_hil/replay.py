@@ -4,7 +4,7 @@ import time
 from dataclasses import dataclass, replace
 
 from myoloop_bridge.protocol import Info, Option, model_id
-from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.util.errors import CheckError, InputError
 from myoloop_hil.budgets import FAULT_BUDGETS, NEED_LABELS, check_budgets, measure
 from myoloop_hil.golden import Row, compare_golden, read_golden
 from myoloop_hil.materials import Take

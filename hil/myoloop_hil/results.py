@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Literal
 from xml.etree import ElementTree
 
-from myoloop_edge.notes import printable
+from myoloop_edge.util.log import printable
 
 if TYPE_CHECKING:
     from myoloop_hil.timeline import Timeline

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_version
-from myoloop_edge.readers.dialect import open_text
-from myoloop_edge.recording import Recording
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.formats.dialect import open_text
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_version
 from myoloop_hil.budgets import parse_budgets
-from myoloop_hil.faults import MAX_SECONDS, Fault
+from myoloop_hil.faults import MAX_SECONDS, InjectedFault
 from myoloop_hil.tables import Table
 
 FORMAT_VERSION = 1
@@ -56,7 +56,7 @@ class Scenario:
     seed: int
     budgets: Mapping[str, Mapping[str, float]]
     """For each kind of target."""
-    faults: tuple[Fault, ...]
+    faults: tuple[InjectedFault, ...]
     recalibration: Recalibration | None
 
     @property
@@ -97,7 +97,7 @@ def parse_scenario(values: Mapping[str, object], name: str, folder: Path) -> Sce
     table = Table(values)
     check_version("scenario", table.get("format", 1), FORMAT_VERSION)
     faults = [
-        Fault.parse(Table(one, f"fault {number}"))
+        InjectedFault.parse(Table(one, f"fault {number}"))
         for number, one in enumerate(table.items("faults"), 1)
     ]
     scenario = Scenario(

@@ -8,11 +8,11 @@ import numpy as np
 
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import COUNTER_SPAN, Decided, Option, encode, sample_frames
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import NumpyEngine
-from myoloop_edge.errors import CheckError
-from myoloop_edge.litert import Interpreter
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import NumpyEngine
+from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
 from myoloop_hil.reference import outcome_of
 from myoloop_hil.results import Check, Result
 from myoloop_hil.targets import BundleFile, Local, Target

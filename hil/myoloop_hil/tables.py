@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from myoloop_edge.errors import InputError
+from myoloop_edge.util.errors import InputError
 
 
 class Table:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 from myoloop_bridge import deploy
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import BAUD
-from myoloop_edge import core
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import open_engine
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.processes import Command
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.inference import core
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.util.errors import CheckError, InputError
+from myoloop_edge.util.key_values import split_options, whole
+from myoloop_edge.util.processes import Command
 
 if TYPE_CHECKING:
     from myoloop_bridge.emulators import MicroPythonBoard

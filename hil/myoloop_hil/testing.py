@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from myoloop_edge.files import PathLike
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.util.files import PathLike
 from myoloop_hil.harness import Harness, NothingToRun
 from myoloop_hil.results import Result
 from myoloop_hil.scenario import find_scenarios, parse_scenario

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.labels import runs
-from myoloop_edge.pages import colours, render, time_ticks
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.labels import runs
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.html import colours, render, time_ticks
 from myoloop_hil.plan import Plan
 from myoloop_hil.player import Log
 from myoloop_hil.results import Check, Result, figure, tally

@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.decisions import NO_GESTURE, Outcome
-from myoloop_edge.engines import NumpyEngine
-from myoloop_edge.litert import Interpreter
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import NO_GESTURE, Outcome
+from myoloop_edge.inference.engines import NumpyEngine
+from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.util.arrays import Array
 from myoloop_hil.budgets import FAULT_BUDGETS
-from myoloop_hil.faults import Expect, Fault
+from myoloop_hil.faults import Expect, InjectedFault
 from myoloop_hil.plan import Plan
 from myoloop_hil.player import Heard, Log
 from myoloop_hil.reference import place
@@ -41,7 +41,7 @@ class Undisturbed:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckResult:
     check: Check
     metrics: dict[str, float]
     """Those that the fault's expectation limits."""
@@ -49,7 +49,7 @@ class Verdict:
 
 def judge_faults(
     bundle: Bundle, plan: Plan, log: Log, clean: Undisturbed, budgets: Mapping[str, float]
-) -> Iterator[Verdict]:
+) -> Iterator[CheckResult]:
     spans = [fault.span(plan.clean.rate_hz) for fault in plan.faults]
     limits = [*(first for first, _ in spans[1:]), len(plan.emg)]
     for fault, (first, last), limit in zip(plan.faults, spans, limits, strict=False):
@@ -75,7 +75,7 @@ class _Episode:
         self._begin_s, self._end_s = float(plan.clock_s[first]), float(plan.clock_s[last])
         self._windows = {n: one for n, one in enumerate(log.windows) if first < one.end <= limit}
 
-    def judge(self, fault: Fault, budgets: Mapping[str, float]) -> Verdict:
+    def judge(self, fault: InjectedFault, budgets: Mapping[str, float]) -> CheckResult:
         wrong = [index for index, one in self._windows.items() if self._is_wrong(one)]
         recovery_ms = self._recovery_ms()
         metrics, window = {"recovery_ms": recovery_ms}, None
@@ -107,7 +107,9 @@ class _Episode:
         check = Check.of(
             str(fault), not over, f"{'; '.join(words)} (expected: {fault.expect})", window
         )
-        return Verdict(check, {name: one for name, one in metrics.items() if math.isfinite(one)})
+        return CheckResult(
+            check, {name: one for name, one in metrics.items() if math.isfinite(one)}
+        )
 
     def _is_wrong(self, one: Heard) -> bool:
         """Decided, though the clean signal shows that gesture in no window that has a vote."""
@@ -159,7 +161,7 @@ class _Episode:
         return []
 
 
-def worst(verdicts: Sequence[Verdict]) -> dict[str, float]:
+def worst(verdicts: Sequence[CheckResult]) -> dict[str, float]:
     return {
         name: max(values)
         for name in FAULT_BUDGETS

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_bridge.protocol import Option
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.processes import Server, run_command
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError, InputError
+from myoloop_edge.util.processes import Server, run_command
 from myoloop_hil.materials import Materials
 from myoloop_hil.replay import Replay
 from myoloop_hil.results import Check, Result

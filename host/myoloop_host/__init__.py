@@ -1,13 +1,13 @@
 """Trains, recalibrates, exports and evaluates. The names below are public; submodules are not."""
 
-from myoloop_host.adaptation import Adaptation, adapt
-from myoloop_host.baselines import Baseline
-from myoloop_host.evaluation import Evaluation, evaluate
-from myoloop_host.exporting import export
-from myoloop_host.model import Model
-from myoloop_host.retraining import retrain
-from myoloop_host.training import train
-from myoloop_host.transferring import Transfer, transfer
+from myoloop_host.adaptation.adapt import Adaptation, adapt
+from myoloop_host.adaptation.retrain import retrain
+from myoloop_host.evaluation.baselines import Baseline
+from myoloop_host.evaluation.evaluate import Evaluation, evaluate
+from myoloop_host.model.exporting import export
+from myoloop_host.model.model import Model
+from myoloop_host.new_wearer.transfer import Transfer, transfer
+from myoloop_host.training.train import train
 
 __all__ = [
     "Adaptation",

@@ -11,20 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
-from myoloop_edge.errors import CheckError
-from myoloop_edge.files import PathLike
-from myoloop_edge.processes import Command, Server, run_command, wait_for
-from myoloop_edge.recording import Recording, Signal
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.slots import Slots
-from myoloop_host.evaluation import Evaluation, evaluate
-from myoloop_host.model import Model
-from myoloop_host.report import write_report
+from myoloop_edge.util.errors import CheckError
+from myoloop_edge.util.files import PathLike
+from myoloop_edge.util.processes import Command, Server, run_command, wait_for
+from myoloop_host.evaluation.evaluate import Evaluation, evaluate
+from myoloop_host.evaluation.report import write_report
+from myoloop_host.model.model import Model
 from myoloop_host.server import fleet, overview
 from myoloop_host.server.store import Store
-from myoloop_host.subjects import find_wearings
-from myoloop_host.training import train
+from myoloop_host.training.train import train
+from myoloop_host.util.subjects import find_wearings
 
 # The later wearing is all the signal that will come, so the server must not wait for more.
 _ENOUGH_S = 5

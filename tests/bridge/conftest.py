@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from myoloop_bridge.protocol import Decided
-from myoloop_edge.bundle import Bundle
+from myoloop_edge.inference.bundle import Bundle
 
 
 @pytest.fixture(scope="session")

@@ -24,8 +24,8 @@ from myoloop_bridge.protocol import (
     model_id,
     sample_frames,
 )
-from myoloop_edge.engines import open_engine
-from myoloop_edge.errors import CheckError, InputError
+from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.util.errors import CheckError, InputError
 
 NEAR_WRAP = 2**32 - 205
 

@@ -10,9 +10,9 @@ from myoloop_bridge.c_export import write_c
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import QemuBoard
 from myoloop_edge import Pipeline
-from myoloop_edge.errors import CheckError
-from myoloop_edge.frontend import extract
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.inference.frontend import extract
+from myoloop_edge.util.errors import CheckError
 
 TFLITE_USER = """
 #include <stdio.h>
@@ -110,7 +110,7 @@ def test_firmware_that_fails_its_self_test_says_so_and_decides_nothing(cortex_m,
 )
 def test_a_hop_keeps_to_its_budget_on_the_cortex_m4(cortex_m, shared, options, instructions):
     from myoloop_host import train
-    from myoloop_host.exporting import make_bundle
+    from myoloop_host.model.exporting import make_bundle
 
     fit, test = (Recording.load(shared / f"data/3dc/s01/01-{one}.npz") for one in ("fit", "test"))
     bundle = make_bundle(train([fit], **options))

@@ -17,11 +17,11 @@ from myoloop_bridge import deploy, deployment, native, repl
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import MicroPythonBoard
 from myoloop_bridge.protocol import Decided, Notice, Option, Samples, model_id
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import open_engine
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.hints import Hints
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import open_engine
 from myoloop_edge.sources import make_source
+from myoloop_edge.util.errors import CheckError, InputError
 
 
 @pytest.fixture(scope="module")
@@ -269,7 +269,7 @@ def test_the_source_reads_a_board_with_no_model_through_a_reset(boards, emg, mon
     board = boards()
     assert deploy(None, board.port).model == 0
     board.play(emg, 200, speed=2)
-    source, deadline = make_source(f"serial:{board.port}", Hints()), time.monotonic() + 90
+    source, deadline = make_source(f"serial:{board.port}", Overrides()), time.monotonic() + 90
     monkeypatch.setattr("myoloop_bridge.source._OPEN_TIMEOUT_S", 90)
     try:
         stream = source.open()

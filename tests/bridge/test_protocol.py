@@ -31,7 +31,7 @@ from myoloop_bridge.protocol import (
     sample_frames,
 )
 from myoloop_bridge.toolchain import library_sources
-from myoloop_edge.core.image import bundle_image
+from myoloop_edge.inference.core.image import bundle_image
 
 MESSAGES = [
     Samples(2**32 - 1, 1_000_000, np.array([[0, -1], [-32768, 32767]], np.int16)),

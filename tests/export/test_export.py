@@ -10,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myoloop_edge import CheckError
-from myoloop_edge.frontend import extract
-from myoloop_edge.litert import Interpreter
+from myoloop_edge.inference.frontend import extract
+from myoloop_edge.inference.litert import Interpreter
 from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
 from myoloop_export.onnx_model import write_onnx
 from myoloop_export.parity import LOGIT_TOLERANCE, check_runtimes, run_onnx, run_tflite_micro
 from myoloop_export.quantise import quantise
 from myoloop_export.tflite import write_tflite
-from myoloop_host.exporting import make_bundle
+from myoloop_host.model.exporting import make_bundle
 
 
 @pytest.fixture(scope="module", params=["tsd", "spectrogram"])

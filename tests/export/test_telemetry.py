@@ -11,7 +11,7 @@ def hook(event, arguments):
         assert os.environ.get("ORT_DISABLE_TELEMETRY") == "1", "telemetry would be on"
 
 sys.addaudithook(hook)
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
 from myoloop_host import export, train
 
 export(train([Wearing().record(3, 2.0)]), "hand.bundle")

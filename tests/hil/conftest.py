@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from myoloop_bridge.emulators.relay import EmulatedBoard
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
 from myoloop_host import export
 
 # The Pi runtime, after a test's own statements have had their way with it.

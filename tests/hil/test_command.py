@@ -13,7 +13,7 @@ import pytest
 
 from myoloop_bridge.emulators import build_firmware
 from myoloop_edge import Recording
-from myoloop_edge.bundle import Bundle
+from myoloop_edge.inference.bundle import Bundle
 from myoloop_hil.plan import make_plan
 from myoloop_hil.scenario import find_scenarios
 from myoloop_host import evaluate

@@ -14,8 +14,8 @@ from myoloop_bridge.c_export import write_c
 from myoloop_bridge.emulators import QemuBoard
 from myoloop_bridge.emulators.qemu import build_firmware
 from myoloop_edge import Signal
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.engines import NumpyEngine, with_self_test
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import NumpyEngine, with_self_test
 from myoloop_hil import targets
 
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from myoloop_edge.cli import main
-from myoloop_edge.simulator import Wearing
-from myoloop_edge.writing import write_recording
+from myoloop_edge.commands.cli import main
+from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.formats.writer import write_recording
 from myoloop_host import export, train
 
 

@@ -4,7 +4,7 @@ import shlex
 import pytest
 from surface import parsers
 
-from myoloop_edge.cli import command_parser
+from myoloop_edge.commands.cli import command_parser
 
 PARSERS = {parser.prog: parser for parser in parsers()}
 # Where docs/commands.md says that an option takes another kind of value than elsewhere.

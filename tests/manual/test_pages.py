@@ -22,12 +22,12 @@ from surface import PACKAGES, parsers
 from myoloop_bridge import deploy
 from myoloop_bridge.emulators import MicroPythonBoard
 from myoloop_edge import Signal, run
-from myoloop_edge.cli import command_parser
-from myoloop_edge.processes import Command
+from myoloop_edge.commands.cli import command_parser
+from myoloop_edge.util.processes import Command
 from myoloop_host import Model, adapt
-from myoloop_host.adaptation import METHODS
-from myoloop_host.design import design_features
-from myoloop_host.effort import effort
+from myoloop_host.adaptation.adapt import METHODS
+from myoloop_host.model.feature_design import design_features
+from myoloop_host.training.budget import effort
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -191,7 +191,7 @@ def test_the_readme_lists_every_page_and_the_python_page_every_public_name():
 
 def test_the_contributors_method_features_and_source_plug_in(examples, monkeypatch, tmp_path):
     from myoloop_edge import Pipeline, features, sources
-    from myoloop_edge.frontend import Frontend
+    from myoloop_edge.inference.frontend import Frontend
 
     blocks = BLOCK.findall((ROOT / "CONTRIBUTING.md").read_text())
     for name, (*_, block) in zip(("my_method", "my_features", "my_source"), blocks, strict=True):

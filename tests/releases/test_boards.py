@@ -4,8 +4,8 @@ from dataclasses import replace
 from myoloop_bridge import deploy, protocol, repl
 from myoloop_bridge.device import Device
 from myoloop_bridge.emulators import MicroPythonBoard
-from myoloop_edge import core
-from myoloop_edge.bundle import Bundle
+from myoloop_edge.inference import core
+from myoloop_edge.inference.bundle import Bundle
 
 
 def test_the_core_runs_an_old_image(folder):

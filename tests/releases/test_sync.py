@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from myoloop_edge import Recording
-from myoloop_edge.processes import Server
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
+from myoloop_edge.util.processes import Server
 
 
 def test_a_device_starts_and_rolls_back_with_no_host(myoloop, folder):

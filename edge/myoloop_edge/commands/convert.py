@@ -13,11 +13,11 @@ import logging
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_output
-from myoloop_edge.readers.folders import as_take, find_takes
-from myoloop_edge.readers.listing import entries
-from myoloop_edge.writing import check_format, describe, write_recording
+from myoloop_edge.formats.folders import as_take, find_takes
+from myoloop_edge.formats.listing import entries
+from myoloop_edge.formats.writer import check_format, describe, write_recording
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_output
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

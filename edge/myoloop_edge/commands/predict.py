@@ -9,10 +9,10 @@ import argparse
 import csv
 import sys
 
-from myoloop_edge.bundle import Bundle
 from myoloop_edge.commands import options, reading
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.spreadsheet import as_text
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.util.spreadsheet import as_text
 
 _BLOCK = 1 << 14
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from myoloop_edge.commands import options
-from myoloop_edge.files import PathLike
-from myoloop_edge.hints import Hints, split_names
-from myoloop_edge.notes import logging_to, to_stderr
-from myoloop_edge.readers import read_recording, read_signal
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.data.overrides import Overrides, split_names
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.formats import read_recording, read_signal
+from myoloop_edge.util.files import PathLike
+from myoloop_edge.util.log import logging_to, to_stderr
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,20 +28,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--envelope", action="store_true", help="the signal is rectified and smoothed, not raw")
 
 
-def hints(args: argparse.Namespace) -> Hints:
+def overrides(args: argparse.Namespace) -> Overrides:
     gestures = split_names(args.gestures or "")
     label = "none" if (args.label_column or "").lower() == "none" else args.label_column
-    return Hints(args.rate, args.columns, label, gestures, args.unit, args.layout, args.envelope)
+    return Overrides(
+        args.rate, args.columns, label, gestures, args.unit, args.layout, args.envelope
+    )
 
 
 def recording(path: PathLike, args: argparse.Namespace, level: int = logging.WARNING) -> Recording:
     with _notes(level):
-        return read_recording(path, hints(args))
+        return read_recording(path, overrides(args))
 
 
 def signal(path: PathLike, args: argparse.Namespace) -> Signal:
     with _notes(logging.WARNING):
-        return read_signal(path, hints(args))
+        return read_signal(path, overrides(args))
 
 
 @contextmanager

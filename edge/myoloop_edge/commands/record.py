@@ -13,14 +13,14 @@ from pathlib import Path
 
 from myoloop_edge.commands import options, reading, sourcing
 from myoloop_edge.commands.stopping import until_stopped
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.files import check_output
-from myoloop_edge.gestures import check_gestures
+from myoloop_edge.data.gestures import check_gestures
+from myoloop_edge.formats.writer import check_format, describe, write_recording
 from myoloop_edge.live.keyboard import keyboard
 from myoloop_edge.live.session import Plan, Session
 from myoloop_edge.live.terminal import Panel, has_terminal
-from myoloop_edge.notes import logging_to
-from myoloop_edge.writing import check_format, describe, write_recording
+from myoloop_edge.util.errors import CheckError, InputError
+from myoloop_edge.util.files import check_output
+from myoloop_edge.util.log import logging_to
 
 _GESTURES = ("rest", "fist", "open", "flexion", "extension")
 
@@ -80,6 +80,6 @@ def _plan(args: argparse.Namespace) -> Plan | None:
         raise InputError("--seconds goes with --unlabelled; a calibration has --hold")
     if not (1 <= args.repetitions <= 100 and 1 <= args.hold <= 600):
         raise InputError("--repetitions must be 1 to 100, and --hold 1 to 600 seconds")
-    gestures = check_gestures(reading.hints(args).gestures or _GESTURES)
+    gestures = check_gestures(reading.overrides(args).gestures or _GESTURES)
     check_gestures([name.casefold() for name in gestures])
     return Plan(gestures, args.repetitions, args.hold, args.countdown)

@@ -20,14 +20,14 @@ from functools import partial
 
 from myoloop_edge.commands import sourcing, syncing
 from myoloop_edge.commands.stopping import until_stopped
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.pipeline import Pipeline, settings_of
 from myoloop_edge.live.display import Display
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Decides, Output, run_loop
 from myoloop_edge.live.outputs import open_output
 from myoloop_edge.live.terminal import Panel, has_terminal
-from myoloop_edge.notes import logging_to
-from myoloop_edge.pipeline import Pipeline, settings_of
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.util.log import logging_to
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def feed(args: argparse.Namespace) -> Feed:
-    return Feed.of(args.source, reading.hints(args), args.speed, args.wait)
+    return Feed.of(args.source, reading.overrides(args), args.speed, args.wait)
 
 
 def _speed(text: str) -> float:

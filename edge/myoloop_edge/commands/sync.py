@@ -13,12 +13,12 @@ import time
 from pathlib import Path
 
 from myoloop_edge.commands import options
-from myoloop_edge.errors import CheckError
-from myoloop_edge.summary import as_lines
+from myoloop_edge.inference.summary import as_lines
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
+from myoloop_edge.util.errors import CheckError
 
 _ASK_AGAIN_S = 1.0
 

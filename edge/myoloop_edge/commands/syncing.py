@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from myoloop_edge.commands import options
-from myoloop_edge.errors import InputError
+from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.live.feed import Feed
-from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.util.errors import InputError
 
 if TYPE_CHECKING:
     from myoloop_edge.sync.live import SyncedPipeline

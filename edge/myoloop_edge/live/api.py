@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 
-from myoloop_edge.decisions import Decision
-from myoloop_edge.hints import Hints
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.inference.decisions import Decision
+from myoloop_edge.inference.pipeline import Pipeline, settings_of
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.live.loop import Output, run_loop
-from myoloop_edge.pipeline import Pipeline, settings_of
 
 
 def run(
@@ -25,6 +25,6 @@ def run(
     ends with the source, after `seconds` of signal, or with what `callback` raises.
     """
     pipeline.reset()
-    with Feed.of(source, Hints(), speed) as feed:
+    with Feed.of(source, Overrides(), speed) as feed:
         output = Output(lambda update: callback(update.decision))
         run_loop(feed, pipeline, settings_of(pipeline), [output], seconds)

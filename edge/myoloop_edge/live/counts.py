@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from myoloop_edge.armband import UNITS
-from myoloop_edge.arrays import Array
+from myoloop_edge.data.armband import UNITS
 from myoloop_edge.sources.base import Stream
+from myoloop_edge.util.arrays import Array
 
 _BASELINE_HZ = 0.5
 

@@ -13,13 +13,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from myoloop_edge.armband import MIN_RATE_HZ, check_armband
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
-from myoloop_edge.hints import Hints, pick_columns
+from myoloop_edge.data.armband import MIN_RATE_HZ, check_armband
+from myoloop_edge.data.overrides import Overrides, pick_columns
 from myoloop_edge.live.clock import RateMeter
 from myoloop_edge.sources import make_source
 from myoloop_edge.sources.base import Block, Source, Stream
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 STALL_S = 0.15
 """Silence this long is a stall, and what follows is not taken to continue what came before."""
@@ -45,7 +45,7 @@ class Samples:
 
 
 @dataclass(frozen=True)
-class Fault:
+class Outage:
     """There is no usable signal. Repeated for as long as that lasts."""
 
     name: str
@@ -57,13 +57,13 @@ class Fault:
 
 
 class Feed:
-    """`connect`, then iterate: Samples as they come, and a Fault ten times a second without them.
+    """`connect`, then iterate: Samples as they come, and a Outage ten times a second without them.
 
     `speed` paces a source that is not live. `wait` keeps trying a first connection that fails.
     """
 
     def __init__(
-        self, source: Source, hints: Hints, speed: float = 1.0, wait: bool = False
+        self, source: Source, overrides: Overrides, speed: float = 1.0, wait: bool = False
     ) -> None:
         if source.live and speed != 1:
             raise InputError("--speed is for recordings and the simulator")
@@ -71,11 +71,11 @@ class Feed:
         self.lost = 0
         """Samples known to be lost, so far."""
         self.measured_hz: float | None = None
-        self._hints, self._wait = hints, wait
+        self._overrides, self._wait = overrides, wait
         self._columns: list[int] | slice = slice(None)
         self._rate_hz = 0.0
         self._stream: Future[Stream] = Future()
-        self._events: queue.Queue[tuple[Block, float] | Fault | Exception] = queue.Queue(
+        self._events: queue.Queue[tuple[Block, float] | Outage | Exception] = queue.Queue(
             _QUEUED_BLOCKS if source.live else 2
         )
         self._errands: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = (
@@ -85,8 +85,8 @@ class Feed:
         self._reader = threading.Thread(target=self._read, name="source", daemon=True)
 
     @staticmethod
-    def of(text: str, hints: Hints, speed: float = 1.0, wait: bool = False) -> "Feed":
-        return Feed(make_source(text, hints), hints, speed, wait)
+    def of(text: str, overrides: Overrides, speed: float = 1.0, wait: bool = False) -> "Feed":
+        return Feed(make_source(text, overrides), overrides, speed, wait)
 
     def __enter__(self) -> Self:
         return self
@@ -111,10 +111,10 @@ class Feed:
         self._errands.put((errand, done))
         return done
 
-    def __iter__(self) -> Iterator[Samples | Fault]:
+    def __iter__(self) -> Iterator[Samples | Outage]:
         live, meter, fresh = self.source.live, RateMeter(self._rate_hz), False
         heard = time.monotonic()
-        down: Fault | None = None
+        down: Outage | None = None
         losses: list[tuple[float, int]] = []
         while True:
             patience = heard + STALL_S - time.monotonic()
@@ -122,13 +122,13 @@ class Feed:
                 event = self._events.get(timeout=patience if patience > 0 else _TICK_S)
             except queue.Empty:
                 if live or down:
-                    yield down or Fault("stalled")
+                    yield down or Outage("stalled")
                 continue
             if isinstance(event, EOFError):
                 return
             if isinstance(event, Exception):
                 raise event
-            if isinstance(event, Fault):
+            if isinstance(event, Outage):
                 down, fresh = event, True
                 meter.restart()
                 yield event
@@ -150,7 +150,7 @@ class Feed:
                 losses = [one for one in losses if arrived - one[0] < 1] + [(arrived, block.lost)]
                 if (lost := sum(count for _, count in losses)) > BRIDGED_S * self._rate_hz:
                     fresh = True
-                    yield Fault("loss", f"{lost} samples within a second")
+                    yield Outage("loss", f"{lost} samples within a second")
             if fault:
                 fresh = True
                 yield fault
@@ -158,13 +158,13 @@ class Feed:
                 yield Samples(block.samples, arrived, fresh)
                 fresh = False
 
-    def _judge(self, block: Block, arrived: float, meter: RateMeter) -> Fault | None:
+    def _judge(self, block: Block, arrived: float, meter: RateMeter) -> Outage | None:
         if meter.wrong:
-            return Fault("wrong rate", f"{self.measured_hz:.0f} Hz, not {self._rate_hz:g}")
+            return Outage("wrong rate", f"{self.measured_hz:.0f} Hz, not {self._rate_hz:g}")
         if time.monotonic() - arrived > _STALE_S:
-            return Fault("overloaded", "samples are read more than a second late")
+            return Outage("overloaded", "samples are read more than a second late")
         if not np.isfinite(block.samples).all():
-            return Fault("loss", "samples that are not numbers")
+            return Outage("loss", "samples that are not numbers")
         return None
 
     # All below runs on the reader's thread.
@@ -179,7 +179,7 @@ class Feed:
                     self._pass_on()
                 except (OSError, InputError) as error:
                     if self._stream.done():
-                        self._put(Fault("disconnected", str(error)))
+                        self._put(Outage("disconnected", str(error)))
                     elif isinstance(error, InputError):
                         raise
                     elif not self._wait:
@@ -199,16 +199,16 @@ class Feed:
                 self._stream.set_exception(error)
 
     def _open(self) -> None:
-        stream, hints = self.source.open(), self._hints
-        if self.source.live and hints.columns:  # A recording's reader has picked them already.
-            self._columns = pick_columns(hints.columns, [""] * stream.channels)
+        stream, overrides = self.source.open(), self._overrides
+        if self.source.live and overrides.columns:  # A recording's reader has picked them already.
+            self._columns = pick_columns(overrides.columns, [""] * stream.channels)
             stream = replace(stream, channels=len(self._columns), layout="none")
         stream = replace(
             stream,
-            rate_hz=hints.rate_hz or stream.rate_hz,
-            layout=hints.layout or stream.layout,
-            unit=hints.unit or stream.unit,
-            envelope=hints.envelope or stream.envelope,
+            rate_hz=overrides.rate_hz or stream.rate_hz,
+            layout=overrides.layout or stream.layout,
+            unit=overrides.unit or stream.unit,
+            envelope=overrides.envelope or stream.envelope,
         )
         if self._stream.done():
             if stream != self._stream.result():
@@ -236,7 +236,7 @@ class Feed:
             heard = time.monotonic()
             self._put((Block(block.samples[:, self._columns], block.lost), heard))
 
-    def _put(self, event: tuple[Block, float] | Fault | Exception) -> None:
+    def _put(self, event: tuple[Block, float] | Outage | Exception) -> None:
         while not self._stop.is_set():
             with suppress(queue.Full):
                 return self._events.put(event, timeout=_TICK_S)

@@ -6,8 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
 from myoloop_edge.live.terminal import PLAIN, Line, bar, is_unicode
+from myoloop_edge.util.arrays import Array
 
 _LEVEL_S = 0.2
 _RANGE_DB = 48.0

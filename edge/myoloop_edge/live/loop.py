@@ -10,15 +10,15 @@ from typing import Protocol
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.decisions import NO_GESTURE, Decision
-from myoloop_edge.envelope import EnvelopeWatch
-from myoloop_edge.errors import InputError
+from myoloop_edge.data.envelope import EnvelopeWatch
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.decisions import NO_GESTURE, Decision
 from myoloop_edge.live.counts import Counter
-from myoloop_edge.live.feed import Fault, Feed, Samples
+from myoloop_edge.live.feed import Feed, Outage, Samples
 from myoloop_edge.live.outlet import Outlet
-from myoloop_edge.recording import Signal
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 _REPEAT_S = 0.09
 _STALE_S = 0.1
@@ -109,21 +109,21 @@ def _connect(feed: Feed, settings: FeatureSettings) -> Counter:
     return Counter(replace(stream, envelope=settings.envelope), rate_hz, settings.scale)
 
 
-def _raw_only(feed: Feed, rate_hz: float) -> Iterator[Samples | Fault]:
+def _raw_only(feed: Feed, rate_hz: float) -> Iterator[Samples | Outage]:
     is_envelope, skipped = EnvelopeWatch(rate_hz), False
     for event in feed:
-        if isinstance(event, Fault):
+        if isinstance(event, Outage):
             yield event
         elif is_envelope(event.values):
             skipped = True
-            yield Fault("envelope", "the model takes raw EMG")
+            yield Outage("envelope", "the model takes raw EMG")
         else:
             yield replace(event, fresh=True) if skipped else event
             skipped = False
 
 
 def _updates(
-    events: Iterable[Samples | Fault],
+    events: Iterable[Samples | Outage],
     pipeline: Decides,
     counter: Counter,
     seconds: float,
@@ -133,7 +133,7 @@ def _updates(
     origin = done = 0
     told, deadline, limit = -math.inf, time.monotonic() + seconds, seconds * rate_hz
     for event in events:
-        if isinstance(event, Fault):
+        if isinstance(event, Outage):
             if time.monotonic() - told >= _REPEAT_S:
                 told = time.monotonic()
                 yield _no_decision(done, str(event))

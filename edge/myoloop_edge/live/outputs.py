@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
 from myoloop_edge.live.loop import Output, Update
 from myoloop_edge.live.outlet import write_through
-from myoloop_edge.lsl import load_pylsl
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.sources.lsl import load_pylsl
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 LIBEMG_HOST, LIBEMG_PORT = "127.0.0.1", "12346"
 _SERIAL_BACKLOG_BYTES = 32
@@ -94,7 +94,7 @@ def _udp(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
 
 
 def _serial(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
-    from myoloop_edge.ports import BAUD, make_port, open_port  # Needs pyserial.
+    from myoloop_edge.sources.ports import BAUD, make_port, open_port  # Needs pyserial.
 
     name, options = split_options(argument, baud=BAUD, velocity="1")
     port, line = make_port(name, options), _as_libemg(options)

@@ -12,17 +12,17 @@ from itertools import count
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.envelope import looks_like_envelope
-from myoloop_edge.errors import CheckError
-from myoloop_edge.gestures import find_rest
-from myoloop_edge.health import diagnose
-from myoloop_edge.hints import Hints
-from myoloop_edge.live.feed import Fault, Feed
+from myoloop_edge.data.envelope import looks_like_envelope
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.data.recording import UNLABELLED, Recording
+from myoloop_edge.dsp.health import diagnose
+from myoloop_edge.formats.draft import Draft
+from myoloop_edge.live.feed import Feed, Outage
 from myoloop_edge.live.levels import Levels
 from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Line, Panel, bar
-from myoloop_edge.readers.draft import Draft
-from myoloop_edge.recording import UNLABELLED, Recording
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
 
 _CHECK_S = 2.0
 _TRIES = 3
@@ -54,7 +54,7 @@ class Session:
         self._stream, self._rate_hz = feed.connect()
         self._feed, self._events = feed, iter(feed)
         self._panel, self._pressed, self._levels = panel, pressed, Levels()
-        self._draft = Draft(Hints())
+        self._draft = Draft(Overrides())
         self._takes: list[tuple[str, list[Array]]] = []
         self._accepted: set[str] = set()
         self._rest_level = 0.0
@@ -206,7 +206,7 @@ class Session:
                 raise EOFError
             self._key = (self._pressed and self._pressed()) or self._key
             self._panel.draw(frame)
-            if isinstance(event, Fault):
+            if isinstance(event, Outage):
                 if not fault or fault.name != event.name:
                     self._announce(f"No signal: {event}")
                 fault = event

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from myoloop_edge.arrays import Array
+from myoloop_edge.util.arrays import Array
 
 READ_TIMEOUT_S = 0.05
 

@@ -11,11 +11,11 @@ from brainflow import board_shim
 from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.hints import Hints
+from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
-from myoloop_edge.sources.turns import Turns
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.sources.packet_counter import PacketCounter
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 _POLL_S = 0.004
 _TEXT_SETTINGS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info")
@@ -33,7 +33,7 @@ class BrainFlowBoard(Source):
         if "emg_channels" not in self._facts:
             raise InputError(f"BrainFlow lists no EMG channels for {BoardIds(board_id).name}")
         self._board, self._commands = BoardShim(board_id, parameters), commands
-        self._turns = Turns(256)
+        self._turns = PacketCounter(256)
 
     def open(self) -> Stream:
         with _as_os_error():
@@ -41,7 +41,7 @@ class BrainFlowBoard(Source):
             if self._commands:
                 self._board.config_board(self._commands)
             self._board.start_stream()
-        self._turns = Turns(256)
+        self._turns = PacketCounter(256)
         channels, rate_hz = len(self._facts["emg_channels"]), self._facts["sampling_rate"]
         return Stream(channels, float(rate_hz), unit="uV")
 
@@ -70,7 +70,7 @@ def _as_os_error() -> Iterator[None]:
         raise OSError(f"BrainFlow: {error}") from error
 
 
-def make(argument: str, hints: Hints) -> Source:
+def make(argument: str, overrides: Overrides) -> Source:
     defaults = dict.fromkeys((*_TEXT_SETTINGS, "config"), "") | dict.fromkeys(_NUMBER_SETTINGS, "0")
     name, options = split_options(argument, **defaults)
     boards = {one.name.lower().removesuffix("_board"): one.value for one in BoardIds}

@@ -9,10 +9,10 @@ from collections import deque
 import numpy as np
 import serial
 
-from myoloop_edge.hints import Hints
-from myoloop_edge.ports import BAUD, make_port, open_port
+from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import Block, Source, Stream
-from myoloop_edge.specs import split_options
+from myoloop_edge.sources.ports import BAUD, make_port, open_port
+from myoloop_edge.util.key_values import split_options
 
 _BOOT_S = 5.0
 """Opening the port restarts most boards."""
@@ -83,5 +83,5 @@ def _numbers(line: bytes) -> list[float]:
     return numbers
 
 
-def make(argument: str, hints: Hints) -> Source:
-    return Lines(make_port(*split_options(argument, baud=BAUD)), hints.columns is not None)
+def make(argument: str, overrides: Overrides) -> Source:
+    return Lines(make_port(*split_options(argument, baud=BAUD)), overrides.columns is not None)

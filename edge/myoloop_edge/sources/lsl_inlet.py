@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.hints import Hints
-from myoloop_edge.lsl import load_pylsl
-from myoloop_edge.readers.columns import unit_of
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.formats.columns import unit_of
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.sources.lsl import load_pylsl
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 _SEARCH_S = 1.0
 _FIRST_SEARCHES = 4
@@ -99,6 +99,6 @@ def _list(streams: list[Any]) -> str:
     )
 
 
-def make(argument: str, hints: Hints) -> Source:
+def make(argument: str, overrides: Overrides) -> Source:
     name, options = split_options(argument, network="0")
     return LslInlet(name, bool(whole(options, "network", 0, 1)))

@@ -11,10 +11,10 @@ import numpy as np
 from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakError
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.hints import Hints
+from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
-from myoloop_edge.sources.turns import Turns
+from myoloop_edge.sources.packet_counter import PacketCounter
+from myoloop_edge.util.errors import InputError
 
 Result = TypeVar("Result")
 
@@ -71,7 +71,7 @@ class Myo(Source):
         await client.connect()
         if client.services.get_characteristic(_COMMAND) is None:
             raise InputError(f"{self._address} is not a Myo")
-        turns = Turns(len(_EMG))
+        turns = PacketCounter(len(_EMG))
         for turn, uuid in enumerate(_EMG):
             await client.start_notify(uuid, partial(self._receive, turns, turn))
         # The band forgets all this when it disconnects. The buzz shows whose arm it is on.
@@ -80,7 +80,7 @@ class Myo(Source):
         )
         self._greeted = True
 
-    def _receive(self, turns: Turns, turn: int, _: object, data: bytearray) -> None:
+    def _receive(self, turns: PacketCounter, turn: int, _: object, data: bytearray) -> None:
         if len(data) == 16:
             samples = np.frombuffer(data, np.int8).reshape(2, 8).astype(np.int16)
             self._blocks.append(Block(samples, 2 * turns.missed(turn)))
@@ -111,5 +111,5 @@ async def _bands_in_reach() -> str:
     return f"name your own band, so that nobody else's is used: --source {listed}"
 
 
-def make(argument: str, hints: Hints) -> Source:
+def make(argument: str, overrides: Overrides) -> Source:
     return Myo(argument)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from myoloop_edge.armband import MAX_CHANNELS
-from myoloop_edge.errors import InputError
-from myoloop_edge.gestures import find_rest
-from myoloop_edge.hints import Hints
-from myoloop_edge.simulator import GESTURES, Wearing
+from myoloop_edge.data.armband import MAX_CHANNELS
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_edge.sources.base import Block, Source, Stream
-from myoloop_edge.specs import split_options, whole
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.key_values import split_options, whole
 
 _BLOCK_S, _HOLD_S = 0.025, 2.0
 _DRIFT = 0.25
@@ -58,16 +58,16 @@ class Simulated(Source):
         return Block(samples)
 
 
-def make(argument: str, hints: Hints) -> Source:
+def make(argument: str, overrides: Overrides) -> Source:
     extra, options = split_options(argument, person="0", day="0", turn="0", channels="8")
-    if extra or hints.columns:
+    if extra or overrides.columns:
         raise InputError("sim takes person=, day=, turn= and channels=, and no --columns")
     day = whole(options, "day", 0, 10**6)
     return Simulated(
         Wearing(
             whole(options, "person", 0, 10**6),
             whole(options, "channels", 1, MAX_CHANNELS),
-            hints.rate_hz or Wearing.rate_hz,
+            overrides.rate_hz or Wearing.rate_hz,
             whole(options, "turn", -360, 360),
             _DRIFT if day else 0.0,
             day,

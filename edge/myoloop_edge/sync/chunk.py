@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoloop_edge.armband import check_armband, check_scale
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
+from myoloop_edge.data.armband import check_armband, check_scale
 from myoloop_edge.sync.documents import from_document, to_document
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 MAX_SIGNAL_BYTES = 1 << 20
 MAX_HEADER_BYTES = 1 << 10

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from myoloop_edge.errors import CheckError, MyoloopError
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.connection import Connection, RefusedError
 from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.release import MAX_BUNDLE_BYTES, Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Entry, Spool
+from myoloop_edge.util.errors import CheckError, MyoloopError
 
 MAX_PROBLEM_LENGTH = 300
 _log = logging.getLogger("myoloop")

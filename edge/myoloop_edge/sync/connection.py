@@ -9,8 +9,8 @@ import threading
 from typing import Any
 from urllib.parse import urlsplit
 
-from myoloop_edge.errors import CheckError
 from myoloop_edge.sync.enrolment import Enrolment
+from myoloop_edge.util.errors import CheckError
 
 _TIMEOUT_S = 60
 _ATTEMPTS = 5

@@ -5,8 +5,8 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_version
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_version
 
 FORMAT_VERSION = 1
 Document = TypeVar("Document")

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import atomic_write
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import atomic_write
 
 
 def write_durably(path: Path, data: bytes) -> None:

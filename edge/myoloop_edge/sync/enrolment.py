@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from myoloop_edge.errors import InputError
 from myoloop_edge.sync.documents import read_document, to_document
 from myoloop_edge.sync.durable import write_durably
+from myoloop_edge.util.errors import InputError
 
 FILE_NAME = "enrolment.json"
 

@@ -10,13 +10,11 @@ from typing import Self
 
 from filelock import FileLock, Timeout
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.decisions import Decision
-from myoloop_edge.errors import CheckError, InputError, MyoloopError
-from myoloop_edge.gestures import find_rest
-from myoloop_edge.pipeline import Pipeline, settings_of
-from myoloop_edge.recording import as_counts
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.recording import as_counts
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.decisions import Decision
+from myoloop_edge.inference.pipeline import Pipeline, settings_of
 from myoloop_edge.sync.chunk import Header
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.connection import backoff_s
@@ -25,6 +23,8 @@ from myoloop_edge.sync.recorder import CHUNK_S, Recorder
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
 from myoloop_edge.sync.switching import Running, Switcher
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError, InputError, MyoloopError
 
 _QUEUED_CHUNKS = 16
 _WATCH_S, _SOON_S, _CLOSE_S = 0.5, 5.0, 10.0

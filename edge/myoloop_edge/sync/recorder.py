@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.decisions import Decision
+from myoloop_edge.inference.decisions import Decision
 from myoloop_edge.sync.chunk import MAX_SIGNAL_BYTES, Header
 from myoloop_edge.sync.switching import Running
+from myoloop_edge.util.arrays import Array
 
 CHUNK_S = 30.0
 _SHORTEST_S = 0.5

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from myoloop_edge.errors import CheckError
 from myoloop_edge.sync.documents import from_document, to_document
 from myoloop_edge.sync.enrolment import Enrolment
+from myoloop_edge.util.errors import CheckError
 
 MAX_BUNDLE_BYTES = 64 << 20
 

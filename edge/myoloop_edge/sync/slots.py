@@ -9,12 +9,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.pipeline import Pipeline
+from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.documents import read_document, to_document
 from myoloop_edge.sync.durable import make_folder, write_durably
 from myoloop_edge.sync.release import Release
+from myoloop_edge.util.errors import CheckError, InputError
 
 _MAX_CRASHES = 3
 _SELF_TEST_S = 300

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from myoloop_edge.arrays import Array
 from myoloop_edge.sync.chunk import Header, digest, pack
 from myoloop_edge.sync.durable import make_folder, write_durably
+from myoloop_edge.util.arrays import Array
 
 # In the order in which they give way.
 _KINDS = ("refused", "rest", "active")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.decisions import Decision
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.decisions import Decision
+from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.util.arrays import Array
 
 _REST_MS, _QUIET_MS, _IDLE_MS = 500, 1000, 2000
 _QUIET_SHARE = 0.5

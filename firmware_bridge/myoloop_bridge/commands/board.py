@@ -16,10 +16,10 @@ from myoloop_bridge.protocol import BAUD, Decided, Info, Notice, Stop
 from myoloop_bridge.repl import RESTART, SILENCE_S
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import until_stopped
-from myoloop_edge.decisions import ONE_Q15
-from myoloop_edge.errors import CheckError
-from myoloop_edge.health import Fault
-from myoloop_edge.notes import printable, to_stderr
+from myoloop_edge.dsp.health import Fault
+from myoloop_edge.inference.decisions import ONE_Q15
+from myoloop_edge.util.errors import CheckError
+from myoloop_edge.util.log import printable, to_stderr
 
 _STOP_S = 0.5
 _NOTICES: dict[int, str] = {

@@ -4,7 +4,7 @@ import os
 import sys
 
 from myoloop_bridge.emulators.relay import EmulatedBoard
-from myoloop_edge.files import PathLike
+from myoloop_edge.util.files import PathLike
 
 
 class LocalBoard(EmulatedBoard):

@@ -15,10 +15,10 @@ from pathlib import Path
 from myoloop_bridge import protocol
 from myoloop_bridge.emulators.relay import EmulatedBoard
 from myoloop_bridge.toolchain import FIRMWARE
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
-from myoloop_edge.extras import install_command
-from myoloop_edge.files import PathLike, atomic_write
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.extras import install_command
+from myoloop_edge.util.files import PathLike, atomic_write
 
 _MODULE = "micropython_unix"
 _FRAME_S = 0.02

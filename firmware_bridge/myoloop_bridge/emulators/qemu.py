@@ -7,8 +7,8 @@ from pathlib import Path
 from myoloop_bridge.c_export import write_c
 from myoloop_bridge.emulators.relay import EmulatedBoard
 from myoloop_bridge.toolchain import require, run_tool
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.files import PathLike
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.util.files import PathLike
 
 # mps2.c turns time into instructions, which is right only with this shift. The multiplexer, with
 # its escape character out of reach, is there for its buffer, which triples the UART's speed.

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from typing import Self
 
-from myoloop_edge.processes import tether
+from myoloop_edge.util.processes import tether
 
 _BUFFER_BYTES = 1 << 20
 _UNPLUGGED_POLL_S = 0.01

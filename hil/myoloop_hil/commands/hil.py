@@ -17,8 +17,8 @@ from pathlib import Path
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import interruptible
-from myoloop_edge.errors import InputError
-from myoloop_edge.notes import to_stderr
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.log import to_stderr
 from myoloop_hil.budgets import parse_budgets
 from myoloop_hil.commands import reporting
 from myoloop_hil.harness import Harness

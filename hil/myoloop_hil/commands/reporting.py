@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from importlib import import_module
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.errors import CheckError, InputError
-from myoloop_edge.files import PathLike, atomic_write, check_output
+from myoloop_edge.util.errors import CheckError, InputError
+from myoloop_edge.util.files import PathLike, atomic_write, check_output
 from myoloop_hil.results import Result, as_json, as_junit, tally
 from myoloop_hil.targets import TARGETS, TIMEOUT_S
 from myoloop_hil.timeline import as_html

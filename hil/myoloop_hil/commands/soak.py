@@ -12,7 +12,7 @@ from pathlib import Path
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import interruptible
-from myoloop_edge.errors import InputError
+from myoloop_edge.util.errors import InputError
 from myoloop_hil.commands import reporting
 from myoloop_hil.soak import soak
 from myoloop_hil.targets import BundleFile, make_target

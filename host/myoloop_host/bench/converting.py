@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from myoloop_edge.simulator import GESTURES, Wearing
+from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_host.bench.resources import measure_command
 from myoloop_host.bench.tables import markdown_table
 

@@ -6,17 +6,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.features.base import FEATURE_BITS
-from myoloop_edge.features.moments import partner_steps
-from myoloop_edge.features.spectrogram import SEGMENTS
-from myoloop_edge.filtering import SIGNAL_BITS
-from myoloop_edge.labels import sample_labels, window_labels
-from myoloop_edge.recording import Recording
-from myoloop_edge.settings import FeatureSettings
-from myoloop_host.design import design_filter
-from myoloop_host.evaluation import balanced_accuracy
-from myoloop_host.model import Model
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.dsp.features.moments import partner_steps
+from myoloop_edge.dsp.features.spectrogram import SEGMENTS
+from myoloop_edge.dsp.filtering import SIGNAL_BITS
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.labels import sample_labels, window_labels
+from myoloop_edge.util.arrays import Array
+from myoloop_host.evaluation.evaluate import balanced_accuracy
+from myoloop_host.model.feature_design import design_filter
+from myoloop_host.model.model import Model
 
 _TINY = 2.2e-16
 _BATCH = 8

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.processes import MYOLOOP
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.processes import MYOLOOP
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.model import Model
-from myoloop_host.subjects import find_wearings
+from myoloop_host.model.model import Model
+from myoloop_host.util.subjects import find_wearings
 
 # A process inherits its parent's peak memory, so the command needs a small parent.
 _LAUNCHER = """

@@ -15,19 +15,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
-from myoloop_edge import core
-from myoloop_edge.arrays import Array
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.errors import InputError
-from myoloop_edge.frontend import Frontend
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.recording import Recording
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference import core
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.frontend import Frontend
+from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 from myoloop_host.bench import floating
 from myoloop_host.bench.resources import measure_command
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.exporting import make_bundle
-from myoloop_host.training import train
+from myoloop_host.model.exporting import make_bundle
+from myoloop_host.training.train import train
 
 _MODELS = {"Default": None, "TSD DNN": "tsd", "ConvNet": "spectrogram"}
 _ROUNDS, _HOPS = 15, 200

@@ -9,11 +9,11 @@ import argparse
 import json
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.files import check_output
-from myoloop_edge.notes import to_stderr
-from myoloop_host.adaptation import adapt
+from myoloop_edge.util.files import check_output
+from myoloop_edge.util.log import to_stderr
+from myoloop_host.adaptation.adapt import adapt
 from myoloop_host.commands import host_options
-from myoloop_host.model import Model
+from myoloop_host.model.model import Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from myoloop_edge.commands import options
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_output
-from myoloop_host.adaptation import DEFAULT_METHOD
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_output
+from myoloop_host.adaptation.adapt import DEFAULT_METHOD
 from myoloop_host.bench.accuracy import ablation, comparison, rebuild, summary
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.contenders import DELAYED, NAMES, Contender
 from myoloop_host.bench.accuracy.episodes import PROTOCOLS, Protocol
 from myoloop_host.bench.accuracy.jobs import Job, measure
 from myoloop_host.bench.accuracy.people import find_subjects
-from myoloop_host.cluster import check_scheduler
 from myoloop_host.commands import host_options
-from myoloop_host.training import check_seed
+from myoloop_host.training.train import check_seed
+from myoloop_host.util.cluster import check_scheduler
 
 
 def add_to(benchmarks: Any) -> None:

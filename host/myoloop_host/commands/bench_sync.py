@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from myoloop_edge.commands import options
-from myoloop_edge.errors import InputError
-from myoloop_edge.simulator import Wearing
+from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.util.errors import InputError
 from myoloop_host.commands import host_options
-from myoloop_host.training import check_seed, train
+from myoloop_host.training.train import check_seed, train
 
 
 def add_to(benchmarks: Any) -> None:

@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.files import check_output
-from myoloop_edge.readers import is_stored, read_column
-from myoloop_host.breakdown import INTENSITY
-from myoloop_host.evaluation import evaluate
-from myoloop_host.report import as_lines, write_report
+from myoloop_edge.formats import is_stored, read_column
+from myoloop_edge.util.files import check_output
+from myoloop_host.evaluation.breakdown import INTENSITY
+from myoloop_host.evaluation.evaluate import evaluate
+from myoloop_host.evaluation.report import as_lines, write_report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,12 +9,12 @@ examples:
 import argparse
 from importlib import import_module
 
-from myoloop_edge.archive import stored_kind
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_output
-from myoloop_host.exporting import make_bundle
-from myoloop_host.model import Model
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.util.archive import stored_kind
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_output
+from myoloop_host.model.exporting import make_bundle
+from myoloop_host.model.model import Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

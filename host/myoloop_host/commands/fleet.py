@@ -11,11 +11,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from myoloop_edge.commands import options
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_output
-from myoloop_edge.notes import to_stderr
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_output
+from myoloop_edge.util.log import to_stderr
 from myoloop_host.commands import host_options
-from myoloop_host.model import Model
+from myoloop_host.model.model import Model
 from myoloop_host.server import certificates, fleet, overview, privacy
 from myoloop_host.server.serving import DEFAULT_PORT
 from myoloop_host.server.store import Store

@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from myoloop_edge.commands.options import count
-from myoloop_edge.features import FEATURE_SETS
-from myoloop_host.adaptation import DEFAULT_METHOD, METHODS
-from myoloop_host.architectures import ARCHITECTURES, DEFAULT_ARCHITECTURES, DEFAULT_FEATURES
+from myoloop_edge.dsp.features import FEATURE_SETS
+from myoloop_host.adaptation.adapt import DEFAULT_METHOD, METHODS
+from myoloop_host.model.architectures import ARCHITECTURES, DEFAULT_ARCHITECTURES, DEFAULT_FEATURES
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ example:
 import argparse
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.files import check_output
+from myoloop_edge.util.files import check_output
+from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain
 from myoloop_host.commands import host_options
-from myoloop_host.model import Model
-from myoloop_host.retraining import DEFAULT_RETRAINING, RETRAININGS, retrain
+from myoloop_host.model.model import Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from myoloop_edge.commands import options
-from myoloop_edge.notes import logging_to, to_stderr
+from myoloop_edge.util.log import logging_to, to_stderr
 from myoloop_host.commands import host_options
 from myoloop_host.server.serving import DEFAULT_PORT, Settings, serve
 

@@ -7,10 +7,10 @@ example:
 import argparse
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.files import check_output
-from myoloop_edge.notes import to_stderr
+from myoloop_edge.util.files import check_output
+from myoloop_edge.util.log import to_stderr
 from myoloop_host.commands import host_options
-from myoloop_host.training import train
+from myoloop_host.training.train import train
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

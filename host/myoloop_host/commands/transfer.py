@@ -14,10 +14,10 @@ import json
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import check_output
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import check_output
 from myoloop_host.commands import host_options
-from myoloop_host.transferring import DEFAULT_TRANSFER, TRANSFERS, transfer
+from myoloop_host.new_wearer.transfer import DEFAULT_TRANSFER, TRANSFERS, transfer
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

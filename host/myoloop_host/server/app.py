@@ -13,8 +13,8 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
-from myoloop_edge.errors import InputError
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES, MAX_COUNT, MAX_SIGNAL_BYTES, digest
+from myoloop_edge.util.errors import InputError
 from myoloop_host.server import fleet, intake, overview
 from myoloop_host.server.guard import BURST, MAX_JSON_BYTES, REQUESTS_PER_S, Guard
 from myoloop_host.server.store import StorageError, Store, UnknownError

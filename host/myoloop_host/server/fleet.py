@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from myoloop_edge.errors import InputError
 from myoloop_edge.sync import enrolment
 from myoloop_edge.sync.chunk import MAX_COUNT, digest
 from myoloop_edge.sync.durable import make_folder
-from myoloop_host.model import Model
+from myoloop_edge.util.errors import InputError
+from myoloop_host.model.model import Model
 from myoloop_host.server import certificates
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store, UnknownError

@@ -6,11 +6,11 @@ from sqlite3 import Row
 
 from pydantic import BaseModel, Field
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.health import diagnose
+from myoloop_edge.dsp.health import diagnose
 from myoloop_edge.sync.chunk import MAX_COUNT, unpack
 from myoloop_edge.sync.client import MAX_PROBLEM_LENGTH
 from myoloop_edge.sync.release import Release
+from myoloop_edge.util.errors import InputError
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
 

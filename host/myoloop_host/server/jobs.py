@@ -7,7 +7,7 @@ from sqlite3 import Row
 
 from myoloop_edge.sync.chunk import digest
 from myoloop_host.server import fleet
-from myoloop_host.server.recalibration import Verdict
+from myoloop_host.server.recalibration import JobResult
 from myoloop_host.server.runners import Runner, UnavailableError
 from myoloop_host.server.store import StorageError, Store
 
@@ -45,10 +45,10 @@ def run_next(store: Store, runner: Runner, stop: threading.Event) -> bool:
     try:
         verdict = runner(*_inputs(store, job))
     except UnavailableError as error:
-        verdict, attempts = Verdict("queued", str(error)), job["attempts"]
+        verdict, attempts = JobResult("queued", str(error)), job["attempts"]
     except Exception as error:  # Whatever one job does, the others must go on.
         state = "queued" if attempts < MAX_ATTEMPTS else "failed"
-        verdict = Verdict(state, f"attempt {attempts} of {MAX_ATTEMPTS}: {error}")
+        verdict = JobResult(state, f"attempt {attempts} of {MAX_ATTEMPTS}: {error}")
     while not stop.wait(_RETRY_S if verdict.state == "queued" else 0):
         try:
             _record(store, job, verdict, attempts)
@@ -67,7 +67,7 @@ def _inputs(store: Store, job: Row) -> tuple[bytes, list[bytes]]:
     return (folder / f"{job['parent']}.model").read_bytes(), chunks
 
 
-def _record(store: Store, job: Row, verdict: Verdict, attempts: int) -> None:
+def _record(store: Store, job: Row, verdict: JobResult, attempts: int) -> None:
     device, number, reason = job["device"], job["number"], verdict.reason
     with store.transaction():
         if not (rows := store.run("SELECT sequence FROM devices WHERE id = ?", device)):

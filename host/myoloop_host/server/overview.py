@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from myoloop_edge.health import Fault
+from myoloop_edge.dsp.health import Fault
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
 

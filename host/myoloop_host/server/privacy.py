@@ -10,10 +10,10 @@ import zipfile
 from pathlib import Path
 from sqlite3 import Row
 
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.errors import MyoloopError
-from myoloop_edge.files import atomic_write
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.util.errors import MyoloopError
+from myoloop_edge.util.files import atomic_write
 from myoloop_host.server import fleet, overview
 from myoloop_host.server.recalibration import stretches
 from myoloop_host.server.store import Store, UnknownError

@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError, MyoloopError
-from myoloop_edge.recording import Signal
-from myoloop_edge.settings import FeatureSettings
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.sync.chunk import Header, unpack
 from myoloop_edge.sync.release import MAX_BUNDLE_BYTES
-from myoloop_host.adaptation import adapt
-from myoloop_host.exporting import export
-from myoloop_host.model import Model
-from myoloop_host.progress import no_progress
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError, MyoloopError
+from myoloop_host.adaptation.adapt import adapt
+from myoloop_host.model.exporting import export
+from myoloop_host.model.model import Model
+from myoloop_host.util.progress import no_progress
 
 _STRETCH_BYTES = 128 << 20
 
@@ -43,7 +43,7 @@ class Files:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class JobResult:
     state: str
     """accepted, kept or failed."""
     reason: str
@@ -53,7 +53,7 @@ class Verdict:
     cpu_s: float | None = None
 
 
-def recalibrate(model_file: bytes, chunks: Sequence[bytes], method: str | None = None) -> Verdict:
+def recalibrate(model_file: bytes, chunks: Sequence[bytes], method: str | None = None) -> JobResult:
     """Adapt, judge and export. Trouble with the machine is raised, as another try may pass."""
     started = time.process_time()
     try:
@@ -71,9 +71,9 @@ def recalibrate(model_file: bytes, chunks: Sequence[bytes], method: str | None =
     except MyoloopError as error:
         if isinstance(error.__cause__, OSError):
             raise
-        return Verdict("failed", str(error))
+        return JobResult("failed", str(error))
     state = "accepted" if result.accepted else "kept"
-    return Verdict(
+    return JobResult(
         state, result.reason, json.dumps(result.details), files, time.process_time() - started
     )
 

@@ -10,23 +10,23 @@ from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
-from myoloop_host.adaptation import DEFAULT_METHOD, METHODS
-from myoloop_host.cluster import check_scheduler, connect
-from myoloop_host.server.recalibration import Verdict
+from myoloop_host.adaptation.adapt import DEFAULT_METHOD, METHODS
+from myoloop_host.server.recalibration import JobResult
+from myoloop_host.util.cluster import check_scheduler, connect
 
 JOB_TIMEOUT_S = 1800
 _MAX_TMPDIR_BYTES = 64  # A fork server's socket lies there, and its whole path may have 107.
 # A job would import these on first use, which costs it more than the recalibration itself.
 _PRELOADED = [__name__, METHODS[DEFAULT_METHOD], "myoloop_export.build"]
 
-Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], Verdict]
+Runner: TypeAlias = Callable[[bytes, Sequence[bytes]], JobResult]
 
 
 class UnavailableError(Exception):
     """No job can run just now, which is not this job's fault."""
 
 
-def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> Verdict:
+def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> JobResult:
     """A crash or a leak ends with the process, and touches no other job."""
     forks = sys.platform == "linux" and len(os.fsencode(tempfile.gettempdir())) <= _MAX_TMPDIR_BYTES
     context: Any = multiprocessing.get_context("forkserver" if forks else "spawn")
@@ -38,8 +38,8 @@ def run_locally(work: Runner, model: bytes, chunks: Sequence[bytes]) -> Verdict:
             process.start()
         try:
             if not ours.poll(JOB_TIMEOUT_S):
-                return Verdict("failed", f"it took over {JOB_TIMEOUT_S} s")
-            outcome: Verdict | str = ours.recv()
+                return JobResult("failed", f"it took over {JOB_TIMEOUT_S} s")
+            outcome: JobResult | str = ours.recv()
         except EOFError:
             process.join()
             outcome = f"the worker died with status {process.exitcode}"
@@ -56,7 +56,7 @@ def _work(pipe: Connection, work: Runner, model: bytes, chunks: Sequence[bytes])
     if os.name == "posix":
         os.nice(5)  # Requests come first.
     try:
-        outcome: Verdict | str = work(model, chunks)
+        outcome: JobResult | str = work(model, chunks)
     except Exception as error:
         outcome = f"{type(error).__name__}: {error}"
     try:
@@ -70,7 +70,7 @@ def cluster_runner(work: Runner, address: str, insecure: bool) -> Runner:
     import_module("distributed")  # Without it, refuse to start.
     check_scheduler(address, insecure)
 
-    def run(model: bytes, chunks: Sequence[bytes]) -> Verdict:
+    def run(model: bytes, chunks: Sequence[bytes]) -> JobResult:
         try:
             client = connect(address)
         except Exception as error:
@@ -80,9 +80,9 @@ def cluster_runner(work: Runner, address: str, insecure: bool) -> Runner:
                 raise UnavailableError("the cluster has no workers")
             future = client.submit(work, model, chunks, pure=False)
             try:
-                verdict: Verdict = future.result(JOB_TIMEOUT_S)
+                verdict: JobResult = future.result(JOB_TIMEOUT_S)
             except TimeoutError:
-                return Verdict("failed", f"it took over {JOB_TIMEOUT_S} s")
+                return JobResult("failed", f"it took over {JOB_TIMEOUT_S} s")
             return verdict
 
     return run

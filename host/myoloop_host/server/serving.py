@@ -14,8 +14,8 @@ from pathlib import Path
 import uvicorn
 from filelock import FileLock, Timeout
 
-from myoloop_edge.errors import InputError
 from myoloop_edge.sync.enrolment import is_loopback
+from myoloop_edge.util.errors import InputError
 from myoloop_host.server import jobs, privacy, runners
 from myoloop_host.server.app import make_app
 from myoloop_host.server.recalibration import recalibrate

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from myoloop_edge.errors import InputError, MyoloopError
-from myoloop_edge.files import check_version
 from myoloop_edge.sync.durable import make_folder, write_durably
+from myoloop_edge.util.errors import InputError, MyoloopError
+from myoloop_edge.util.files import check_version
 
 FORMAT_VERSION = 1
 _BUSY_S = 60

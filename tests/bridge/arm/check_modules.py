@@ -12,10 +12,10 @@ import pytest
 
 from myoloop_bridge import native
 from myoloop_bridge.protocol import Configure, Decided, Decoder, Option, encode, sample_frames
-from myoloop_edge.core.image import bundle_image
-from myoloop_edge.engines import open_engine
-from myoloop_edge.features import FEATURE_SETS
-from myoloop_host.exporting import make_bundle
+from myoloop_edge.dsp.features import FEATURE_SETS
+from myoloop_edge.inference.core.image import bundle_image
+from myoloop_edge.inference.engines import open_engine
+from myoloop_host.model.exporting import make_bundle
 
 BOARDS = {
     "armv6m": (

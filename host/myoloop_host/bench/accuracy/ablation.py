@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from myoloop_edge.labels import sample_labels, window_labels
-from myoloop_edge.recording import Recording
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.inference.labels import sample_labels, window_labels
 from myoloop_export.examples import Examples
+from myoloop_host.adaptation.align import recalibrate
+from myoloop_host.adaptation.align.design import Design
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.jobs import HARM_POINTS
 from myoloop_host.bench.accuracy.people import Subject
 from myoloop_host.bench.accuracy.workers import run_jobs
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.evaluation import balanced_accuracy
-from myoloop_host.methods.align import recalibrate
-from myoloop_host.methods.align.design import Design
-from myoloop_host.model import Model
-from myoloop_host.replay import Replay
-from myoloop_host.training import train
+from myoloop_host.evaluation.evaluate import balanced_accuracy
+from myoloop_host.model.model import Model
+from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.training.train import train
 
 DESIGNS = {
     "The whole method": Design(),
@@ -62,7 +62,9 @@ def _scores(subject: Subject) -> _Scores:
     for wearing in subject.tasks:
         fit, test = Recording.load(wearing.fit), Recording.load(wearing.test)
         labels = window_labels(model.settings, sample_labels(test, model.gestures, "the test"))
-        examples = Replay(model.settings.conform(test.signal).emg, labels).examples(model.settings)
+        examples = StoredSignal(model.settings.conform(test.signal).emg, labels).examples(
+            model.settings
+        )
         before = _score(model, examples)
         for use in _CONDITIONS:
             signal = model.settings.conform(CONDITIONS[use].unlabelled(fit))

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.files import PathLike
-from myoloop_edge.pages import colours
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.files import PathLike
+from myoloop_edge.util.html import colours
 from myoloop_host.bench.accuracy.jobs import HARM_POINTS, Task
 from myoloop_host.bench.accuracy.statistics import compare
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.report import write_page
+from myoloop_host.evaluation.report import write_page
 
 # The field of a task that is compared, and what it is.
 SCORES = {

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
-from myoloop_edge.errors import InputError
-from myoloop_edge.gestures import find_rest
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 _SHORT_S = 4.9
 

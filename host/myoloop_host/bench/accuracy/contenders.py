@@ -6,18 +6,18 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.features import FEATURE_SETS
-from myoloop_edge.recording import Recording, Signal
-from myoloop_host.adaptation import METHODS, adapt
-from myoloop_host.baselines import BASELINES, Baseline
-from myoloop_host.model import Model
-from myoloop_host.retraining import DEFAULT_RETRAINING, RETRAININGS, retrain
-from myoloop_host.training import train
-from myoloop_host.transferring import FINE_TUNED, TRANSFERS, transfer
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.dsp.features import FEATURE_SETS
+from myoloop_edge.util.errors import InputError
+from myoloop_host.adaptation.adapt import METHODS, adapt
+from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain
+from myoloop_host.evaluation.baselines import BASELINES, Baseline
+from myoloop_host.model.model import Model
+from myoloop_host.new_wearer.transfer import FINE_TUNED, TRANSFERS, transfer
+from myoloop_host.training.train import train
 
 if TYPE_CHECKING:
-    from myoloop_host.teachers.base import Teacher
+    from myoloop_host.new_wearer.teacher import Teacher
 
 NONE, RELABELLED, DELAYED = "none", "relabelled", "delayed"
 NAMES = (NONE, RELABELLED, DELAYED, *METHODS, *RETRAININGS, *TRANSFERS)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
+from myoloop_edge.util.errors import InputError
 from myoloop_host.bench.accuracy.people import Subject
-from myoloop_host.subjects import WearingFiles
+from myoloop_host.util.subjects import WearingFiles
 
 PROTOCOLS = {
     "wearings": "train on the first wearing, and start each later one from that model",

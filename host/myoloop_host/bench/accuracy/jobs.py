@@ -10,20 +10,20 @@ from pathlib import Path
 
 import numpy as np
 
-from myoloop_edge.bundle import Bundle
-from myoloop_edge.files import atomic_write
-from myoloop_edge.labels import sample_labels, window_labels
-from myoloop_edge.recording import UNLABELLED, Recording, Signal
-from myoloop_host.baselines import Baseline
+from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.labels import sample_labels, window_labels
+from myoloop_edge.util.files import atomic_write
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.contenders import Contender, Outcome
 from myoloop_host.bench.accuracy.episodes import Episode
 from myoloop_host.bench.accuracy.workers import run_jobs
 from myoloop_host.bench.floating import float_score
-from myoloop_host.effort import effort
-from myoloop_host.evaluation import balanced_accuracy, evaluate_loaded
-from myoloop_host.exporting import make_bundle
-from myoloop_host.model import Model
+from myoloop_host.evaluation.baselines import Baseline
+from myoloop_host.evaluation.evaluate import balanced_accuracy, evaluate_loaded
+from myoloop_host.model.exporting import make_bundle
+from myoloop_host.model.model import Model
+from myoloop_host.training.budget import effort
 
 HARM_POINTS = 2.0
 """A task that ends more than this far below the unadapted model is harmed."""

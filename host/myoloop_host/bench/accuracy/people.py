@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from myoloop_edge.errors import InputError
-from myoloop_host.subjects import WearingFiles, find_wearings
+from myoloop_edge.util.errors import InputError
+from myoloop_host.util.subjects import WearingFiles, find_wearings
 
 SETS = ("shift", "redon", "month", "3dc", "grid")
 _MONTH_WEARINGS = (2, 3, 8, 15, 22, 30)

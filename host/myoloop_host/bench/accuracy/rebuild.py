@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.errors import InputError
-from myoloop_edge.files import DAMAGE
-from myoloop_edge.labels import sample_labels
-from myoloop_edge.readers import read
-from myoloop_edge.readers.folders import GESTURES_3DC, GESTURES_KANOGA
-from myoloop_edge.readers.vendors import MYO_RATE_HZ
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.formats import read
+from myoloop_edge.formats.folders import GESTURES_3DC, GESTURES_KANOGA
+from myoloop_edge.formats.vendors import MYO_RATE_HZ
+from myoloop_edge.inference.labels import sample_labels
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import DAMAGE
 
 _SHIFT_GESTURES = ("close", "open", "rest", "extension", "flexion")
 _REDON_GESTURES = (*GESTURES_KANOGA[:-1], "fist")

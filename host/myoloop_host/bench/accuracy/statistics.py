@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoloop_edge.arrays import Array
+from myoloop_edge.util.arrays import Array
 
 
 @dataclass(frozen=True)

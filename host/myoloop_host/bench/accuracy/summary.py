@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple, fields
 from statistics import fmean
 
-from myoloop_edge.files import PathLike, atomic_write
-from myoloop_edge.spreadsheet import as_text
+from myoloop_edge.util.files import PathLike, atomic_write
+from myoloop_edge.util.spreadsheet import as_text
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.jobs import HARM_POINTS, Task
 from myoloop_host.bench.tables import markdown_table

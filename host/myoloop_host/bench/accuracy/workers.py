@@ -11,9 +11,9 @@ from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from myoloop_edge.errors import InputError
-from myoloop_host.cluster import connect
-from myoloop_host.progress import no_progress, progress
+from myoloop_edge.util.errors import InputError
+from myoloop_host.util.cluster import connect
+from myoloop_host.util.progress import no_progress, progress
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -14,22 +14,22 @@ from pathlib import Path
 import psutil
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from myoloop_edge.errors import CheckError
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.processes import Command, Server, wait_for
+from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
+from myoloop_edge.util.errors import CheckError
+from myoloop_edge.util.processes import Command, Server, wait_for
 from myoloop_host.bench.sync.relay import Exchange, Relay
 from myoloop_host.bench.sync.rig import decisions, process_of, with_clock, workers
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.model import Model
-from myoloop_host.progress import progress
+from myoloop_host.model.model import Model
 from myoloop_host.server import fleet, overview
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store
+from myoloop_host.util.progress import progress
 
 _SOURCE = "sim:day=1,turn=20"
 _YEAR_S = 365 * 86400

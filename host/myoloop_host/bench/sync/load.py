@@ -15,19 +15,19 @@ from queue import SimpleQueue
 import numpy as np
 import psutil
 
-from myoloop_edge.errors import CheckError
-from myoloop_edge.processes import Server
-from myoloop_edge.simulator import GESTURES, Wearing
+from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_edge.sync.chunk import Header
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.recorder import CHUNK_S
 from myoloop_edge.sync.spool import Spool
+from myoloop_edge.util.errors import CheckError
+from myoloop_edge.util.processes import Server
 from myoloop_host.bench.sync.faults import audit
 from myoloop_host.bench.sync.rig import process_of, workers
 from myoloop_host.bench.tables import markdown_table
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
-from myoloop_host.training import train
+from myoloop_host.training.train import train
 
 _SIGNAL_S = 600
 _JOBS_TIMED = 10

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
 
-from myoloop_edge.processes import PATIENCE_S
+from myoloop_edge.util.processes import PATIENCE_S
 
 
 @dataclass

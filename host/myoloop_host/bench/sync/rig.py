@@ -8,7 +8,7 @@ from typing import Any
 
 import psutil
 
-from myoloop_edge.processes import Command
+from myoloop_edge.util.processes import Command
 
 # The `myoloop` command, with a wall clock that is ahead by the seconds in a file, if that exists.
 _LAUNCHER = """
@@ -21,7 +21,7 @@ def shifted_time():
     except FileNotFoundError:
         return true_time()
 time.time = shifted_time
-from myoloop_edge.cli import main
+from myoloop_edge.commands.cli import main
 sys.exit(main())
 """
 

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.decisions import Decision
-from myoloop_edge.errors import CheckError
-from myoloop_edge.pipeline import Pipeline
-from myoloop_edge.processes import Command, Server
-from myoloop_edge.recording import Recording, Signal
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.inference.decisions import Decision
+from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.util.errors import CheckError
+from myoloop_edge.util.processes import Command, Server
 from myoloop_host.bench.sync.rig import decisions, process_of
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.evaluation import evaluate
-from myoloop_host.progress import progress
+from myoloop_host.evaluation.evaluate import evaluate
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
-from myoloop_host.subjects import find_wearings
-from myoloop_host.training import train
+from myoloop_host.training.train import train
+from myoloop_host.util.progress import progress
+from myoloop_host.util.subjects import find_wearings
 
 _COMPARED = 200
 _LONGEST_S = 300

@@ -1,0 +1,217 @@
+"""Signal with and without labels, and its `.npz` file."""
+
+import math
+import re
+import zipfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeGuard
+
+import numpy as np
+
+from myoloop_edge.data.armband import UNITS, check_armband, check_scale
+from myoloop_edge.data.gestures import check_gestures
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import PathLike, atomic_write, check_version, open_zip
+from myoloop_edge.util.npz import read_member, write_member
+
+FORMAT_VERSION = 1
+UNLABELLED = -1
+
+_PIECE_VALUES = 1 << 22
+_KEYS = "format_version|rate_hz|layout|gestures|label|scale|unit|offset|envelope|emg"
+_VALUE_NAME = re.compile(rf"(?!({_KEYS})$)\w[\w -]{{0,63}}")
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Contiguous samples with no labels and no gesture boundaries: all that adaptation may see."""
+
+    emg: Array
+    """int16 counts, samples x channels."""
+    rate_hz: float
+    layout: str = "none"
+    """`ring`, `grid:ROWSxCOLUMNS` or `none`."""
+    scale: float | None = None
+    """The device measured `emg * scale + offset`, in `unit`. Counts with no scale are never
+    rescaled."""
+    unit: str = ""
+    offset: Array | None = None
+    """For each channel."""
+    envelope: bool = False
+    """Whether the device has rectified and smoothed the signal, which then takes no band-pass."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "emg", as_counts(self.emg))
+        object.__setattr__(self, "rate_hz", float(self.rate_hz))
+        check_armband(self.channels, self.rate_hz, self.layout)
+        check_scale(self.scale)
+        if self.unit not in UNITS:
+            raise InputError(f"unknown unit {self.unit!r}; use V, mV or uV")
+        if self.offset is not None:
+            object.__setattr__(self, "offset", np.asarray(self.offset, dtype=float))
+            if self.offset.shape != (self.channels,) or not np.isfinite(self.offset).all():
+                raise InputError("`offset` must hold one number for each channel")
+
+    @property
+    def channels(self) -> int:
+        return int(self.emg.shape[1])
+
+    @property
+    def seconds(self) -> float:
+        return len(self.emg) / self.rate_hz
+
+    @property
+    def base_scale(self) -> float | None:
+        """One count in microvolts or the device's own counts: the scale that a model keeps."""
+        return None if self.scale is None else self.scale * UNITS[self.unit]
+
+    def rescaled(self, scale: float | None, name: str = "the recording") -> "Signal":
+        """The same signal in the counts of a model that has this `scale`."""
+        scale = scale or 1.0
+        if self.base_scale is None or math.isclose(self.base_scale, scale):
+            return self
+        gain = self.base_scale / scale
+        counts = np.empty(self.emg.shape, dtype=np.int16)
+        clipped, rows = 0, _PIECE_VALUES // self.channels
+        for start in range(0, len(counts), rows):
+            values = np.rint(self.emg[start : start + rows] * gain)
+            clipped += int(np.count_nonzero(np.abs(values) > 32768))
+            counts[start : start + rows] = values.clip(-32768, 32767)
+        vanished = np.all(counts == counts[:1]) and not np.all(self.emg == self.emg[:1])
+        if vanished or clipped > 0.01 * counts.size:
+            raise InputError(
+                f"{name} is far too {'weak' if vanished else 'strong'} for the model's scale; "
+                "if it is from the same device in another unit, give --unit"
+            )
+        offset = None if self.offset is None else self.offset * UNITS[self.unit]
+        unit = "uV" if self.unit.endswith("V") else ""
+        return replace(self, emg=counts, scale=scale, unit=unit, offset=offset)
+
+    @staticmethod
+    def load(path: PathLike) -> "Signal":
+        """Read a recording's signal. Labels in the file are not read."""
+        with open_zip(path, "recording") as archive:
+            return _read_signal(archive)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A signal and, if it is labelled, the gesture at each sample."""
+
+    signal: Signal
+    label: Array | None = None
+    """For each sample an index into `gestures`, or -1 where the gesture is unknown."""
+    gestures: tuple[str, ...] = ()
+    values: Mapping[str, Array] = field(default_factory=dict)
+    """By name, other numbers of which there is one for each sample, such as the limb's angle."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", {k: np.asarray(v) for k, v in self.values.items()})
+        for name, values in self.values.items():
+            if not (_VALUE_NAME.fullmatch(name) and _is_per_sample(values, self.signal)):
+                raise InputError(f"{name!r} must be a plain new name for one number a sample")
+        object.__setattr__(self, "gestures", check_gestures(self.gestures))
+        if self.label is None:
+            return
+        label = np.asarray(self.label)
+        if label.shape != (len(self.signal.emg),):
+            raise InputError(
+                f"`label` has shape {label.shape}, but there are {len(self.signal.emg)} samples"
+            )
+        if not _is_whole(label):
+            raise InputError("`label` must hold whole numbers that index `gestures`")
+        for extreme in (label.min(), label.max()) if label.size else ():
+            if not UNLABELLED <= extreme < len(self.gestures):
+                raise InputError(
+                    f"`label` holds {extreme}, but `gestures` names {len(self.gestures)} gestures"
+                )
+        object.__setattr__(self, "label", label.astype(np.int8, copy=False))
+
+    @staticmethod
+    def load(path: PathLike) -> "Recording":
+        with open_zip(path, "recording") as archive:
+            signal = _read_signal(archive)
+            names = read_member(archive, "gestures")
+            gestures = () if names is None else tuple(_text(name) for name in names.ravel())
+            values = {}
+            for key in (name.removesuffix(".npy") for name in archive.namelist()):
+                with suppress(InputError):  # Users' files may hold anything else, even pickles.
+                    if _VALUE_NAME.fullmatch(key) and _is_per_sample(
+                        one := read_member(archive, key), signal
+                    ):
+                        values[key] = one
+            return Recording(signal, read_member(archive, "label"), gestures, values)
+
+    def save(self, path: PathLike) -> None:
+        signal = self.signal
+        arrays: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "rate_hz": signal.rate_hz,
+            "layout": signal.layout,
+            "gestures": np.array(self.gestures, dtype=str),
+            "label": self.label,
+            "scale": signal.scale,
+            "unit": signal.unit or None,
+            "offset": signal.offset,
+            "envelope": signal.envelope or None,
+            **self.values,
+            # A damaged zip directory can hide its last entries, so a required one comes last.
+            "emg": signal.emg,
+        }
+        # Harder compression takes five times as long on EMG, and saves a tenth.
+        with (
+            atomic_write(path) as file,
+            zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            for key, value in arrays.items():
+                if value is not None:
+                    write_member(archive, key, np.asarray(value, order="C"))
+
+
+def as_counts(samples: Array) -> Array:
+    """The samples as int16, if that changes no value."""
+    samples = np.asarray(samples)
+    if samples.ndim != 2:
+        raise InputError(f"the signal must be samples x channels, not of shape {samples.shape}")
+    if samples.dtype == np.int16:
+        return samples
+    if not _is_whole(samples):
+        raise InputError(f"the signal must be whole int16 counts; these {samples.dtype} are not")
+    if samples.size and (samples.min() < -32768 or samples.max() > 32767):
+        raise InputError(f"the signal spans {samples.min()} to {samples.max()}, beyond int16")
+    return samples.astype(np.int16)
+
+
+def _is_per_sample(values: Array | None, signal: Signal) -> TypeGuard[Array]:
+    return values is not None and values.shape == (len(signal.emg),) and values.dtype.kind in "biuf"
+
+
+def _is_whole(values: Array) -> bool:
+    if values.dtype.kind == "f":
+        return bool(np.all(np.isfinite(values) & (values == np.rint(values))))
+    return values.dtype.kind in "iu"
+
+
+def _text(value: object) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _read_signal(archive: zipfile.ZipFile) -> Signal:
+    version = read_member(archive, "format_version")
+    check_version("recording", 1 if version is None else version.item(), FORMAT_VERSION)
+    emg, rate_hz, layout = (read_member(archive, key) for key in ("emg", "rate_hz", "layout"))
+    if emg is None or rate_hz is None:
+        raise InputError(f"not a recording: it has no `{'emg' if emg is None else 'rate_hz'}`")
+    scale, unit, envelope = (read_member(archive, key) for key in ("scale", "unit", "envelope"))
+    return Signal(
+        emg,
+        rate_hz.item(),
+        "none" if layout is None else _text(layout.item()),
+        None if scale is None else float(scale.item()),
+        "" if unit is None else _text(unit.item()),
+        read_member(archive, "offset"),
+        envelope is not None and bool(envelope.item()),
+    )

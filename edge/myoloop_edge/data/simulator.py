@@ -1,0 +1,91 @@
+"""A simulated armband: a ring of electrodes over several muscles.
+
+Each muscle is noise in a band of its own, scaled by how hard the gesture works it. An electrode
+picks up the muscles near it. It shows that the software works; it says nothing about accuracy
+on people.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.util.arrays import Array
+
+# How hard each gesture works each muscle; the muscles are listed in order around the forearm.
+_EFFORT = {
+    "rest": (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
+    "flexion": (1.0, 0.8, 0.3, 0.1, 0.1, 0.1, 0.1, 0.3),
+    "extension": (0.1, 0.1, 0.1, 0.3, 1.0, 0.8, 0.3, 0.1),
+    "radial": (0.1, 0.4, 1.0, 0.7, 0.2, 0.1, 0.1, 0.1),
+    "ulnar": (0.3, 0.1, 0.1, 0.1, 0.1, 0.4, 0.9, 0.8),
+    "fist": (0.6, 1.0, 0.4, 0.6, 0.4, 0.3, 0.3, 0.7),
+    "open": (0.2, 0.2, 0.5, 0.3, 0.6, 0.9, 0.5, 0.2),
+}
+GESTURES = tuple(_EFFORT)
+_MUSCLES = 8
+_FULL_EFFORT_COUNTS, _NOISE_COUNTS = 400.0, 12.0
+_REACH_DEGREES = 26.0
+_RAMP_S = 0.1
+
+
+@dataclass(frozen=True)
+class Wearing:
+    """One simulated person with the band put on once."""
+
+    person: int = 0
+    channels: int = 8
+    rate_hz: float = 200.0
+    turn_degrees: float = 0.0
+    drift: float = 0.0
+    """The standard deviation of the change in each electrode's and each muscle's log gain."""
+    day: int = 0
+    """Seeds the drift."""
+
+    def record(
+        self,
+        repetitions: int = 3,
+        hold_s: float = 3.0,
+        seed: int = 0,
+        gestures: Sequence[str] = GESTURES,
+    ) -> Recording:
+        """Hold each of `gestures` once in each repetition, in random order."""
+        random = np.random.default_rng([self.person, self.day, seed, 2])
+        chosen = [GESTURES.index(name) for name in gestures]
+        holds = np.concatenate([random.permutation(chosen) for _ in range(repetitions)])
+        hold = round(hold_s * self.rate_hz)
+        effort = np.array(list(_EFFORT.values()))[holds]
+        effort *= random.lognormal(0, 0.15, (len(holds), 1)) * random.lognormal(
+            0, 0.1, effort.shape
+        )
+        ramp = np.ones(max(1, round(_RAMP_S * self.rate_hz)))
+        envelope = np.column_stack(
+            [np.convolve(row, ramp / ramp.sum())[: len(row)] for row in effort.T.repeat(hold, 1)]
+        )
+        muscles = envelope * self._activity(len(envelope), random)
+        emg = _FULL_EFFORT_COUNTS * muscles @ self._pickup()
+        emg += random.normal(0, _NOISE_COUNTS, emg.shape)
+        counts = np.clip(np.rint(emg), -32768, 32767).astype(np.int16)
+        return Recording(Signal(counts, self.rate_hz, "ring"), holds.repeat(hold), GESTURES)
+
+    def _activity(self, samples: int, random: np.random.Generator) -> Array:
+        """Unit-variance noise for each muscle, peaking at a frequency of its own."""
+        peak_hz = np.random.default_rng([self.person, 0]).uniform(50, 110, _MUSCLES)
+        ratio = np.fft.rfftfreq(samples, 1 / self.rate_hz)[:, None] / peak_hz
+        white = np.fft.rfft(random.normal(size=(samples, _MUSCLES)), axis=0)
+        activity = np.fft.irfft(white * ratio / (1 + ratio**2) ** 1.5, samples, axis=0)
+        normalised: Array = activity / activity.std(axis=0)
+        return normalised
+
+    def _pickup(self) -> Array:
+        """Muscles x electrodes: how much of each muscle each electrode sees today."""
+        anatomy = np.random.default_rng([self.person, 1])
+        muscle_degrees = (np.arange(_MUSCLES) + anatomy.uniform(-0.3, 0.3, _MUSCLES)) * 45
+        electrode_degrees = np.arange(self.channels) * 360 / self.channels + self.turn_degrees
+        apart = (muscle_degrees[:, None] - electrode_degrees + 180) % 360 - 180
+        today = np.random.default_rng([self.person, self.day, 3])
+        strength = anatomy.lognormal(0, 0.3, _MUSCLES) * today.lognormal(0, self.drift, _MUSCLES)
+        contact = today.lognormal(0, self.drift, self.channels)
+        pickup: Array = strength[:, None] * contact / (1 + (apart / _REACH_DEGREES) ** 2)
+        return pickup

@@ -1,0 +1,171 @@
+"""Tells, in integers, when an electrode's signal is not EMG: flat, saturated or mains hum."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from myoloop_edge.dsp.filtering import SIGNAL_BITS
+from myoloop_edge.dsp.fixed import dot
+from myoloop_edge.dsp.settings import MAX_WINDOW, FeatureSettings
+from myoloop_edge.util.archive import Archive
+from myoloop_edge.util.arrays import Array
+
+_FLAT_SAMPLES = 32
+_SATURATED_SPAN = 128
+_TOLERATED_SHARE = 0.02
+_MAY_CLIP = 2
+
+
+class Fault(IntEnum):
+    NONE = 0
+    SILENT = 1
+    """All electrodes together are far weaker than at rest."""
+    FLAT = 2
+    SATURATED = 3
+    HUM = 4
+
+    def describe(self, channel: int) -> str | None:
+        """In words, in which channels count from 1."""
+        if self in (Fault.NONE, Fault.SILENT):
+            return "the electrodes carry no signal" if self else None
+        state = {
+            Fault.FLAT: "flat",
+            Fault.SATURATED: "saturated",
+            Fault.HUM: "swamped by mains hum",
+        }
+        return f"channel {channel + 1} is {state[self]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """What counts as a fault for one wearer's armband."""
+
+    channels: Array
+    """uint8: 1 to watch a channel; 0 if the model knows it as flat; 2 if it knows that it clips."""
+    hum_floor_q12: Array
+    """int64: the energy of a channel's window up to which hum is tolerated."""
+    mains_q7: Array
+    """int8, (50 Hz, 60 Hz) x (cosine, sine) x window; zero where the rate cannot carry the tone."""
+    flat_samples: int
+
+    @staticmethod
+    def everything(channels: int, rate_hz: float, window: int, hop: int) -> "Watch":
+        tones_hz = np.array([50, 60]).reshape(2, 1, 1)
+        angles = 2 * np.pi * tones_hz * np.arange(window) / rate_hz - [[0], [np.pi / 2]]
+        return Watch(
+            np.ones(channels, dtype=np.uint8),
+            np.zeros(channels, dtype=np.int64),
+            np.rint(127 * np.cos(angles) * (2.1 * tones_hz < rate_hz)).astype(np.int8),
+            # A quiet 8-bit channel repeats a value by chance, but not this often.
+            min(window, max(hop, _FLAT_SAMPLES)),
+        )
+
+    @staticmethod
+    def learn(settings: FeatureSettings, batches: Iterable[tuple[Array, Array]]) -> "Watch":
+        """Tolerate what these raw and filtered windows, which the model was fitted to, show.
+
+        Hum must also be stronger than the channel's median window, to be worth stopping for.
+        """
+        watch = Watch.everything(settings.channels, settings.rate_hz, settings.window, settings.hop)
+        measured = [(watch.faults(raw, q6), dot(q6, q6)) for raw, q6 in batches]
+        faults, energy_q12 = map(np.concatenate, zip(*measured, strict=True))
+        flat, clips = (
+            (faults == one).mean(axis=0) > _TOLERATED_SHARE for one in (Fault.FLAT, Fault.SATURATED)
+        )
+        channels = np.select([flat, clips], [0, _MAY_CLIP], 1).astype(np.uint8)
+        known_hum_q12 = 4 * (energy_q12 * (faults == Fault.HUM)).max(axis=0)
+        floor_q12 = np.maximum(known_hum_q12, np.median(energy_q12, axis=0).astype(np.int64))
+        return Watch(channels, floor_q12, watch.mains_q7, watch.flat_samples)
+
+    def faults(self, raw: Array, filtered_q6: Array) -> Array:
+        """From windows x channels x samples to the fault of each window and channel.
+
+        Flat: the newest or the oldest `flat_samples` are equal. Saturated: over half of the samples
+        are at the two ends of a wide range. Hum: about 70% of the energy is at 50 or at 60 Hz, or
+        83% of the newer half's, which stops it before humming windows can win the vote.
+        """
+        window = raw.shape[-1]
+        flat = (raw[..., -self.flat_samples :] == raw[..., -1:]).all(axis=-1)
+        flat |= (raw[..., : self.flat_samples] == raw[..., :1]).all(axis=-1)
+        low, high = raw.min(axis=-1, keepdims=True), raw.max(axis=-1, keepdims=True)
+        saturated = 2 * ((raw == low) | (raw == high)).sum(axis=-1) > window
+        saturated &= high[..., 0].astype(np.int32) - low[..., 0] >= _SATURATED_SPAN
+        saturated &= self.channels != _MAY_CLIP
+        hum = self._hums(filtered_q6, 11) | self._hums(filtered_q6[..., window // 2 :], 13)
+        faults: Array = np.where(
+            flat, Fault.FLAT, np.where(saturated, Fault.SATURATED, hum * Fault.HUM)
+        )
+        faults[:, self.channels == 0] = Fault.NONE
+        return faults
+
+    def _hums(self, filtered_q6: Array, sixteenths: int) -> Array:
+        # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.
+        count = filtered_q6.shape[-1]
+        mains_q7 = self.mains_q7[..., -count:].astype(np.int64)
+        tones = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
+        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), dot(filtered_q6, filtered_q6)
+        hums: Array = power > ((energy_q12 >> 8) * count >> 5) * sixteenths
+        return hums & (energy_q12 > self.hum_floor_q12)
+
+    def store(self, archive: Archive) -> None:
+        archive.manifest["flat_samples"] = self.flat_samples
+        for name in ("channels", "hum_floor_q12", "mains_q7"):
+            archive.put(f"watch/{name}", getattr(self, name))
+
+    @staticmethod
+    def restore(archive: Archive, settings: FeatureSettings) -> "Watch":
+        return Watch(
+            archive.get("watch/channels", np.uint8, settings.channels),
+            archive.get("watch/hum_floor_q12", np.int64, settings.channels),
+            archive.get("watch/mains_q7", np.int8, 2, 2, settings.window),
+            int(archive.manifest["flat_samples"]),
+        )
+
+
+class FaultLatch:
+    """Keeps an electrode's fault standing until nothing of it is left in the window.
+
+    The filter would ring with it for seconds, so it starts afresh after the first sound window.
+    A fresh notch lets hum through for a while; hum that comes while a fault still stands therefore
+    asks for no further start, or there would be no end to them.
+    """
+
+    def __init__(self, settings: FeatureSettings) -> None:
+        self._hops = settings.window // settings.hop
+        self._left, self._restart_due = 0, False
+        self._standing: Array | None = None
+
+    def hold(self, faults: Array) -> tuple[Array, bool]:
+        """The next windows' faults as they stand, and whether the filter must start afresh.
+
+        If it must, they end with the window after which it does.
+        """
+        if not (self._left or faults.any()):
+            return faults, False
+        for index, row in enumerate(faults):
+            if row.any():
+                self._restart_due |= not self._left or row[row > 0][0] != Fault.HUM
+                self._standing, self._left = row.copy(), self._hops
+            elif self._left:
+                row[:], self._left = self._standing, self._left - 1
+                if self._restart_due:
+                    self._restart_due = False
+                    return faults[: index + 1], True
+        return faults, False
+
+
+def diagnose(emg: Array, rate_hz: float) -> list[Fault]:
+    """Each channel's fault in most 200 ms pieces of this raw signal. It needs no model."""
+    window = min(len(emg), round(0.2 * rate_hz), MAX_WINDOW)
+    if window < 2:
+        return [Fault.NONE] * emg.shape[1]
+    raw = emg[: len(emg) // window * window].reshape(-1, window, emg.shape[1]).swapaxes(1, 2)
+    watch = Watch.everything(emg.shape[1], rate_hz, window, window)
+    found = []
+    for start in range(0, len(raw), 64):
+        counts_q6 = raw[start : start + 64].astype(np.int64) << SIGNAL_BITS
+        centred_q6 = counts_q6 - counts_q6.sum(axis=-1, keepdims=True) // window
+        found.append(watch.faults(raw[start : start + 64], centred_q6))
+    return [Fault(int(np.bincount(channel).argmax())) for channel in np.concatenate(found).T]

@@ -1,0 +1,120 @@
+"""Everything that decides which integers come out of a signal."""
+
+import logging
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.data.armband import check_armband, check_scale
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.dsp.filtering import check_sections
+from myoloop_edge.util.archive import Archive
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+
+MIN_WINDOW, MAX_WINDOW = 6, 4096
+MAX_HOPS = 16
+RATE_TOLERANCE = 0.02  # A Myo's true rate is off by up to 1%.
+
+log = logging.getLogger("myoloop")
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSettings:
+    """Designed on the host; stored in models and bundles."""
+
+    name: str
+    channels: int
+    rate_hz: float
+    layout: str
+    window: int
+    """In samples, and a whole number of hops."""
+    hop: int
+    sections_q28: Array
+    """int32, sections x (b0, b1, b2, a1, a2)."""
+    notch_hz: int | None = None
+    """Informative: the notch is already among the sections."""
+    table: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int16))
+    """int16 constants of the feature set, such as the spectrogram's Fourier basis."""
+    scale: float | None = None
+    """One count in microvolts or the device's own counts, if the calibration stated it."""
+    envelope: bool = False
+
+    def __post_init__(self) -> None:
+        if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
+            raise InputError("the channel count, window and hop must be whole numbers")
+        check_armband(self.channels, self.rate_hz, self.layout)
+        check_sections(self.sections_q28)
+        check_scale(self.scale)
+        whole_hops = self.hop >= 2 and self.window / self.hop in range(2, MAX_HOPS + 1)
+        if not (whole_hops and MIN_WINDOW <= self.window <= MAX_WINDOW):
+            raise InputError(f"a window of {self.window} samples every {self.hop} is not supported")
+
+    @property
+    def hop_ms(self) -> float:
+        return 1000 * self.hop / self.rate_hz
+
+    @property
+    def window_ms(self) -> float:
+        return 1000 * self.window / self.rate_hz
+
+    def hops(self, duration_ms: float) -> int:
+        """The number of hops nearest to a duration, and at least one."""
+        return max(1, round(duration_ms / self.hop_ms))
+
+    def count_windows(self, samples: int) -> int:
+        return max(0, (samples - self.window) // self.hop + 1)
+
+    def check(self, signal: Signal, name: str = "the recording") -> None:
+        """Refuse a signal from another kind of armband, or one that holds no window."""
+        if signal.channels != self.channels:
+            raise InputError(
+                f"{name} has {signal.channels} channels, but the model takes {self.channels}"
+            )
+        if abs(signal.rate_hz / self.rate_hz - 1) > RATE_TOLERANCE:
+            raise InputError(
+                f"{name} has a rate of {signal.rate_hz:g} Hz, "
+                f"but the model takes {self.rate_hz:g} Hz"
+            )
+        if len(signal.emg) < self.window:
+            raise InputError(
+                f"{name} is too short: {len(signal.emg)} samples, "
+                f"and one window takes {self.window}"
+            )
+
+    def conform(self, signal: Signal, name: str = "the recording") -> Signal:
+        """Check a signal, and bring it to the scale of the model's counts."""
+        self.check(signal, name)
+        if signal.envelope != self.envelope and signal.scale is not None:
+            raise InputError(
+                f"{name} is an envelope, but the model takes raw EMG"
+                if signal.envelope
+                else f"the model takes an envelope; if {name} is one, give --envelope"
+            )
+        if signal.scale is None and not math.isclose(self.scale or 1.0, 1.0):
+            log.warning(
+                "%s states no scale, so a count is taken for %g, as in the calibration; "
+                "if it is 1 µV or one of the device's own counts, give --unit uV",
+                name,
+                self.scale,
+            )
+        return signal.rescaled(self.scale, name)
+
+    def describe(self) -> dict[str, Any]:
+        keys = ("name", "channels", "rate_hz", "layout", "window", "hop", "notch_hz")
+        return {key: getattr(self, key) for key in (*keys, "scale", "envelope")}
+
+    def store(self, archive: Archive) -> None:
+        archive.manifest["features"] = self.describe()
+        archive.put("features/sections_q28", self.sections_q28)
+        archive.put("features/table", self.table)
+
+    @staticmethod
+    def restore(archive: Archive) -> "FeatureSettings":
+        return FeatureSettings(
+            sections_q28=archive.get("features/sections_q28", np.int32, None, 5),
+            table=archive.get("features/table", np.int16),
+            **archive.manifest["features"],
+        )

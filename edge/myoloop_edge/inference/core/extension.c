@@ -1,0 +1,151 @@
+/* The core as the CPython module myoloop_edge.inference.core._core. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+/* One translation unit, so that the whole hop can be inlined and vectorised. */
+#include "c/decisions.c"
+#include "c/filtering.c"
+#include "c/fixed.c"
+#include "c/graph.c"
+#include "c/health.c"
+#include "c/image.c"
+#include "c/moments.c"
+#include "c/raw.c"
+#include "c/spectrogram.c"
+#include "c/stream.c"
+#include "c/tsd.c"
+
+typedef size_t (*push_function)(myoloop_stream *, const int16_t *, size_t);
+
+#if defined(__x86_64__) && defined(__GNUC__)
+/* The same source compiled a second time, for processors that have AVX2. */
+__attribute__((target("avx2,bmi,bmi2,lzcnt"), flatten)) static size_t
+push_avx2(myoloop_stream *stream, const int16_t *samples, size_t count) {
+    return myoloop_push(stream, samples, count);
+}
+
+static push_function choose_push(void) {
+    int modern = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    return modern ? push_avx2 : myoloop_push;
+}
+#else
+static push_function choose_push(void) { return myoloop_push; }
+#endif
+
+typedef struct {
+    PyObject_HEAD
+    PyObject *image;
+    void *memory;
+    push_function push;
+    myoloop_model model;
+    myoloop_stream stream;
+} Stream;
+
+static void stream_free(Stream *self) {
+    Py_XDECREF(self->image);
+    PyMem_Free(self->memory);
+    Py_TYPE(self)->tp_free((PyObject *)self);
+}
+
+static PyObject *stream_new(PyTypeObject *type, PyObject *args, PyObject *keywords) {
+    PyObject *image;
+    (void)keywords;
+    if (!PyArg_ParseTuple(args, "S", &image)) return NULL;
+    Stream *self = (Stream *)type->tp_alloc(type, 0);
+    if (!self) return NULL;
+    self->image = Py_NewRef(image);
+    self->push = choose_push();
+    myoloop_status status =
+        myoloop_load(&self->model, PyBytes_AS_STRING(image), (size_t)PyBytes_GET_SIZE(image));
+    if (status == MYOLOOP_OK) {
+        self->memory = PyMem_Malloc(self->model.memory_bytes);
+        if (!self->memory) {
+            Py_DECREF(self);
+            return PyErr_NoMemory();
+        }
+        status = myoloop_init(&self->stream, &self->model, self->memory, self->model.memory_bytes);
+    }
+    if (status == MYOLOOP_OK) return (PyObject *)self;
+    Py_DECREF(self);
+    return PyErr_Format(PyExc_ValueError, "status %d", (int)status);
+}
+
+static PyObject *describe_window(const Stream *self, int detailed) {
+    const myoloop_stream *stream = &self->stream;
+    const myoloop_decision *d = &stream->decision;
+    if (!detailed) {
+        return Py_BuildValue("(iiiiii)", d->gesture, d->intensity_q15, d->top_gesture,
+                             d->confidence_q15, d->fault, d->fault_channel);
+    }
+    return Py_BuildValue("(Ny#y#K)", describe_window(self, 0), (const char *)stream->features_q16,
+                         (Py_ssize_t)(self->model.features * sizeof(int32_t)),
+                         (const char *)stream->logits, (Py_ssize_t)self->model.gestures,
+                         (unsigned long long)stream->level_q6);
+}
+
+static PyObject *run(Stream *self, PyObject *samples, int detailed) {
+    const size_t channels = self->model.channels;
+    Py_buffer buffer;
+    if (PyObject_GetBuffer(samples, &buffer, PyBUF_SIMPLE)) return NULL;
+    size_t left = (size_t)buffer.len / (channels * sizeof(int16_t));
+    PyObject *windows = NULL;
+    if (left * channels * sizeof(int16_t) != (size_t)buffer.len || (uintptr_t)buffer.buf & 1) {
+        PyErr_SetString(PyExc_ValueError, "not whole, aligned int16 samples");
+    } else {
+        windows = PyList_New(0);
+    }
+    for (const int16_t *next = buffer.buf; windows && left;) {
+        size_t taken = self->push(&self->stream, next, left);
+        next += taken * channels, left -= taken;
+        if (!self->stream.decided) continue;
+        PyObject *window = describe_window(self, detailed);
+        if (!window || PyList_Append(windows, window) || PyErr_CheckSignals()) Py_CLEAR(windows);
+        Py_XDECREF(window);
+    }
+    PyBuffer_Release(&buffer);
+    return windows;
+}
+
+static PyObject *stream_push(Stream *self, PyObject *samples) { return run(self, samples, 0); }
+
+static PyObject *stream_trace(Stream *self, PyObject *samples) { return run(self, samples, 1); }
+
+static PyObject *stream_reset(Stream *self, PyObject *Py_UNUSED(ignored)) {
+    myoloop_reset(&self->stream);
+    Py_RETURN_NONE;
+}
+
+static PyObject *stream_self_test(Stream *self, PyObject *Py_UNUSED(ignored)) {
+    return PyBool_FromLong(myoloop_self_test(&self->stream) == MYOLOOP_OK);
+}
+
+static PyObject *stream_memory_bytes(Stream *self, PyObject *Py_UNUSED(ignored)) {
+    return PyLong_FromSize_t(self->model.memory_bytes);
+}
+
+static PyMethodDef stream_methods[] = {
+    {"push", (PyCFunction)stream_push, METH_O, NULL},
+    {"trace", (PyCFunction)stream_trace, METH_O, NULL},
+    {"reset", (PyCFunction)stream_reset, METH_NOARGS, NULL},
+    {"self_test", (PyCFunction)stream_self_test, METH_NOARGS, NULL},
+    {"memory_bytes", (PyCFunction)stream_memory_bytes, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyTypeObject stream_type = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "myoloop_edge.inference.core._core.Stream",
+    .tp_basicsize = sizeof(Stream),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = stream_new,
+    .tp_dealloc = (destructor)stream_free,
+    .tp_methods = stream_methods,
+};
+
+static struct PyModuleDef core_module = {PyModuleDef_HEAD_INIT, .m_name = "_core", .m_size = -1};
+
+PyMODINIT_FUNC PyInit__core(void) {
+    PyObject *module = PyModule_Create(&core_module);
+    if (module && PyModule_AddType(module, &stream_type)) Py_CLEAR(module);
+    return module;
+}

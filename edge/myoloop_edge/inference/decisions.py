@@ -1,0 +1,136 @@
+"""From a window's logits to what the hand should do: rejection, majority vote and intensity."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from myoloop_edge.dsp.fixed import ONE_Q20, exp2
+from myoloop_edge.dsp.health import Fault
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.util.archive import Archive
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+
+ONE_Q15 = 1 << 15
+NO_GESTURE = -1
+MAX_VOTE_MS = 2000
+
+Outcome: TypeAlias = tuple[int, int, int, int, int, int]
+"""A decision in integers, as the C core's `myoloop_decision` has it: gesture, intensity_q15,
+top_gesture, confidence_q15, fault, fault_channel."""
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The outcome of one window, which covers samples `[start, end)` of the stream."""
+
+    start: int
+    end: int
+    gesture: str | None
+    """What to act on, after rejection and the vote. None means "no decision"."""
+    intensity: float
+    """How strongly `gesture` is made, from 0 to 1; 0 at rest and without a decision."""
+    top_gesture: str
+    """The network's choice for this window alone."""
+    confidence: float
+    """The network's probability for `top_gesture`."""
+    fault: str | None = None
+    """What is wrong with the signal, in words, if that is why there is no decision."""
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionRule:
+    levels_q6: Array
+    """int64, gestures x 2: the levels of intensity 0 and 1. Equal levels mean intensity 0."""
+    silence_q6: int
+    """At or under this level the electrodes carry no signal, so there is no decision."""
+    reject_below: float = 0.7
+    vote_ms: float = 250.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.reject_below <= 1:
+            raise InputError(f"the rejection threshold must be 0 to 1, not {self.reject_below}")
+        if not 0 <= self.vote_ms <= MAX_VOTE_MS:
+            raise InputError(f"the vote must span 0 to {MAX_VOTE_MS} ms, not {self.vote_ms}")
+        levels = np.append(self.levels_q6, self.silence_q6)
+        if levels.dtype != np.int64 or levels.min() < 0 or levels.max() >= 1 << 42:
+            raise InputError("the intensity levels are out of range")
+
+    @property
+    def reject_below_q15(self) -> int:
+        return math.ceil(self.reject_below * ONE_Q15)
+
+    def store(self, archive: Archive) -> None:
+        keys = ("silence_q6", "reject_below", "vote_ms")
+        archive.manifest["decisions"] = {key: getattr(self, key) for key in keys}
+        archive.put("decisions/levels_q6", self.levels_q6)
+
+    @staticmethod
+    def restore(archive: Archive, gestures: int) -> "DecisionRule":
+        levels_q6 = archive.get("decisions/levels_q6", np.int64, gestures, 2)
+        return DecisionRule(levels_q6, **archive.manifest["decisions"])
+
+
+def softmax_table_q15(logit_scale: float) -> Array:
+    """exp(-gap) for a logit that is 0 to 255 steps under the largest."""
+    step_q20 = round(min(logit_scale / math.log(2), 16) * ONE_Q20)
+    return exp2(15 * ONE_Q20 - step_q20 * np.arange(256, dtype=np.int64))
+
+
+def top_and_confidence_q15(logits: Array, table_q15: Array) -> tuple[Array, Array]:
+    """Each window's first largest logit, and its softmax probability."""
+    gaps = logits.max(axis=1, keepdims=True).astype(np.intp) - logits
+    return logits.argmax(axis=1), (ONE_Q15 * ONE_Q15) // table_q15[gaps].sum(axis=1)
+
+
+class Decider:
+    """A gesture is decided while more than half of the recent windows confidently show it.
+
+    A rejected window votes for no gesture. A fault also clears the earlier votes, so that no
+    gesture outlives its signal.
+    """
+
+    def __init__(self, rule: DecisionRule, settings: FeatureSettings) -> None:
+        self._silence_q6, self._threshold_q15 = rule.silence_q6, rule.reject_below_q15
+        self._levels_q6: list[list[int]] = rule.levels_q6.tolist()
+        self._voters = settings.hops(rule.vote_ms)
+        self._votes: deque[int] = deque(maxlen=self._voters)
+
+    def decide(
+        self, top: Array, confidence_q15: Array, level_q6: Array, faults: Array
+    ) -> list[Outcome]:
+        """Decide the next windows of the stream. `faults` is windows x channels."""
+        return list(
+            map(self._decide, *(a.tolist() for a in (top, confidence_q15, level_q6, faults)))
+        )
+
+    def _decide(self, top: int, confidence_q15: int, level_q6: int, faults: list[int]) -> Outcome:
+        silent = Fault.SILENT.value if level_q6 <= self._silence_q6 else 0
+        channel, fault = next(((n, one) for n, one in enumerate(faults) if one), (0, silent))
+        self._votes.append(top if confidence_q15 >= self._threshold_q15 else NO_GESTURE)
+        if fault:
+            self._votes.clear()
+        gesture, intensity_q15 = NO_GESTURE, 0
+        for winner, count in Counter(self._votes).most_common(1):
+            if winner != NO_GESTURE and 2 * count > self._voters:
+                gesture, (low, high) = winner, self._levels_q6[winner]
+                if high > low:
+                    intensity_q15 = (min(max(level_q6, low), high) - low) * ONE_Q15 // (high - low)
+        return gesture, intensity_q15, top, confidence_q15, fault, channel
+
+
+def as_decision(outcome: Outcome, start: int, end: int, gestures: Sequence[str]) -> Decision:
+    gesture, intensity_q15, top, confidence_q15, fault, channel = outcome
+    return Decision(
+        start,
+        end,
+        None if gesture == NO_GESTURE else gestures[gesture],
+        intensity_q15 / ONE_Q15,
+        gestures[top],
+        confidence_q15 / ONE_Q15,
+        Fault(fault).describe(channel) if fault else None,
+    )

@@ -1,0 +1,133 @@
+"""The two ways to run a bundle: wholly in the C core, or in numpy around a network runtime."""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from myoloop_edge.dsp.health import FaultLatch
+from myoloop_edge.inference import core
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.core.image import bundle_image
+from myoloop_edge.inference.decisions import (
+    Decider,
+    Outcome,
+    softmax_table_q15,
+    top_and_confidence_q15,
+)
+from myoloop_edge.inference.frontend import Frontend
+from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+
+
+class Trace(NamedTuple):
+    """Every stage of one window."""
+
+    features_q16: Array
+    logits: Array
+    outcome: Outcome
+
+
+class Engine(Protocol):
+    """Takes C-contiguous int16 samples x channels."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def exact(self) -> bool:
+        """Whether its logits are TFLite Micro's."""
+
+    def reset(self) -> None: ...
+    def push(self, samples: Array, /) -> list[Outcome]: ...
+    def trace(self, samples: Array, /) -> list[Trace]: ...
+
+
+class CoreEngine:
+    name, exact = "C core", True
+
+    def __init__(self, bundle: Bundle) -> None:
+        self._stream = core.open_stream(bundle_image(bundle))
+        self.reset, self.push = self._stream.reset, self._stream.push
+
+    def trace(self, samples: Array) -> list[Trace]:
+        return [
+            Trace(np.frombuffer(features, np.int32), np.frombuffer(logits, np.int8), outcome)
+            for outcome, features, logits, _ in self._stream.trace(samples)
+        ]
+
+
+class NumpyEngine:
+    """Without an `interpreter` the network runs in numpy too, and this is the specification."""
+
+    def __init__(self, bundle: Bundle, interpreter: Interpreter | None = None) -> None:
+        self.name = f"numpy and {interpreter.name}" if interpreter else "numpy"
+        self.exact = interpreter is None
+        self._bundle = bundle
+        self._network: Callable[[Array], Array] = (interpreter or bundle.graph).run
+        self._softmax_q15 = softmax_table_q15(bundle.graph.layers[-1].output.scale)
+        self.reset()
+
+    def reset(self) -> None:
+        self._frontend = Frontend(self._bundle.settings)
+        self._fault_latch = FaultLatch(self._bundle.settings)
+        self._decider = Decider(self._bundle.rule, self._bundle.settings)
+
+    def push(self, samples: Array) -> list[Outcome]:
+        return [one.outcome for one in self._run(samples)]
+
+    def trace(self, samples: Array) -> list[Trace]:
+        return list(self._run(samples))
+
+    def _run(self, samples: Array) -> Iterator[Trace]:
+        while len(samples):
+            samples = samples[(yield from self._run_to_restart(samples)) :]
+
+    def _run_to_restart(self, samples: Array) -> Generator[Trace, None, int]:
+        """Returns how many samples it took: all, unless the filter had to start afresh."""
+        hop = self._bundle.settings.hop
+        taken = self._frontend.missing - hop
+        for raw, filtered_q6 in self._frontend.cut(samples):
+            faults, restart = self._fault_latch.hold(self._bundle.watch.faults(raw, filtered_q6))
+            count = len(faults)
+            windows = self._frontend.describe(filtered_q6[:count])
+            logits = self._network(self._bundle.scaling(windows.features_q16))
+            top, confidence_q15 = top_and_confidence_q15(logits, self._softmax_q15)
+            outcomes = self._decider.decide(top, confidence_q15, windows.level_q6, faults)
+            yield from map(Trace, windows.features_q16, logits, outcomes)
+            taken += count * hop
+            if restart:
+                self._frontend.restart_after(raw[count - 1], filtered_q6[count - 1])
+                return taken
+        return len(samples)
+
+
+def with_self_test(bundle: Bundle) -> Bundle:
+    """The bundle, expecting of its self-test's signal what the specification makes of it."""
+    features_q16, logits, _ = zip(*NumpyEngine(bundle).trace(bundle.self_test.emg), strict=True)
+    test = replace(bundle.self_test, features_q16=np.array(features_q16), logits=np.array(logits))
+    return replace(bundle, self_test=test)
+
+
+def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:
+    """A fresh engine that has passed the bundle's self-test."""
+    if runtime not in (None, "core", "litert"):
+        raise InputError(f"unknown runtime {runtime!r}; use core or litert")
+    engine: Engine
+    if runtime == "core" or (runtime is None and core.is_available()):
+        engine = CoreEngine(bundle)
+    else:
+        engine = NumpyEngine(bundle, Interpreter(bundle.tflite))
+    expected = bundle.self_test
+    traces = engine.trace(np.ascontiguousarray(expected.emg))
+    if not np.array_equal([one.features_q16 for one in traces], expected.features_q16):
+        raise InputError("the bundle fails its self-test: the features differ")
+    miss = np.abs(np.array([one.logits for one in traces], dtype=int) - expected.logits).max()
+    if miss > (allowed := 0 if engine.exact else expected.tolerance):
+        raise InputError(
+            f"the bundle fails its self-test: on {engine.name} a logit is off by {miss}, "
+            f"and {allowed} is allowed"
+        )
+    engine.reset()
+    return engine

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, files, logging and optional imports. It knows nothing of EMG."""

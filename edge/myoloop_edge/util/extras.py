@@ -1,0 +1,45 @@
+"""Which extra brings a missing module, and how to install it."""
+
+import shlex
+import sys
+from pathlib import Path
+from traceback import walk_tb
+
+_BOARD, _SYNC = "cobs mpremote serial", "cryptography filelock"
+# The first that has a module is advised, unless the package that asked for it has its own.
+_MODULES = {
+    "serial": "serial",
+    "sync": _SYNC,
+    "board": _BOARD,
+    "host": f"{_BOARD} {_SYNC} fastapi flatbuffers jinja2 onnx onnxruntime psutil pydantic pywt "
+    "scipy starlette threadpoolctl torch tqdm uvicorn",
+    "hil": f"{_BOARD} jinja2",
+    "cluster": "distributed",
+    "myo": "bleak",
+    "brainflow": "brainflow",
+    "lsl": "pylsl",
+}
+_PACKAGES = {"myoloop_host": "host", "myoloop_bridge": "board", "myoloop_hil": "hil"}
+
+
+def advice(error: ModuleNotFoundError) -> str | None:
+    """What to do about it, if an extra has the module."""
+    module = (error.name or "").partition(".")[0]
+    callers = (frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__))
+    own = [_PACKAGES[top] for name in callers if (top := name.partition(".")[0]) in _PACKAGES]
+    for extra in (*own, *_MODULES):
+        if module in _MODULES[extra].split():
+            if extra == "host" and module != "torch":
+                return (
+                    f"this needs the host-lite extra; run {install_command('host-lite')} "
+                    "(myoloop[host] adds torch, for the papers' methods)"
+                )
+            return f"this needs the {extra} extra; run {install_command(extra)}"
+    return None
+
+
+def install_command(extra: str) -> str:
+    """Only this Python's pip finds Myoloop installed, and so looks its name up nowhere else."""
+    pins = Path(__file__).parents[3] / "constraints.txt"
+    options = ["-c", str(pins)] if extra == "host" and pins.is_file() else []
+    return shlex.join([sys.executable, "-m", "pip", "install", *options, f"myoloop[{extra}]"])

@@ -1,0 +1,1 @@
+"""Recalibration of a wearer's model, without labels and with them."""

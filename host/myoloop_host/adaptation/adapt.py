@@ -1,0 +1,63 @@
+"""Recalibration without labels: the methods by name, and what they all share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from typing import Any
+
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.util.errors import InputError
+from myoloop_host.model.model import Model
+from myoloop_host.training.train import check_seed, titles
+
+# Each module has `recalibrate(model, signals, seed) -> Adaptation`, and is imported when chosen.
+METHODS = {
+    "align": "myoloop_host.adaptation.align",
+    "scadann": "myoloop_host.adaptation.papers.scadann",
+    "dann": "myoloop_host.adaptation.papers.dann",
+    "vada": "myoloop_host.adaptation.papers.vada",
+    "dirt-t": "myoloop_host.adaptation.papers.dirt_t",
+    "adabn": "myoloop_host.adaptation.papers.adabn",
+    "mv": "myoloop_host.adaptation.papers.mv",
+}
+DEFAULT_METHOD = "align"
+
+
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    model: Model
+    accepted: bool
+    """False if `model` has the old weights."""
+    reason: str
+    """What the method found, in words."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """The same as JSON values. The keys depend on the method."""
+
+
+def adapt(
+    model: Model, signals: Sequence[Signal], *, method: str | None = None, seed: int = 0
+) -> Adaptation:
+    """Recalibrate on unlabelled signal from one wearing. Each signal is contiguous."""
+    method = method or DEFAULT_METHOD
+    check_method(method)
+    check_seed(seed)
+    if not signals:
+        raise InputError("recalibration needs at least one recording")
+    if not all(isinstance(signal, Signal) for signal in signals):
+        raise TypeError("adapt takes Signal objects, which carry no labels")
+    signals = list(map(model.settings.conform, signals, titles(len(signals))))
+    result: Adaptation = import_module(METHODS[method]).recalibrate(model, signals, seed)
+    entry = {
+        "step": "adapt",
+        "method": method,
+        "seconds": round(sum(signal.seconds for signal in signals), 1),
+        "seed": seed,
+        "accepted": result.accepted,
+        "reason": result.reason,
+    }
+    return replace(result, model=result.model.noting(entry))
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; this Myoloop has {', '.join(METHODS)}")

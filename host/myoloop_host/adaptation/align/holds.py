@@ -1,0 +1,126 @@
+"""Finds the stretches in which the wearer held still, knowing neither gestures nor placement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from warnings import catch_warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+from scipy.linalg import eigh
+
+from myoloop_edge.data.recording import UNLABELLED, Signal
+from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.frontend import extract
+from myoloop_edge.util.arrays import Array
+from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.training.linear import shrink
+
+DIGEST_MS = 600_000
+_PIECE_MS, _PIECE_KINDS = 10_000, 24
+_SHORTEST_MS, _LONGEST_MS = 500, 5000
+_SLOW_COMPONENTS = 8
+_CUT_COST = 20.0  # For each component, in units of its variance within a hold.
+_MAX_CUT_FEATURES = 224
+
+
+@dataclass(frozen=True, eq=False)
+class Holds:
+    spans: Array
+    """Holds x (first window, end)."""
+    means: Array
+    """Holds x moments."""
+    duration_ms: Array
+    adjoins: Array
+    """For each hold but the first, whether it begins where the one before ends."""
+
+    def per_window(self, values: Array, windows: int, fill: int) -> Array:
+        """Give each window its hold's row of `values`, and `fill` if it is in none."""
+        spread = np.full((windows, *values.shape[1:]), fill, dtype=values.dtype)
+        for (start, end), row in zip(self.spans, values, strict=True):
+            spread[start:end] = row
+        return spread
+
+
+def moments(settings: FeatureSettings, emg: Array) -> Array:
+    """Every window's features, as floats in their own units."""
+    values: Array = extract(settings, emg).features_q16 / 2**FEATURE_BITS
+    return values
+
+
+def digest(settings: FeatureSettings, signals: Sequence[Signal], seed: int) -> Array:
+    """The signals end to end, or ten minutes of them that show each kind of activity alike.
+
+    Hours of wear are mostly rest, so evenly spaced pieces would miss the gestures.
+    """
+    pieces = [signal.emg for signal in signals]
+    if sum(signal.seconds for signal in signals) * 1000 > DIGEST_MS:
+        size = settings.hops(_PIECE_MS) * settings.hop
+        pieces = [emg[at : at + size] for emg in pieces for at in range(0, len(emg), size)]
+        pieces = [piece for piece in pieces if len(piece) >= settings.window]
+        strengths = np.array([np.log(np.diff(1.0 * one, axis=0).std(axis=0) + 1) for one in pieces])
+        random = np.random.default_rng(seed)
+        strengths += random.normal(0, 1e-3, strengths.shape)  # Equal rows would stall k-means.
+        with catch_warnings(action="ignore"):  # An empty cluster does no harm.
+            _, kinds = kmeans2(strengths, _PIECE_KINDS, minit="++", seed=random)
+        turns = np.empty(len(pieces))
+        for kind in np.unique(kinds):
+            turns[kinds == kind] = random.permutation(np.count_nonzero(kinds == kind))
+        queue = turns.argsort(kind="stable")
+        taken_ms = np.cumsum([len(pieces[n]) for n in queue]) * 1000 / settings.rate_hz
+        pieces = [pieces[n] for n in sorted(queue[taken_ms <= DIGEST_MS])]
+    parts = [
+        StoredSignal(emg, np.full(settings.count_windows(len(emg)), UNLABELLED)) for emg in pieces
+    ]
+    return StoredSignal.join(settings, parts).emg
+
+
+def find_holds(settings: FeatureSettings, values: Array, usable: Array) -> Holds:
+    """Cut the windows where they change, and keep the longer stretches without their edges."""
+    overlap = settings.window // settings.hop
+    watched = values if values.shape[1] <= _MAX_CUT_FEATURES else values[:, : settings.channels]
+    cuts = _cuts(_slow_components(watched, overlap), settings.hops(_LONGEST_MS))
+    spans = np.column_stack([cuts[:-1], cuts[1:]])
+    spans = spans[np.diff(cuts) >= settings.hops(_SHORTEST_MS)]
+    spans = spans[np.array([usable[start:end].all() for start, end in spans], dtype=bool)]
+    duration_ms = (spans[:, 1] - spans[:, 0]) * settings.hop_ms
+    adjoins = spans[1:, 0] == spans[:-1, 1]
+    spans += [overlap // 2, -(overlap // 2)]
+    means = np.array([values[start:end].mean(axis=0) for start, end in spans])
+    return Holds(spans, means.reshape(-1, values.shape[1]), duration_ms, adjoins)
+
+
+def single_windows(settings: FeatureSettings, values: Array, usable: Array) -> Holds:
+    """Windows that do not overlap, each as a hold, to measure what their order is worth."""
+    overlap = settings.window // settings.hop
+    rows = np.flatnonzero(usable)[::overlap]
+    spans = np.column_stack([rows, rows + 1])
+    return Holds(
+        spans, values[rows], np.full(len(rows), settings.window_ms), np.diff(rows) == overlap
+    )
+
+
+def _slow_components(values: Array, lag: int) -> Array:
+    """The directions that vary most against their change from a window to the next but `lag`."""
+    centred, steps = values - values.mean(axis=0), values[lag:] - values[:-lag]
+    noise = shrink(steps.T @ steps / (2 * len(steps)), 0.1, 1e-6)
+    _, directions = eigh(centred.T @ centred, noise)
+    components: Array = centred @ directions[:, -_SLOW_COMPONENTS:]
+    return components
+
+
+def _cuts(points: Array, longest: int) -> Array:
+    """The partition with the least squared error about its parts' means, plus a cost a cut."""
+    sums = np.vstack([np.zeros(points.shape[1]), points.cumsum(axis=0)])
+    best, previous = np.zeros(len(sums)), np.zeros(len(sums), dtype=int)
+    lengths = np.arange(longest, 0, -1.0)
+    for end in range(1, len(sums)):
+        first = max(0, end - longest)
+        totals = sums[end] - sums[first:end]
+        costs = best[first:end] - np.einsum("ij,ij->i", totals, totals) / lengths[first - end :]
+        choice = costs.argmin()
+        best[end], previous[end] = costs[choice] + _CUT_COST * points.shape[1], first + choice
+    cuts = [len(points)]
+    while cuts[-1]:
+        cuts.append(previous[cuts[-1]])
+    return np.array(cuts[::-1])

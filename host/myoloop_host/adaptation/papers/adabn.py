@@ -1,0 +1,17 @@
+"""Adaptive batch normalisation (Li et al., 2016), as in Côté-Allard et al. (2020), V-C."""
+
+from collections.abc import Sequence
+
+from myoloop_edge.data.recording import Signal
+from myoloop_host.adaptation.adapt import Adaptation
+from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
+from myoloop_host.model.model import Model
+from myoloop_host.training.loop import adopt_statistics, open_network, seeded
+
+
+def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
+    domains = Domains(with_hidden_layers(model, seed), signals)
+    with seeded(seed):
+        stack = open_network(domains.model.network, domains.architecture)
+    adopt_statistics(stack, domains.target)
+    return domains.result(stack, "replaced the batch norm statistics")

@@ -1,0 +1,160 @@
+"""Scores a model or a bundle against a labelled recording."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import NO_GESTURE, ONE_Q15, Decider, Decision, as_decision
+from myoloop_edge.inference.frontend import extract
+from myoloop_edge.inference.labels import false_activations, runs, sample_labels, window_labels
+from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.util.archive import stored_kind
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import PathLike
+from myoloop_host.evaluation import breakdown
+from myoloop_host.model.exporting import decision_rule, replayed_examples
+from myoloop_host.model.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What `evaluate` returns. `metrics` is public; the arrays have one value for each window."""
+
+    metrics: dict[str, Any]
+    """As `myoloop evaluate --json` prints them."""
+    gestures: tuple[str, ...]
+    hop_s: float
+    truth: Array
+    top: Array
+    decided: Array
+    confidence: Array
+
+
+def evaluate(
+    model: Model | PathLike, recording: Recording, *, by: Sequence[str] = ()
+) -> Evaluation:
+    """Score a model in float, or a stored model or bundle. A bundle runs as on the device.
+
+    Accuracy is also given `by` each of these: "intensity", or names in the recording's `values`.
+    """
+    if not isinstance(recording, Recording):
+        raise TypeError("evaluate takes a Recording, as from Recording.load or read")
+    breakdown.check_names(by, recording)
+    if isinstance(model, Model):
+        loaded: Model | Bundle = model
+    else:
+        loaded = Model.load(model) if stored_kind(model) == "model" else Bundle.load(model)
+    result = evaluate_loaded(loaded, recording)
+    for name in by:
+        values = _window_values(name, loaded, recording, result.truth)
+        result.metrics["by"][name] = breakdown.accuracy_by(values, result.truth, result.top)
+    return result
+
+
+def _window_values(name: str, model: Model | Bundle, recording: Recording, truth: Array) -> Array:
+    settings = model.settings
+    if name in recording.values:
+        return breakdown.at_windows(recording.values[name], settings)
+    if isinstance(model, Bundle):
+        rule = model.rule
+    else:
+        rule = decision_rule(model.gestures, replayed_examples(model))
+    level_q6 = extract(settings, settings.conform(recording.signal).emg).level_q6
+    return breakdown.intensities(level_q6, truth, rule.levels_q6)
+
+
+def evaluate_loaded(model: Model | Bundle, recording: Recording) -> Evaluation:
+    signal = model.settings.conform(recording.signal)
+    label = sample_labels(recording, model.gestures, "the recording")
+    if isinstance(model, Bundle):
+        decisions = Pipeline(model).push(signal.emg)
+    else:
+        decisions = _float_decisions(model, signal)
+    return score(decisions, label, model.gestures, model.settings)
+
+
+def score(
+    decisions: Sequence[Decision],
+    label: Array,
+    gestures: tuple[str, ...],
+    settings: FeatureSettings,
+) -> Evaluation:
+    """Score a stream's decisions against its samples' labels."""
+    index = {name: n for n, name in enumerate((None, *gestures), NO_GESTURE)}
+    top = np.array([index[one.top_gesture] for one in decisions])
+    decided = np.array([index[one.gesture] for one in decisions])
+    truth = window_labels(settings, label)
+    scored = truth != UNLABELLED
+    if not scored.any():
+        raise InputError("the recording is too short: no window lies wholly within one label")
+    confusion = np.zeros((len(gestures), len(gestures)), dtype=int)
+    np.add.at(confusion, (truth[scored], top[scored]), 1)
+    metrics = {
+        "windows": int(scored.sum()),
+        "accuracy": float(np.trace(confusion) / confusion.sum()),
+        "balanced_accuracy": balanced_accuracy(truth, top),
+        "rejection_rate": float(np.mean(decided[scored] == NO_GESTURE)),
+        **false_activations(truth, decided, find_rest(gestures), settings.hop_ms),
+        "delay_ms": _delays(label, decided, settings),
+        "per_gesture": {name: _one_gesture(confusion, n) for n, name in enumerate(gestures)},
+        "confusion": confusion.tolist(),
+        "by": {},
+    }
+    confidence = np.array([one.confidence for one in decisions])
+    return Evaluation(metrics, gestures, settings.hop_ms / 1000, truth, top, decided, confidence)
+
+
+def balanced_accuracy(truth: Array, top: Array) -> float:
+    """The mean recall of the gestures that occur."""
+    gestures = np.unique(truth[truth != UNLABELLED])
+    return float(np.mean([np.mean(top[truth == gesture] == gesture) for gesture in gestures]))
+
+
+def _float_decisions(model: Model, signal: Signal) -> list[Decision]:
+    windows = extract(model.settings, signal.emg)
+    probabilities = model.network.probabilities(windows.features_q16)
+    confidence_q15 = (probabilities.max(axis=1) * ONE_Q15).astype(int)
+    rule = decision_rule(model.gestures, replayed_examples(model))
+    unwatched, hop = np.empty((len(probabilities), 0)), model.settings.hop
+    outcomes = Decider(rule, model.settings).decide(
+        probabilities.argmax(axis=1), confidence_q15, windows.level_q6, unwatched
+    )
+    return [
+        as_decision(outcome, n * hop, n * hop + model.settings.window, model.gestures)
+        for n, outcome in enumerate(outcomes)
+    ]
+
+
+def _ratio(count: float, total: float) -> float | None:
+    return float(count / total) if total else None
+
+
+def _one_gesture(confusion: Array, gesture: int) -> dict[str, float | None]:
+    hits, shown, said = confusion[gesture, gesture], confusion[gesture], confusion[:, gesture]
+    return {
+        "precision": _ratio(hits, said.sum()),
+        "recall": _ratio(hits, shown.sum()),
+        "f1": _ratio(2 * hits, said.sum() + shown.sum()),
+        "windows": int(shown.sum()),
+    }
+
+
+def _delays(label: Array, decided: Array, settings: FeatureSettings) -> dict[str, float | None]:
+    """From each change of label to the end of the first window that decides the new gesture."""
+    ends = settings.window + settings.hop * np.arange(len(decided))
+    delays_ms, changes = [], 0
+    for start, end, gesture in runs(label)[1:]:
+        first, last = ends.searchsorted([start, end], "right")
+        if gesture != UNLABELLED and end - start >= settings.window:
+            changes += 1
+            if (hits := np.flatnonzero(decided[first:last] == gesture)).size:
+                delays_ms.append(1000 * (ends[first + hits[0]] - start) / settings.rate_hz)
+    median, p90 = np.percentile(delays_ms, [50, 90]).tolist() if delays_ms else (None, None)
+    return {"median": median, "p90": p90, "changes": changes, "missed": changes - len(delays_ms)}

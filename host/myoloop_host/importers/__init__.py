@@ -1,0 +1,1 @@
+"""File readers that need the host's libraries."""

@@ -1,0 +1,1 @@
+"""What a model holds, how its features are designed, and how it becomes a bundle."""

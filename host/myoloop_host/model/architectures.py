@@ -1,0 +1,91 @@
+"""The networks, by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+
+from myoloop_edge.inference.graph import output_shape
+from myoloop_edge.util.errors import InputError
+
+Shape = tuple[int, ...]
+
+LINEAR = "linear"
+"""The one network that is fitted in closed form, without torch."""
+_MAX_LINEAR_FEATURES = 4096  # Its fit holds their covariance.
+
+
+@dataclass(frozen=True)
+class Architecture:
+    hidden: Callable[[Shape], list[Shape]]
+    """From the features' shape to the weights' shape in each hidden layer."""
+    learning_rate: float
+    dropout: float = 0.5
+    batch: int = 512
+    dilations: tuple[int, ...] = ()
+    """Of the hidden layers, if they are causal. The last layer then takes means over time."""
+
+    def weight_shapes(self, shape: Shape, gestures: int) -> list[Shape]:
+        hidden = self.hidden(shape)
+        for weights in hidden:
+            shape = output_shape(shape, weights, bool(self.dilations))
+        return [*hidden, (gestures, prod(shape[::2] if self.dilations else shape))]
+
+
+def _linear(shape: Shape) -> list[Shape]:
+    if prod(shape) > _MAX_LINEAR_FEATURES:
+        raise InputError(
+            f"the linear network takes at most {_MAX_LINEAR_FEATURES} features, and these are "
+            f"{prod(shape)}; use the moments features or another network"
+        )
+    return []
+
+
+def _dnn(shape: Shape) -> list[Shape]:
+    """The TSD DNN of Côté-Allard et al. (2020), section III-D."""
+    return [(200, prod(shape)), (200, 200), (200, 200)]
+
+
+def _convnet(shape: Shape) -> list[Shape]:
+    """The Spectrogram ConvNet of Côté-Allard et al. (2020), section III-C.
+
+    The paper's kernels take its 10 x 24 input to 1 x 1. They shrink in proportion for a smaller
+    input. What is left of a larger one is flattened, as averaging would forget the electrode.
+    """
+    if len(shape) != 3:
+        raise InputError("the convnet network needs the spectrogram features")
+    heights, widths = _fit_kernels((4, 3, 3, 3), shape[0]), _fit_kernels((7, 7, 7, 6), shape[1])
+    maps = (shape[2], 16, 32, 64, 128)
+    return list(zip(maps[1:], heights, widths, maps[:-1], strict=True))
+
+
+def _tcn(shape: Shape) -> list[Shape]:
+    """The temporal convolutional network of Côté-Allard et al. (2021), section III-B."""
+    if len(shape) != 3 or shape[2] != 1 or shape[1] < 10:
+        raise InputError("the tcn network needs the raw features, of at least 10 samples a window")
+    maps, heights = (1, 16, 32, 64), _fit_kernels((4, 4, 4), shape[0])
+    return list(zip(maps[1:], heights, (10, 10, 10), maps[:-1], strict=True))
+
+
+def _fit_kernels(kernels: Shape, size: int) -> list[int]:
+    fitted = list(kernels)
+    while sum(fitted) - len(fitted) >= size:
+        index = max(reversed(range(len(fitted))), key=lambda i: (fitted[i] - 1) / (kernels[i] - 1))
+        fitted[index] -= 1
+    return fitted
+
+
+ARCHITECTURES = {
+    LINEAR: Architecture(_linear, learning_rate=0.002515),
+    "dnn": Architecture(_dnn, learning_rate=0.002515),
+    "convnet": Architecture(_convnet, learning_rate=0.001316),
+    # The paper's batches of 512 would be a whole calibration, at a second a step on a CPU.
+    "tcn": Architecture(_tcn, learning_rate=0.002233, batch=64, dilations=(1, 2, 4)),
+}
+DEFAULT_FEATURES = "moments"
+DEFAULT_ARCHITECTURES = {"moments": LINEAR, "tsd": "dnn", "spectrogram": "convnet", "raw": "tcn"}
+
+
+def architecture(name: str) -> Architecture:
+    if name not in ARCHITECTURES:
+        raise InputError(f"unknown network {name!r}; this Myoloop has {', '.join(ARCHITECTURES)}")
+    return ARCHITECTURES[name]

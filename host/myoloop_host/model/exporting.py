@@ -1,0 +1,74 @@
+"""From a model to a bundle."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.dsp.health import Watch
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.decisions import DecisionRule
+from myoloop_edge.inference.frontend import Frontend
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.files import PathLike
+from myoloop_export.examples import Examples, pool
+from myoloop_host.model.model import Model
+from myoloop_host.model.placement import Geometry
+from myoloop_host.model.stored_signal import StoredSignal
+
+_INTENSITY_PERCENTILES = (5, 95)
+_MIN_INTENSITY_WINDOWS = 20
+_SILENCE_FRACTION = 8
+_WATCH_SECONDS = 48
+
+
+def export(model: Model, path: PathLike) -> None:
+    """Write an int8 bundle. Raises CheckError, and writes nothing, if quantisation breaks it."""
+    make_bundle(model).save(path)
+
+
+def make_bundle(model: Model) -> Bundle:
+    from myoloop_export.build import build_bundle  # ONNX takes up to a second to import.
+
+    replayed = replayed_examples(model)
+    rule = decision_rule(model.gestures, replayed)
+    watch = Watch.learn(model.settings, _sample_windows(model))
+    return build_bundle(
+        model.gestures, model.settings, model.network, rule, watch, pool(replayed), model.about()
+    )
+
+
+def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:
+    """Raw and filtered windows from evenly spaced seconds of the signal that the model knows."""
+    second = round(model.settings.rate_hz)
+    for replay in _replays(model):
+        for start in range(0, len(replay.emg), max(second, len(replay.emg) // _WATCH_SECONDS)):
+            yield from Frontend(model.settings).cut(replay.emg[start : start + second])
+
+
+def replayed_examples(model: Model) -> list[Examples]:
+    """The windows that stand for what the model will meet: the calibration's, then the latest."""
+    return [one.examples(model.settings) for one in _replays(model)]
+
+
+def _replays(model: Model) -> list[StoredSignal]:
+    """The calibration has its channels where the band was last found."""
+    calibration = model.calibration
+    if model.anchors:
+        order = Geometry(model.settings).order(model.anchors[-1].placement)
+        calibration = StoredSignal(calibration.emg[:, order], calibration.labels)
+    return [calibration, *model.wearings[-1:]]
+
+
+def decision_rule(gestures: Sequence[str], replayed: Sequence[Examples]) -> DecisionRule:
+    """Each gesture's intensity spans its levels in the latest wearing that shows enough of it."""
+    levels_q6 = np.zeros((len(gestures), 2), dtype=np.int64)
+    for gesture in range(len(gestures)):
+        for examples in replayed:
+            own = examples.level_q6[examples.labels == gesture]
+            if len(own) >= (1 if examples is replayed[0] else _MIN_INTENSITY_WINDOWS):
+                levels_q6[gesture] = np.percentile(own, _INTENSITY_PERCENTILES)
+    silence_q6 = int(levels_q6[:, 0].min()) // _SILENCE_FRACTION
+    if (rest := find_rest(gestures)) is not None:
+        levels_q6[rest] = 0
+    return DecisionRule(levels_q6, silence_q6)

@@ -1,0 +1,159 @@
+"""From labelled recordings to a first model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from myoloop_edge.data.gestures import check_gestures
+from myoloop_edge.data.recording import UNLABELLED, Recording
+from myoloop_edge.dsp.features import feature_set
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.frontend import extract
+from myoloop_edge.inference.labels import merge_gestures, sample_labels, window_labels
+from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
+from myoloop_export.network import FloatNetwork, Standardiser
+from myoloop_host.model.architectures import (
+    DEFAULT_ARCHITECTURES,
+    DEFAULT_FEATURES,
+    LINEAR,
+    architecture,
+)
+from myoloop_host.model.feature_design import design_features
+from myoloop_host.model.model import Model
+from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
+from myoloop_host.training.linear import fit_linear
+from myoloop_host.training.validation import hold_out
+
+_MIN_GESTURE_MS = 500
+MAX_SEED = 2**32 - 1
+
+
+def train(
+    recordings: Sequence[Recording],
+    *,
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+    seed: int = 0,
+) -> Model:
+    """Train on labelled recordings of one armband, whose gestures are matched by name.
+
+    The same recordings and seed give the same model on the same machine.
+    """
+    check_seed(seed)
+    settings, name, gestures = plan(recordings, features, network, notch_hz)
+    calibration = StoredSignal.join(settings, labelled_parts(settings, gestures, recordings))
+    check_examples(settings, gestures, calibration)
+    fitted, facts = fit_network(settings, name, calibration, seed)
+    seconds = round(len(calibration.emg) / settings.rate_hz, 1)
+    return Model(
+        gestures,
+        settings,
+        name,
+        fitted,
+        calibration.bounded(settings, CALIBRATION_MS),
+        history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
+    )
+
+
+def plan(
+    recordings: Sequence[Recording],
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+) -> tuple[FeatureSettings, str, tuple[str, ...]]:
+    """The feature settings, the network's name and the gestures of a model for these."""
+    if not recordings:
+        raise InputError("training needs at least one recording")
+    # The coarsest scale is the one in which no recording clips.
+    coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
+    settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
+    name = network or DEFAULT_ARCHITECTURES[settings.name]
+    architecture(name).hidden(feature_set(settings).shape)
+    gestures = check_gestures(merge_gestures(recordings))
+    return settings, name, gestures
+
+
+def labelled_parts(
+    settings: FeatureSettings,
+    gestures: tuple[str, ...],
+    recordings: Sequence[Recording],
+    noun: str = "recording",
+) -> list[StoredSignal]:
+    parts = []
+    for recording, title in zip(recordings, titles(len(recordings), noun), strict=True):
+        signal = settings.conform(recording.signal, title)
+        labels = window_labels(settings, sample_labels(recording, gestures, title))
+        parts.append(StoredSignal(signal.emg, labels))
+    if all(np.all(part.emg == part.emg[0]) for part in parts):
+        raise InputError("the signal is flat on every channel")
+    return parts
+
+
+def split_windows(
+    settings: FeatureSettings, replay: StoredSignal, seed: int
+) -> tuple[Array, tuple[Array, Array]]:
+    """Every window's features, and the rows to train and to validate on."""
+    overlap = settings.window // settings.hop - 1
+    split = hold_out(replay.labels, overlap, np.random.default_rng(seed))
+    return extract(settings, replay.emg).features_q16, split
+
+
+def fit_standardiser(settings: FeatureSettings, features_q16: Array) -> Standardiser:
+    standardiser = Standardiser.fit(features_q16)
+    return standardiser.pooled() if settings.name == "raw" else standardiser
+
+
+def fit_network(
+    settings: FeatureSettings, name: str, replay: StoredSignal, seed: int
+) -> tuple[FloatNetwork, dict[str, float]]:
+    """A new network for the labelled windows, and what to record of its training."""
+    shape, labels = feature_set(settings).shape, replay.labels
+    features_q16, split = split_windows(settings, replay, seed)
+    standardiser = fit_standardiser(settings, features_q16[labels != UNLABELLED])
+    inputs = standardiser(features_q16)
+    if name == LINEAR:
+        layers, facts = fit_linear(inputs, labels, split)
+    else:
+        from myoloop_host.training.gradient_descent import (
+            fit_layers,  # torch takes seconds to import.
+        )
+
+        layers, facts = fit_layers(architecture(name), shape, inputs, labels, split, seed)
+    return FloatNetwork(shape, standardiser, layers), facts
+
+
+def check_examples(
+    settings: FeatureSettings, gestures: tuple[str, ...], replay: StoredSignal
+) -> None:
+    labels = replay.labels
+    if len(gestures) < 2:
+        raise InputError(f"training needs at least two gestures, and there is {len(gestures)}")
+    counts = np.bincount(labels[labels != UNLABELLED], minlength=len(gestures))
+    needed = settings.hops(_MIN_GESTURE_MS)
+    if len(labels) < needed * len(gestures):
+        raise InputError(
+            f"the signal is too short: {len(labels)} windows, "
+            f"and each of {len(gestures)} gestures needs {needed}"
+        )
+    for gesture, count in zip(gestures, counts, strict=True):
+        if count == 0:
+            raise InputError(
+                f"the gesture {gesture!r} has no examples: "
+                f"no {settings.window_ms:.0f} ms window lies within its label"
+            )
+        if count < needed:
+            raise InputError(
+                f"the gesture {gesture!r} is too short: {count} windows, and {needed} are needed"
+            )
+
+
+def check_seed(seed: int) -> None:
+    if not 0 <= seed <= MAX_SEED:
+        raise InputError(f"the seed must be 0 to {MAX_SEED}, not {seed}")
+
+
+def titles(count: int, noun: str = "recording") -> list[str]:
+    """What to call each of `count` recordings in an error."""
+    return [f"the {noun}"] if count == 1 else [f"{noun} {n + 1}" for n in range(count)]

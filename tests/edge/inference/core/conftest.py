@@ -1,0 +1,66 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from myoloop_edge import Signal
+from myoloop_edge.dsp.features import feature_set
+from myoloop_edge.dsp.health import Watch
+from myoloop_edge.inference.bundle import Bundle, SelfTest
+from myoloop_edge.inference.decisions import DecisionRule
+from myoloop_edge.inference.engines import with_self_test
+from myoloop_edge.inference.frontend import Frontend
+from myoloop_host.model.feature_design import design_features
+
+
+@pytest.fixture(scope="session")
+def awkward_signal():
+    """A function giving int16 signal whose channels jump between noise, rails, hum and silence."""
+
+    def make(seed, settings, windows=12):
+        random = np.random.default_rng(seed)
+        time = np.arange(settings.window + (windows - 1) * settings.hop + 1)
+        shape = (len(time), settings.channels)
+        emg = random.normal(0, 2.0 ** random.uniform(-1, 15, settings.channels), shape)
+        for _ in range(random.integers(4)):
+            kinds = [
+                0 * time + random.integers(-32768, 32768),
+                np.where(time // random.integers(1, 9) % 2, 32767, -32768),
+                2e4 * np.sin(2 * np.pi * random.choice([50, 60]) * time / settings.rate_hz),
+            ]
+            rows = slice(*sorted(random.integers(len(time), size=2)))
+            emg[rows, random.integers(settings.channels)] = kinds[random.integers(3)][rows]
+        return np.clip(emg, -32768, 32767).astype(np.int16)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def random_bundle(random_network, awkward_signal):
+    """A function giving a bundle with a random armband, network and rule, and signal for it."""
+
+    def make(seed, name, channels=None, rate_hz=None):
+        random = np.random.default_rng(seed)
+        channels = channels or int(random.integers(1, 7))
+        rate_hz = rate_hz or random.choice([40, 130, 200, 500, 1000, 2048])
+        signal = Signal(np.zeros((1, channels)), rate_hz, random.choice(["ring", "none"]).item())
+        settings = design_features(name, signal, 50 if seed % 2 and rate_hz > 125 else None)
+        emg = awkward_signal(seed, settings)
+        parts = list(Frontend(settings).push(emg))
+        features_q16 = np.concatenate([one.features_q16 for one in parts])
+        level_q6 = np.concatenate([one.level_q6 for one in parts])
+        shape = feature_set(settings).shape
+        scaling, graph, _ = random_network(
+            seed, len(shape) == 3, 3 / math.prod(shape) ** 0.5, shape
+        )
+        scaling = replace(scaling, offset_q16=np.median(features_q16, axis=0).astype(np.int32))
+        levels_q6 = np.sort(random.choice(level_q6, (5, 2)), axis=1)
+        rule = DecisionRule(levels_q6, int(level_q6.min()), random.uniform(0, 0.6), seed % 300)
+        watch = Watch.everything(channels, rate_hz, settings.window, settings.hop)
+        watch.channels[:] = random.choice([0, 1, 1, 1, 2], channels)
+        test = SelfTest(emg, None, None, 0)
+        bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
+        return with_self_test(bundle), emg
+
+    return make

@@ -1,0 +1,1 @@
+from sync_fixtures import *  # noqa: F403
