@@ -190,7 +190,8 @@ def test_the_readme_lists_every_page_and_the_python_page_every_public_name():
 
 
 def test_the_contributors_method_features_and_source_plug_in(examples, monkeypatch, tmp_path):
-    from myoloop_edge import Pipeline, features, sources
+    from myoloop_edge import Pipeline, sources
+    from myoloop_edge.dsp import features
     from myoloop_edge.inference.frontend import Frontend
 
     blocks = BLOCK.findall((ROOT / "CONTRIBUTING.md").read_text())

@@ -4,7 +4,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from myoloop_edge import InputError, Pipeline, Recording, Signal, files
+from myoloop_edge import InputError, Pipeline, Recording, Signal
+from myoloop_edge.util import files
 from myoloop_host import Model
 
 LOADERS = {"monday.npz": Recording.load, "tsd.model": Model.load, "tsd.bundle": Pipeline.load}

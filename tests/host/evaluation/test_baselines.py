@@ -3,7 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from myoloop_edge.inference.labels import window_labels
-from myoloop_host import Baseline, baselines
+from myoloop_host import Baseline
+from myoloop_host.evaluation import baselines
 
 
 def values(describe, samples):

@@ -9,8 +9,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from myoloop_edge import InputError, Signal, core, fixed
+from myoloop_edge import InputError, Signal
+from myoloop_edge.dsp import fixed
 from myoloop_edge.dsp.features import FEATURE_SETS, tsd
+from myoloop_edge.inference import core
 from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.engines import CoreEngine, NumpyEngine
 from myoloop_edge.inference.frontend import extract
