@@ -29,16 +29,25 @@ _SPARE_BLOCKS = 5
 
 @dataclass(frozen=True)
 class Deployment:
+    """What `deploy` returns.
+
+    Attributes:
+        slot: The folder on the board that holds the new model.
+        model: The checksum by which the board names its model; 0 for none.
+        architecture: The processor that the C core was built for.
+        signal: Where the board gets its signal, in words.
+        flash_bytes: How much flash the deployment needs.
+        ram_bytes: How much RAM it needs.
+        running: False if the board has a main.py of its own that does not start Myoloop.
+    """
+
     slot: str
     model: int
-    """The checksum by which the board names its model; 0 for none."""
     architecture: str
     signal: str
-    """Where the board gets its signal, in words."""
     flash_bytes: int
     ram_bytes: int
     running: bool
-    """False if the board has a main.py of its own that does not start Myoloop."""
 
 
 def deploy(
@@ -48,11 +57,21 @@ def deploy(
     signal: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Deployment:
-    """Copy a bundle to the board's spare slot, verify it there, switch, and restart the board.
+    """Copy a bundle to a MicroPython board's spare slot, verify it, switch to it and restart.
 
-    With no bundle the board only forwards its signal. `signal` is as for `myoloop deploy`; by
-    default the board keeps its setting. InputError means that nothing was changed, and CheckError
-    that the board failed on the way.
+    Args:
+        bundle: The bundle's path. With None, the board only forwards its signal.
+        port: The board's serial port, such as "/dev/ttyACM0".
+        signal: Where the board gets its signal: "host", "uart:N" or "adc:PIN+PIN,rate=HZ". By
+            default the board keeps its setting.
+        progress: Called with each step, in words.
+
+    Returns:
+        What is now on the board.
+
+    Raises:
+        InputError: The bundle, the port or the signal cannot be used. Nothing was changed.
+        CheckError: The board failed on the way. It still has a whole model, if it had one.
     """
     loaded = None if bundle is None else Bundle.load(bundle)
     wiring = None if signal is None else parse_signal(signal)

@@ -26,7 +26,20 @@ class Bench:
         check: bool = True,
         **keys: object,
     ) -> Result:
-        """`keys` are those of a scenario file, such as `faults`, `budgets` and `golden`."""
+        """Replay one recording into the target, and check what it decides.
+
+        Args:
+            bundle: The path of the bundle to run.
+            recording: A `Recording`, or the path of one.
+            check: Whether a failed check fails the test.
+            keys: Those of a scenario file, such as `faults`, `budgets` and `golden`.
+
+        Returns:
+            The result, with its `status`, `checks` and `metrics`.
+
+        Raises:
+            InputError: A key or its value cannot be used.
+        """
         values = {**keys, "bundle": bundle, "recordings": [recording]}
         results = self._harness.run([parse_scenario(values, "replay", Path())], None, None)
         return _checked(results, check)[0]
@@ -39,7 +52,20 @@ class Bench:
         *,
         check: bool = True,
     ) -> list[Result]:
-        """As `myoloop hil BUNDLE REC --scenario WHERE`."""
+        """Run scenarios on the target, as `myoloop hil BUNDLE REC --scenario WHERE` does.
+
+        Args:
+            where: A scenario file, a folder of them, "standard" or "standard/NAME".
+            bundle: The path of the bundle to run, as BUNDLE.
+            recording: A `Recording` or the path of one, as REC.
+            check: Whether a failed check fails the test.
+
+        Returns:
+            A result for each replay, with its `status`, `checks` and `metrics`.
+
+        Raises:
+            InputError: A scenario cannot be found or read.
+        """
         results = self._harness.run(
             find_scenarios(where if isinstance(where, str) else Path(where)),
             None if bundle is None else Path(bundle),

@@ -27,21 +27,30 @@ _VALUE_NAME = re.compile(rf"(?!({_KEYS})$)\w[\w -]{{0,63}}")
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Contiguous samples with no labels and no gesture boundaries: all that adaptation may see."""
+    """Contiguous samples with no labels and no gesture boundaries: all that adaptation may see.
+
+    Attributes:
+        emg: int16 counts, samples x channels.
+        rate_hz: The sample rate.
+        layout: Where the electrodes are: "ring", "grid:ROWSxCOLUMNS" or "none".
+        scale: The size of one count: the device measured `emg * scale + offset`. Counts with no
+            scale are never rescaled.
+        unit: Of `scale` and `offset`: "V", "mV", "uV", or "" for the device's own counts.
+        offset: What was subtracted from each channel, if anything.
+        envelope: Whether the device has rectified and smoothed the signal, which then takes no
+            band-pass.
+
+    Raises:
+        InputError: A field is out of range, or does not fit the channels.
+    """
 
     emg: Array
-    """int16 counts, samples x channels."""
     rate_hz: float
     layout: str = "none"
-    """`ring`, `grid:ROWSxCOLUMNS` or `none`."""
     scale: float | None = None
-    """The device measured `emg * scale + offset`, in `unit`. Counts with no scale are never
-    rescaled."""
     unit: str = ""
     offset: Array | None = None
-    """For each channel."""
     envelope: bool = False
-    """Whether the device has rectified and smoothed the signal, which then takes no band-pass."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "emg", as_counts(self.emg))
@@ -57,10 +66,12 @@ class Signal:
 
     @property
     def channels(self) -> int:
+        """How many channels `emg` has."""
         return int(self.emg.shape[1])
 
     @property
     def seconds(self) -> float:
+        """How long the signal lasts."""
         return len(self.emg) / self.rate_hz
 
     @property
@@ -69,7 +80,18 @@ class Signal:
         return None if self.scale is None else self.scale * UNITS[self.unit]
 
     def rescaled(self, scale: float | None, name: str = "the recording") -> "Signal":
-        """The same signal in the counts of a model that has this `scale`."""
+        """Convert the signal to the counts that a model takes.
+
+        Args:
+            scale: The model's, such as `Pipeline.scale`.
+            name: What an error calls this signal.
+
+        Returns:
+            The converted signal, or this one if it has no scale or the same scale.
+
+        Raises:
+            InputError: At that scale the signal would vanish, or over 1% of it would clip.
+        """
         scale = scale or 1.0
         if self.base_scale is None or math.isclose(self.base_scale, scale):
             return self
@@ -92,21 +114,35 @@ class Signal:
 
     @staticmethod
     def load(path: PathLike) -> "Signal":
-        """Read a recording's signal. Labels in the file are not read."""
+        """Read the signal of the `.npz` recording at `path`. Labels in the file are not read.
+
+        Raises:
+            InputError: The file is missing, damaged or not a recording.
+        """
         with open_zip(path, "recording") as archive:
             return _read_signal(archive)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A signal and, if it is labelled, the gesture at each sample."""
+    """A signal and, if it is labelled, the gesture at each sample.
+
+    Attributes:
+        signal: The samples.
+        label: For each sample an index into `gestures`, or -1 where the gesture is unknown. None if
+            the recording is unlabelled.
+        gestures: The gestures' names.
+        values: By name, other numbers of which there is one for each sample, such as the limb's
+            angle.
+
+    Raises:
+        InputError: The labels or values do not fit the signal, or a name cannot be used.
+    """
 
     signal: Signal
     label: Array | None = None
-    """For each sample an index into `gestures`, or -1 where the gesture is unknown."""
     gestures: tuple[str, ...] = ()
     values: Mapping[str, Array] = field(default_factory=dict)
-    """By name, other numbers of which there is one for each sample, such as the limb's angle."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", {k: np.asarray(v) for k, v in self.values.items()})
@@ -132,6 +168,11 @@ class Recording:
 
     @staticmethod
     def load(path: PathLike) -> "Recording":
+        """Read the `.npz` recording at `path`. For other layouts, use `read`.
+
+        Raises:
+            InputError: The file is missing, damaged or not a recording.
+        """
         with open_zip(path, "recording") as archive:
             signal = _read_signal(archive)
             names = read_member(archive, "gestures")
@@ -146,6 +187,11 @@ class Recording:
             return Recording(signal, read_member(archive, "label"), gestures, values)
 
     def save(self, path: PathLike) -> None:
+        """Write an `.npz` file to `path`. An older file is replaced only once the new one is whole.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         signal = self.signal
         arrays: dict[str, Any] = {
             "format_version": FORMAT_VERSION,

@@ -33,7 +33,26 @@ def read(
     layout: str | None = None,
     envelope: bool = False,
 ) -> Recording:
-    """Read a file or folder as `myoloop convert` does. Warnings go to the logger `myoloop`."""
+    """Read a recording in any layout that Myoloop knows, as `myoloop convert` does.
+
+    Each keyword overrides what the file says. Warnings go to the logger `myoloop`.
+
+    Args:
+        path: A file, or a folder of files.
+        rate_hz: The sample rate.
+        columns: Which columns are EMG, counted from 1 or by name: "2-5,biceps", or a list.
+        label_column: Which column holds the labels, counted from 1 or by name, or "none".
+        gestures: The names of numbered labels, and the names to look for in files' names.
+        unit: What the numbers are in: "V", "mV" or "uV".
+        layout: Where the electrodes are: "ring", "grid:ROWSxCOLUMNS" or "none".
+        envelope: Whether the device has rectified and smoothed the signal.
+
+    Returns:
+        The recording. Its `label` is None if the file has no labels.
+
+    Raises:
+        InputError: The file cannot be read, or leaves open something that a keyword must settle.
+    """
     picked = columns if isinstance(columns, str | None) else ",".join(map(str, columns))
     label = None if label_column is None else str(label_column)
     names = split_names(gestures) if isinstance(gestures, str) else tuple(gestures)

@@ -26,20 +26,25 @@ top_gesture, confidence_q15, fault, fault_channel."""
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """The outcome of one window, which covers samples `[start, end)` of the stream."""
+    """The outcome of one window of the stream.
+
+    Attributes:
+        start: The window's first sample, counted from the start of the stream.
+        end: One past its last sample.
+        gesture: What to act on, after rejection and the vote. None means "no decision".
+        intensity: How strongly `gesture` is made, from 0 to 1; 0 at rest and without a decision.
+        top_gesture: The network's choice for this window alone.
+        confidence: The network's probability for `top_gesture`.
+        fault: What is wrong with the signal, in words, if that is why there is no decision.
+    """
 
     start: int
     end: int
     gesture: str | None
-    """What to act on, after rejection and the vote. None means "no decision"."""
     intensity: float
-    """How strongly `gesture` is made, from 0 to 1; 0 at rest and without a decision."""
     top_gesture: str
-    """The network's choice for this window alone."""
     confidence: float
-    """The network's probability for `top_gesture`."""
     fault: str | None = None
-    """What is wrong with the signal, in words, if that is why there is no decision."""
 
 
 @dataclass(frozen=True, eq=False)

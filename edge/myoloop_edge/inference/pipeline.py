@@ -30,9 +30,21 @@ class Pipeline:
     ) -> "Pipeline":
         """Open a bundle, once its checksums and its self-test pass.
 
-        `reject_below` is the confidence under which a window does not vote, and `vote_ms` the
-        span of the majority vote. They default to the bundle's; 0 turns either off. `runtime` is
-        "core" for the C core or "litert" for numpy and TFLite; by default the core, if it is built.
+        Args:
+            path: A bundle, as written by `myoloop export`.
+            reject_below: The confidence, from 0 to 1, under which a window votes for no gesture. By
+                default the bundle's; 0 turns rejection off.
+            vote_ms: The span of the majority vote, from 0 to 2000. By default the bundle's; 0 turns
+                the vote off.
+            runtime: "core" for the C core, or "litert" for numpy and TFLite. By default the core,
+                if it is built.
+
+        Returns:
+            A pipeline at sample 0 of a new stream.
+
+        Raises:
+            InputError: The file is not a whole bundle, the bundle fails its self-test, or an option
+                cannot be used.
         """
         bundle = Bundle.load(path)
         rule = replace(
@@ -44,14 +56,17 @@ class Pipeline:
 
     @property
     def gestures(self) -> tuple[str, ...]:
+        """The names that a decision can have, in the order of the network's outputs."""
         return self._bundle.gestures
 
     @property
     def channels(self) -> int:
+        """How many channels `push` takes."""
         return self._bundle.settings.channels
 
     @property
     def rate_hz(self) -> float:
+        """The sample rate that `push` assumes."""
         return self._bundle.settings.rate_hz
 
     @property
@@ -70,7 +85,18 @@ class Pipeline:
         self._start = 0
 
     def push(self, samples: Array) -> list[Decision]:
-        """Take int16 samples x channels, of any length, and decide each window they complete."""
+        """Take the next samples of the stream, and decide each window that they complete.
+
+        Args:
+            samples: int16 counts, samples x channels, of any length. How the stream is cut into
+                blocks changes no decision.
+
+        Returns:
+            A `Decision` for each completed window, oldest first. The list may be empty.
+
+        Raises:
+            InputError: The samples are not whole int16 counts, or have other channels.
+        """
         samples, settings = as_counts(samples), self._bundle.settings
         if samples.shape[1] != settings.channels:
             raise InputError(

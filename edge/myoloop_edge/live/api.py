@@ -18,11 +18,19 @@ def run(
     seconds: float = math.inf,
     speed: float = 1.0,
 ) -> None:
-    """Call `callback` with each decision on a source, named as for `myoloop run --source`.
+    """Decide on a live source until it ends, and pass each decision to a callback.
 
-    It is called on a thread of its own, and misses the oldest decisions if it is slow. Without
-    signal it gets decisions that have a `fault` and no gesture, and so does its last call. The run
-    ends with the source, after `seconds` of signal, or with what `callback` raises.
+    Args:
+        pipeline: From `Pipeline.load`. It is reset first.
+        source: Named as for `myoloop run --source`, such as "myo:ADDRESS", "lsl" or "sim".
+        callback: Called with each `Decision` on a thread of its own; if it is slow, it misses the
+            oldest. Without signal it gets decisions that have a `fault` and no gesture, and so does
+            its last call. What it raises ends the run, and is raised from here.
+        seconds: Stop after this much signal.
+        speed: Play a recording or the simulator at this multiple of real time.
+
+    Raises:
+        InputError: The source is unknown, cannot be opened or does not fit the bundle.
     """
     pipeline.reset()
     with Feed.of(source, Overrides(), speed) as feed:

@@ -25,19 +25,41 @@ DEFAULT_METHOD = "align"
 
 @dataclass(frozen=True, eq=False)
 class Adaptation:
+    """What `adapt` returns.
+
+    Attributes:
+        model: The model to use from now on. Its history records the attempt.
+        accepted: Whether the recalibration was kept. If not, `model` has the old weights.
+        reason: What the method found, in words.
+        details: The same as JSON values. The keys depend on the method.
+    """
+
     model: Model
     accepted: bool
-    """False if `model` has the old weights."""
     reason: str
-    """What the method found, in words."""
     details: dict[str, Any] = field(default_factory=dict)
-    """The same as JSON values. The keys depend on the method."""
 
 
 def adapt(
     model: Model, signals: Sequence[Signal], *, method: str | None = None, seed: int = 0
 ) -> Adaptation:
-    """Recalibrate on unlabelled signal from one wearing. Each signal is contiguous."""
+    """Recalibrate a model on unlabelled signal from one wearing of the armband.
+
+    Args:
+        model: From `train`, `Model.load` or an earlier `adapt`. It is not changed.
+        signals: Ordinary use of the gestures. Each signal is contiguous, and the band must not have
+            been moved between them.
+        method: "align" (the default), or a paper's method, which needs torch: "scadann", "dann",
+            "vada", "dirt-t", "adabn" or "mv".
+        seed: Seeds all that is random; 0 to 2**32 - 1.
+
+    Returns:
+        The model to use, whether the recalibration was accepted, and why.
+
+    Raises:
+        InputError: There is no signal, it does not fit the model, or an option cannot be used.
+        TypeError: A signal is not a `Signal`. Pass a recording as `recording.signal`.
+    """
     method = method or DEFAULT_METHOD
     check_method(method)
     check_seed(seed)

@@ -22,7 +22,21 @@ EARLIER_WEARINGS = 6
 def retrain(
     model: Model, recordings: Sequence[Recording], *, method: str | None = None, seed: int = 0
 ) -> Model:
-    """Recalibrate on labelled recordings of one later wearing, which hold every gesture."""
+    """Recalibrate a model on labelled recordings of one later wearing. It needs torch.
+
+    Args:
+        model: The model to start from. It is not changed.
+        recordings: Of one wearing. Together they must hold every gesture of the model.
+        method: "fine-tune" (the default) or "tadann".
+        seed: Seeds all that is random; 0 to 2**32 - 1.
+
+    Returns:
+        A model whose calibration is these recordings.
+
+    Raises:
+        InputError: The recordings lack a gesture or do not fit the model, or an option cannot be
+            used.
+    """
     method = method or DEFAULT_RETRAINING
     if method not in RETRAININGS:
         raise InputError(f"unknown method {method!r}; retraining has {', '.join(RETRAININGS)}")

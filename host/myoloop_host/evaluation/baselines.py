@@ -132,9 +132,18 @@ BASELINES: dict[str, Callable[[Array], list[Array]] | None] = {
 
 
 class Baseline:
-    """A named feature set with LDA, fitted to labelled recordings.
+    """Handcrafted features with linear discriminant analysis (LDA), to compare models with.
 
-    `gestures` and `probabilities` are public.
+    Args:
+        name: The feature set: "td-lda", "ninapro-lda", "sampen-lda", "lsf9-lda", "tdpsd-lda" or
+            "tsd-lda".
+        recordings: Labelled recordings to fit it to, as for `train`.
+
+    Attributes:
+        gestures: The gestures' names, in the order of the columns of `probabilities`.
+
+    Raises:
+        InputError: The name is unknown, or the recordings cannot be trained on.
     """
 
     def __init__(self, name: str, recordings: Sequence[Recording]) -> None:
@@ -155,7 +164,14 @@ class Baseline:
         self._layer = discriminant(self._standardise(features_q16), weights)
 
     def probabilities(self, signal: Signal) -> Array:
-        """Windows x gestures, for the windows of the `tsd` features."""
+        """Classify each window of `signal`. The windows are those of the `tsd` features.
+
+        Returns:
+            Probabilities, windows x gestures.
+
+        Raises:
+            InputError: The signal does not fit the recordings that the baseline was fitted to.
+        """
         inputs = self._standardise(self._features_q16(self.settings.conform(signal).emg))
         return softmax(logits(self._layer, inputs))
 

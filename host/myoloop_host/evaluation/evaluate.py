@@ -25,10 +25,19 @@ from myoloop_host.model.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """What `evaluate` returns. `metrics` is public; the arrays have one value for each window."""
+    """What `evaluate` returns. Only `metrics` is public.
+
+    Attributes:
+        metrics: The scores, as `myoloop evaluate --json` prints them.
+        gestures: The names that `truth`, `top` and `decided` index.
+        hop_s: The time from one window to the next.
+        truth: Each window's true gesture, or -1 if it does not lie within one label.
+        top: The network's choice for each window.
+        decided: Each window's gesture after rejection and the vote, or -1 for no decision.
+        confidence: The network's probability for each `top`.
+    """
 
     metrics: dict[str, Any]
-    """As `myoloop evaluate --json` prints them."""
     gestures: tuple[str, ...]
     hop_s: float
     truth: Array
@@ -40,9 +49,22 @@ class Evaluation:
 def evaluate(
     model: Model | PathLike, recording: Recording, *, by: Sequence[str] = ()
 ) -> Evaluation:
-    """Score a model in float, or a stored model or bundle. A bundle runs as on the device.
+    """Score a model or a bundle against a labelled recording.
 
-    Accuracy is also given `by` each of these: "intensity", or names in the recording's `values`.
+    Args:
+        model: A `Model`, or the path of a stored model or bundle. A model runs in float, and a
+            bundle runs as on the device.
+        recording: Labelled signal that the model was not trained or recalibrated on.
+        by: Also give the accuracy by each of these: "intensity", or names in the recording's
+            `values`.
+
+    Returns:
+        An `Evaluation`, whose `metrics` hold the accuracy, delays and false activations.
+
+    Raises:
+        InputError: The file cannot be read, the recording is unlabelled or does not fit the model,
+            or a name in `by` is unknown.
+        TypeError: `recording` is not a `Recording`.
     """
     if not isinstance(recording, Recording):
         raise TypeError("evaluate takes a Recording, as from Recording.load or read")

@@ -1,4 +1,4 @@
-"""The model file: float weights, feature settings, and the replay that recalibration needs."""
+"""The model file: float weights, feature settings, and the signal that recalibration needs."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -24,32 +24,45 @@ ANCHORS = 4
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What `train` and `adapt` return. `load`, `save` and `gestures` are public."""
+    """A float model, as from `train`. Only `load`, `save` and `gestures` are public.
+
+    Attributes:
+        gestures: The gestures' names, in the order of the network's outputs.
+        settings: The armband, the filter and the features.
+        architecture: The network's name.
+        network: Its weights, and the standardisation of its inputs.
+        calibration: The signal with true labels.
+        wearings: Pseudo-labelled signal of the latest recalibrations, oldest first.
+        history: The training and the latest recalibrations, oldest first.
+        anchors: What the latest accepted recalibrations by the default method found, oldest first.
+        earlier: The calibrations that `retrain` replaced, oldest first.
+    """
 
     gestures: tuple[str, ...]
     settings: FeatureSettings
     architecture: str
     network: FloatNetwork
     calibration: StoredSignal
-    """The signal with true labels."""
     wearings: tuple[StoredSignal, ...] = ()
-    """Pseudo-labelled signal of the latest recalibrations, oldest first."""
     history: tuple[dict[str, Any], ...] = ()
-    """The training and the latest recalibrations, oldest first."""
     anchors: tuple[Anchor, ...] = ()
-    """What the latest accepted recalibrations by the default method found, oldest first."""
     earlier: tuple[StoredSignal, ...] = ()
-    """The calibrations that `retrain` replaced, oldest first."""
 
     def noting(self, entry: dict[str, Any]) -> "Model":
-        """With one more step in its history."""
+        """This model, with `entry` as one more step in its history."""
         latest = (*self.history[1:], entry)[1 - HISTORY_LENGTH :]
         return replace(self, history=(*self.history[:1], *latest))
 
     def about(self) -> dict[str, Any]:
+        """What a bundle and `inspect` say of where the model came from."""
         return {"network": self.architecture, "history": list(self.history)}
 
     def save(self, path: PathLike) -> None:
+        """Write the model to `path`. An older file is replaced only once the new one is whole.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         archive = Archive(
             {
                 "gestures": self.gestures,
@@ -70,6 +83,11 @@ class Model:
 
     @staticmethod
     def load(path: PathLike) -> "Model":
+        """Read the model at `path`, once its checksums pass.
+
+        Raises:
+            InputError: The file is missing, damaged, altered, too new or not a model.
+        """
         with read_archive(path, "model", FORMAT_VERSION) as archive:
             manifest = archive.manifest
             gestures = check_gestures(manifest["gestures"])

@@ -45,13 +45,20 @@ _MIN_SECONDS, _SEEN_MS = 5, 1000
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
+    """What `transfer` returns.
+
+    Attributes:
+        model: The new wearer's model, which can be exported to a device.
+        teacher: The paper's network, which labelled the signal that `model` was trained on. The
+            default method has none.
+        reason: What the method found, in words.
+        details: The same as JSON values.
+    """
+
     model: Model
-    """The student, which a device can run."""
     teacher: "Teacher | None"
-    """The paper's network. The default method has none."""
     reason: str
     details: dict[str, Any]
-    """The same as JSON values."""
 
 
 def transfer(
@@ -65,9 +72,28 @@ def transfer(
     notch_hz: int | None = None,
     seed: int = 0,
 ) -> Transfer:
-    """Each source is one person or wearing, labelled. The signals are one wearing of the wearer.
+    """Make a model for a wearer who gives no labels, from the labelled recordings of others.
 
-    `fine_tune` are labelled recordings of that wearing, for the per-frame ConvNet.
+    Args:
+        sources: 1 to 64 labelled recordings, each of one other person or wearing.
+        signals: One wearing of the new wearer, who uses the gestures; at least 5 s in all.
+        method: "vote" (the default), or a paper's method, which needs torch: "emgsense",
+            "cnn-lstm", "cnn-lstm-dann", "multi-stream", "multi-stream-shift", "frames" or
+            "frames-adabn".
+        fine_tune: Labelled recordings of the new wearing, if there are any. Only "multi-stream",
+            "multi-stream-shift" and "frames-adabn" take them.
+        features: The features of the model that is made, as for `train`.
+        network: Its network, as for `train`.
+        notch_hz: 50 or 60, to filter out mains hum of that frequency.
+        seed: Seeds all that is random; 0 to 2**32 - 1.
+
+    Returns:
+        The model, and what the method found.
+
+    Raises:
+        InputError: The recordings are too short, flat or of different armbands, or an option cannot
+            be used.
+        TypeError: A signal is not a `Signal`. Pass a recording as `recording.signal`.
     """
     method = method or DEFAULT_TRANSFER
     _check_request(method, sources, signals, fine_tune)

@@ -37,9 +37,25 @@ def train(
     notch_hz: int | None = None,
     seed: int = 0,
 ) -> Model:
-    """Train on labelled recordings of one armband, whose gestures are matched by name.
+    """Train a model on labelled recordings of one armband.
 
     The same recordings and seed give the same model on the same machine.
+
+    Args:
+        recordings: From `Recording.load` or `read`. Their gestures are matched by name. There must
+            be two gestures or more, with at least half a second of windows each.
+        features: "moments" (the default), "tsd", "spectrogram" or "raw".
+        network: "linear", "dnn", "convnet" or "tcn". By default the one that goes with the
+            features, in the order given here. All but "linear" need torch.
+        notch_hz: 50 or 60, to filter out mains hum of that frequency.
+        seed: Seeds all that is random; 0 to 2**32 - 1.
+
+    Returns:
+        A float model, for `adapt`, `evaluate` and `export`.
+
+    Raises:
+        InputError: The recordings are unlabelled, too short, flat or of different armbands, or an
+            option cannot be used.
     """
     check_seed(seed)
     settings, name, gestures = plan(recordings, features, network, notch_hz)
