@@ -7,8 +7,11 @@ from scipy.ndimage import uniform_filter1d
 
 from myoloop_edge.inference.frontend import extract
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align import recalibrate
-from myoloop_host.adaptation.align.design import Design
+from myoloop_host.adaptation.align.matchers import MATCHERS
+from myoloop_host.adaptation.align.matching import Search
+from myoloop_host.adaptation.align.observation import observe
+from myoloop_host.adaptation.align.refit import refit
+from myoloop_host.adaptation.align.verdict import judge
 from myoloop_host.model.architectures import DEFAULT_FEATURES, LINEAR
 from myoloop_host.model.model import Model
 from myoloop_host.new_wearer.task import TransferTask
@@ -17,7 +20,7 @@ from myoloop_host.training.train import fit_network
 _SMOOTHING_MS = 500
 # Another person's gestures never match closely, and there are no old weights worth keeping. So
 # each source gives its best guess, and the doubt is left to the vote.
-_DESIGN = Design(tuple(replace(one, doubting=False) for one in Design().matchers), judge=False)
+_MATCHERS = tuple(replace(matcher, doubting=False) for matcher in MATCHERS)
 
 
 def vote(task: TransferTask) -> Array:
@@ -28,7 +31,18 @@ def vote(task: TransferTask) -> Array:
     for source in task.sources:
         network, _ = fit_network(settings, LINEAR, source, task.seed)
         model = Model(task.gestures, settings, LINEAR, network, source)
-        adapted = recalibrate(model, [task.signal], task.seed, _DESIGN).model
-        total += adapted.network.probabilities(features_q16)
+        total += _best_guess(model, task).network.probabilities(features_q16)
     labels: Array = uniform_filter1d(total, settings.hops(_SMOOTHING_MS), axis=0).argmax(axis=1)
     return labels
+
+
+def _best_guess(model: Model, task: TransferTask) -> Model:
+    """The source's model, aligned to the wearer if any of its gestures can be seen at all."""
+    observation = observe(model, [task.signal], task.seed)
+    if isinstance(observation, str):
+        return model
+    search = Search.of(model, observation)
+    match = search.consensus(_MATCHERS)
+    if not judge(search, match, model.gestures).gestures_seen:
+        return model
+    return refit(model, search, match, task.seed)

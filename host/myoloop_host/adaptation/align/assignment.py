@@ -10,14 +10,18 @@ no posture costs nothing, so nothing is assumed about which gestures were used, 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.reference import Space
 
-_TAIL = 4.0  # Drift has heavy tails: past this much for each coordinate, it costs its logarithm.
+# Drift has heavy tails: past this much for each coordinate, it costs only its logarithm.
+_TAIL = 4.0
+# A posture is offered only to its nearest gestures, which keeps many gestures affordable.
 _NEIGHBOURS = 6
+# A gesture 20% further away than the nearest, in squared distance, gets half its confidence.
 _SHARPNESS = 4
 
 
@@ -29,6 +33,32 @@ class Solution:
     common: Array
 
 
+class Moves(NamedTuple):
+    """Candidate changes, one in each row. Each deals out anew the postures of two gestures."""
+
+    giver: Array
+    taker: Array
+    giver_holds: Array
+    """Moves x postures: a mask of what the giver has afterwards."""
+    taker_holds: Array
+
+
+def _transfers(held: Array, postures: Array, giver: Array, taker: Array) -> Moves:
+    """One posture goes from its gesture to another."""
+    moved = postures[:, None] == np.arange(held.shape[1])
+    return Moves(giver, taker, held[giver] & ~moved, held[taker] | moved)
+
+
+def _swaps(held: Array, giver: Array, taker: Array) -> Moves:
+    """Two gestures exchange all their postures."""
+    return Moves(giver, taker, held[taker], held[giver])
+
+
+def _merges(held: Array, giver: Array, taker: Array) -> Moves:
+    """One gesture hands all its postures to another, and is then unused."""
+    return Moves(giver, taker, np.zeros_like(held[giver]), held[giver] | held[taker])
+
+
 @dataclass(frozen=True, eq=False)
 class Assignment:
     space: Space
@@ -38,29 +68,15 @@ class Assignment:
 
     def guess(self) -> Solution:
         """Give each posture its nearest gesture, allowing at first for a large common change."""
-        return self._solution(self._distances(self._solution(self._nearest()).common).argmin(1))
+        nearest = self._distances(common=0.0, drift=2 * self.space.drift).argmin(axis=1)
+        common = self._solution(nearest).common
+        return self._solution(self._distances(common).argmin(axis=1))
 
     def improve(self, solution: Solution) -> Solution:
-        """Move a posture, swap two gestures or merge them, for as long as that lowers the cost."""
-        every = np.arange(len(self.means))
-        while True:
-            held = solution.gestures == every[:, None]
-            near = self._distances(solution.common).argsort(axis=1)[:, :_NEIGHBOURS]
-            posture, rank = np.nonzero(near != solution.gestures[:, None])
-            giver, taker = solution.gestures[posture], near[posture, rank]
-            moved = posture[:, None] == np.arange(len(self.postures))
-            a, b = np.divmod(np.unique(giver * len(every) + taker), len(every))
-            left = np.vstack([held[giver] & ~moved, held[b], np.zeros_like(held[a])])
-            right = np.vstack([held[taker] | moved, held[a], held[a] | held[b]])
-            giver, taker = np.hstack([giver, a, a]), np.hstack([taker, b, b])
-            now = self._costs(held, every, solution.common)
-            change = self._costs(left, giver, solution.common) - now[giver]
-            change += self._costs(right, taker, solution.common) - now[taker]
-            best, gestures = change.argmin(), solution.gestures.copy()
-            gestures[left[best]], gestures[right[best]] = giver[best], taker[best]
-            if (better := self._solution(gestures)).cost >= solution.cost:
-                return solution
+        """Make the best transfer, swap or merge, for as long as that lowers the cost."""
+        while (better := self._after_best_move(solution)).cost < solution.cost:
             solution = better
+        return solution
 
     def confidence(self, solution: Solution) -> Array:
         """For each posture, from 0 to 1: how much nearer its gesture is than the others."""
@@ -70,9 +86,31 @@ class Assignment:
         own /= closeness.sum(axis=1)
         return own
 
-    def _nearest(self) -> Array:
-        nearest: Array = self._distances(0.0, 2 * self.space.drift).argmin(axis=1)
-        return nearest
+    def _after_best_move(self, solution: Solution) -> Solution:
+        every = np.arange(len(self.means))
+        held = solution.gestures == every[:, None]
+        moves = self._moves(solution, held)
+        now = self._costs(held, every, solution.common)
+        change = self._costs(moves.giver_holds, moves.giver, solution.common) - now[moves.giver]
+        change += self._costs(moves.taker_holds, moves.taker, solution.common) - now[moves.taker]
+        best, gestures = change.argmin(), solution.gestures.copy()
+        gestures[moves.giver_holds[best]] = moves.giver[best]
+        gestures[moves.taker_holds[best]] = moves.taker[best]
+        return self._solution(gestures)
+
+    def _moves(self, solution: Solution, held: Array) -> Moves:
+        """All moves between a posture's gesture and the gestures that it lies near."""
+        near = self._distances(solution.common).argsort(axis=1)[:, :_NEIGHBOURS]
+        postures, rank = np.nonzero(near != solution.gestures[:, None])
+        giver, taker = solution.gestures[postures], near[postures, rank]
+        count = len(self.means)
+        distinct_pairs = np.divmod(np.unique(giver * count + taker), count)
+        kinds = (
+            _transfers(held, postures, giver, taker),
+            _swaps(held, *distinct_pairs),
+            _merges(held, *distinct_pairs),
+        )
+        return Moves(*map(np.concatenate, zip(*kinds, strict=True)))
 
     def _distances(self, common: Array | float, drift: Array | None = None) -> Array:
         """Postures x gestures, squared."""
@@ -83,6 +121,7 @@ class Assignment:
         return distances
 
     def _solution(self, gestures: Array) -> Solution:
+        """The likeliest common change if each posture is of this gesture, and the cost then."""
         every = np.arange(len(self.means))
         held = gestures == every[:, None]
         counts = (held @ self.weights)[:, None]

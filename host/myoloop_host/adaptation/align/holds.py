@@ -16,11 +16,18 @@ from myoloop_edge.util.arrays import Array
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.training.linear import shrink
 
+# Ten minutes show every gesture many times, and bound the time and memory of a recalibration.
 DIGEST_MS = 600_000
+# A piece spans a few holds, and there are about as many kinds of them as of gestures and mixtures.
 _PIECE_MS, _PIECE_KINDS = 10_000, 24
+# Briefer stretches are the way from one gesture to the next. The longest bounds the search.
 _SHORTEST_MS, _LONGEST_MS = 500, 5000
+# About as many as there are gestures; further components are noise.
 _SLOW_COMPONENTS = 8
-_CUT_COST = 20.0  # For each component, in units of its variance within a hold.
+# For each component, in units of its variance within a hold. Overlapping windows are not
+# independent, so this is several times what an information criterion would charge.
+_CUT_COST = 20.0
+# That is 32 channels. With more, the strengths alone show every change, and far sooner.
 _MAX_CUT_FEATURES = 224
 
 
@@ -49,7 +56,7 @@ def moments(settings: FeatureSettings, emg: Array) -> Array:
 
 
 def digest(settings: FeatureSettings, signals: Sequence[Signal], seed: int) -> Array:
-    """The signals end to end, or ten minutes of them that show each kind of activity alike.
+    """The signals end to end, sampled down to ten minutes, balanced across activities.
 
     Hours of wear are mostly rest, so evenly spaced pieces would miss the gestures.
     """
@@ -58,15 +65,17 @@ def digest(settings: FeatureSettings, signals: Sequence[Signal], seed: int) -> A
         size = settings.hops(_PIECE_MS) * settings.hop
         pieces = [emg[at : at + size] for emg in pieces for at in range(0, len(emg), size)]
         pieces = [piece for piece in pieces if len(piece) >= settings.window]
-        strengths = np.array([np.log(np.diff(1.0 * one, axis=0).std(axis=0) + 1) for one in pieces])
+        strengths = np.array(
+            [np.log(np.diff(1.0 * piece, axis=0).std(axis=0) + 1) for piece in pieces]
+        )
         random = np.random.default_rng(seed)
         strengths += random.normal(0, 1e-3, strengths.shape)  # Equal rows would stall k-means.
         with catch_warnings(action="ignore"):  # An empty cluster does no harm.
             _, kinds = kmeans2(strengths, _PIECE_KINDS, minit="++", seed=random)
-        turns = np.empty(len(pieces))
+        place_in_kind = np.empty(len(pieces))
         for kind in np.unique(kinds):
-            turns[kinds == kind] = random.permutation(np.count_nonzero(kinds == kind))
-        queue = turns.argsort(kind="stable")
+            place_in_kind[kinds == kind] = random.permutation(np.count_nonzero(kinds == kind))
+        queue = place_in_kind.argsort(kind="stable")
         taken_ms = np.cumsum([len(pieces[n]) for n in queue]) * 1000 / settings.rate_hz
         pieces = [pieces[n] for n in sorted(queue[taken_ms <= DIGEST_MS])]
     parts = [
@@ -88,16 +97,6 @@ def find_holds(settings: FeatureSettings, values: Array, usable: Array) -> Holds
     spans += [overlap // 2, -(overlap // 2)]
     means = np.array([values[start:end].mean(axis=0) for start, end in spans])
     return Holds(spans, means.reshape(-1, values.shape[1]), duration_ms, adjoins)
-
-
-def single_windows(settings: FeatureSettings, values: Array, usable: Array) -> Holds:
-    """Windows that do not overlap, each as a hold, to measure what their order is worth."""
-    overlap = settings.window // settings.hop
-    rows = np.flatnonzero(usable)[::overlap]
-    spans = np.column_stack([rows, rows + 1])
-    return Holds(
-        spans, values[rows], np.full(len(rows), settings.window_ms), np.diff(rows) == overlap
-    )
 
 
 def _slow_components(values: Array, lag: int) -> Array:

@@ -11,19 +11,30 @@ from scipy.linalg import orth
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.assignment import Assignment, Solution
-from myoloop_host.adaptation.align.design import Design, Matcher
-from myoloop_host.adaptation.align.holds import Holds
+from myoloop_host.adaptation.align.holds import Holds, moments
+from myoloop_host.adaptation.align.matchers import Matcher
+from myoloop_host.adaptation.align.observation import FLAT_LOG_RMS, Observation
 from myoloop_host.adaptation.align.reference import Reference
+from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 
-_FULL_WEIGHT_MS = 5000  # A posture counts once, however much longer than this it was held.
+# A posture counts once, however much longer than this it was held.
+_FULL_WEIGHT_MS = 5000
+# In electrodes. A finer step changes the moments by less than gestures drift.
 _SLIDES = (-0.5, -0.25, 0.25, 0.5)
+# In electrodes. Beyond it, too much of the pattern has left a grid.
 _MAX_ACROSS = 2
+# Only the best whole turns are slid, and only the best of those get the slow local search.
 _SHORTLIST, _FINALISTS = 5, 2
-# By this share of the cost, a quarter turn or more, and a reversal, must explain the holds better.
+# Most bands go back on as they were. A quarter turn or more, and a reversal, must explain the
+# holds better by this share of the cost.
 _TURN_HANDICAP, _REVERSAL_HANDICAP = 0.08, 0.15
+# The common change is measured on the gestures that were used, and suits the others less.
 _COMMON_TRUST = 0.7
+# A hold takes a name if about half of the matchers give it with some confidence.
 _LABEL_VOTES = 0.4
+# A channel is dead if its strength ranges over less than this share of what the others' does.
+_DEAD_RANGE_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,32 +65,58 @@ class _Trial:
         return self.solution.cost * self.handicap
 
 
+def _best(trials: Sequence[_Trial], count: int) -> list[_Trial]:
+    return sorted(trials, key=_Trial.rank)[:count]
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
+    """A new wearing, and all that the model knows to compare it with."""
+
     geometry: Geometry
     reference: Reference
     anchors: Sequence[Anchor]
-    holds: Holds
+    observation: Observation
     dead: Array
     """A mask of today's channels."""
     dead_before: Array
     """A mask of the calibration's."""
 
-    def consensus(self, design: Design) -> Match:
+    @staticmethod
+    def of(model: Model, observation: Observation) -> "Search":
+        settings, stored = observation.settings, model.calibration
+        geometry = Geometry(settings)
+        values = moments(settings, stored.emg)
+        reference = Reference(geometry, values, stored.labels, len(model.gestures))
+        calibrated = reference.means[:, : settings.channels]
+        return Search(
+            geometry,
+            reference,
+            anchors=[Anchor(Placement(), reference.means), *model.anchors],
+            observation=observation,
+            dead=_dead_channels(observation.holds.means[:, : settings.channels], calibrated),
+            dead_before=calibrated.max(axis=0) < FLAT_LOG_RMS,
+        )
+
+    @property
+    def holds(self) -> Holds:
+        return self.observation.holds
+
+    def consensus(self, matchers: Sequence[Matcher]) -> Match:
         """Each matcher votes. The placement is that of the one nearest to all the others."""
-        matches = [_Matching(self, one).best(design.search_placement) for one in design.matchers]
-        means = np.array([one.means for one in matches])
+        matches = [_Matching(self, matcher).best() for matcher in matchers]
+        means = np.array([match.means for match in matches])
         central = matches[np.abs(means - np.median(means, axis=0)).sum(axis=(1, 2)).argmin()]
         alike = [
-            one.placement.reversed == central.placement.reversed
-            and abs(self.geometry.wrapped(one.placement.turn - central.placement.turn)) <= 1
-            for one in matches
+            match.placement.reversed == central.placement.reversed
+            and abs(self.geometry.wrapped(match.placement.turn - central.placement.turn)) <= 1
+            for match in matches
         ]
         return Match(
             central.placement,
             means[alike].mean(axis=0),
-            np.mean([one.votes for one in matches], axis=0),
-            float(np.median([one.explained for one in matches])),
+            np.mean([match.votes for match in matches], axis=0),
+            float(np.median([match.explained for match in matches])),
         )
 
     def unusable(self, placement: Placement) -> Array:
@@ -87,6 +124,17 @@ class Search:
         return self.geometry.moments_of(
             self.dead | self.dead_before[self.geometry.order(placement)]
         )
+
+
+def _dead_channels(strengths: Array, calibrated: Array) -> Array:
+    """A mask of the channels that are flat, or no longer follow the muscles as the others do.
+
+    Both arguments are log RMS, of the holds and of the calibration's gestures, by channels.
+    """
+    share = np.ptp(strengths, axis=0) / (np.ptp(calibrated, axis=0) + 1e-3)
+    flat = np.median(strengths, axis=0) < FLAT_LOG_RMS
+    dead: Array = flat | (share < _DEAD_RANGE_SHARE * np.median(share))
+    return dead
 
 
 class _Matching:
@@ -102,24 +150,34 @@ class _Matching:
         self._postures = members_ms @ holds.means / members_ms.sum(axis=1, keepdims=True)
         self._weights = np.minimum(members_ms.sum(axis=1) / _FULL_WEIGHT_MS, 1) ** 0.5
 
-    def best(self, movable: bool) -> Match:
-        geometry, anchors = self._geometry, self._search.anchors
-        if movable and geometry.movable:
-            reach = min(geometry.width // 4, _MAX_ACROSS)
-            whole = product(geometry.rolls(), (False, True), [0.0], range(-reach, reach + 1))
-            trials = [self._try(one, Placement(*where)) for where in whole for one in anchors]
-            trials = sorted(trials, key=_Trial.rank)[:_SHORTLIST]
-            trials += [
-                self._try(one.anchor, replace(one.placement, slide=slide))
-                for one, slide in product(trials, _SLIDES)
-            ]
+    def best(self) -> Match:
+        if self._geometry.movable:
+            trials = _best(self._whole_moves(), _SHORTLIST)
+            trials += self._slides(trials)
         else:
-            trials = [self._try(anchor, Placement()) for anchor in anchors]
-        finalists = sorted(trials, key=_Trial.rank)[:_FINALISTS]
+            trials = [self._try(anchor, Placement()) for anchor in self._search.anchors]
         improved = (
-            replace(one, solution=one.assignment.improve(one.solution)) for one in finalists
+            replace(trial, solution=trial.assignment.improve(trial.solution))
+            for trial in _best(trials, _FINALISTS)
         )
         return self._match(min(improved, key=_Trial.rank))
+
+    def _whole_moves(self) -> list[_Trial]:
+        """Every turn by whole electrodes, either way round, and on a grid each shift across."""
+        reach = min(self._geometry.width // 4, _MAX_ACROSS)
+        moves = product(self._geometry.rolls(), (False, True), range(-reach, reach + 1))
+        return [
+            self._try(anchor, Placement(roll=roll, reversed=turned_over, across=across))
+            for roll, turned_over, across in moves
+            for anchor in self._search.anchors
+        ]
+
+    def _slides(self, trials: Sequence[_Trial]) -> list[_Trial]:
+        """Each of these, turned on by a fraction of an electrode."""
+        return [
+            self._try(trial.anchor, replace(trial.placement, slide=slide))
+            for trial, slide in product(trials, _SLIDES)
+        ]
 
     def _try(self, anchor: Anchor, placement: Placement) -> _Trial:
         """The slides of `placement` count from the anchor's."""
@@ -129,7 +187,7 @@ class _Matching:
         means = geometry.slid(anchor.means, placement.slide, placement.across) @ into
         if self._search.dead.any() or self._search.dead_before.any():
             blind = orth(into[order[self._search.unusable(placement)]].T)
-            postures, means = (one - one @ blind @ blind.T for one in (postures, means))
+            postures, means = (rows - rows @ blind @ blind.T for rows in (postures, means))
         assignment = Assignment(self._space, postures, self._weights, means)
         moved = abs(geometry.wrapped(placement.turn - anchor.placement.roll))
         handicap = 1 + _TURN_HANDICAP * min(
@@ -159,6 +217,6 @@ class _Matching:
     def _explained(self, trial: _Trial) -> float:
         postures, shares = trial.assignment.postures, self._weights / self._weights.sum()
         misses = postures - trial.assignment.means[trial.solution.gestures]
-        left, total = (shares @ (one - shares @ one) ** 2 for one in (misses, postures))
+        left, total = (shares @ (rows - shares @ rows) ** 2 for rows in (misses, postures))
         scale = 1 / (1 + self._space.drift)
         return float(1 - left @ scale / (total @ scale + 1e-9))

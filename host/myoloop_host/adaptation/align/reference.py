@@ -10,17 +10,26 @@ from scipy.linalg import eigh
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.moments import DESCRIPTORS
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.design import Matcher
+from myoloop_host.adaptation.align.matchers import Matcher
 from myoloop_host.model.placement import CHANNEL_DESCRIPTORS, Geometry, Placement
 from myoloop_host.training.linear import memberships, shrink
 
+# The briefest hold, and a typical one, in windows.
 _BRIEF_WINDOWS, _HOLD_WINDOWS = 6, 20
-_HOLD_SHARE = 0.5  # Of the variance of brief means, what is left in a whole hold's mean.
+# Of the variance of brief means, what is left in a whole hold's mean.
+_HOLD_SHARE = 0.5
+# A gesture also drifts a little in directions that tell no two gestures apart.
 _DRIFT_FROM_SCATTER = 0.05
-_COMMON_SHARE = 0.6  # The variance of the change that gestures share, against a gesture's own.
-_GAIN_STD = 0.1  # Of the log gain of each channel, and of all together, beyond that change.
+# The variance of the change that gestures share, against that of a gesture's own.
+_COMMON_SHARE = 0.6
+# Of the log gain of each channel, and of all together: skin contact differs from day to day.
+_GAIN_STD = 0.1
+# A few repetitions show only some of the ways to vary; the other electrodes suggest more.
 _TURNED_SHARE, _MAX_TURNS = 0.3, 16
+# A calibration has about as many holds as there are moments, and far fewer gestures, so both
+# covariances are moved towards their diagonals, and the drift's the more.
 _SCATTER_SHRINKAGE, _DRIFT_SHRINKAGE, _MIN_VARIANCE = 0.12, 0.2, 1e-5
+# Under 1, because a gesture's own scatter is measured on few holds.
 _LOOSENESS_POWER = 0.3
 
 

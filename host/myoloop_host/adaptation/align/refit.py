@@ -1,6 +1,6 @@
 """A new network from the pseudo-labelled signal and the calibration, moved to where the band is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +8,23 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
-from myoloop_host.model.model import Model
-from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.adaptation.align.matching import Match, Search
+from myoloop_host.model.architectures import LINEAR
+from myoloop_host.model.model import ANCHORS, Model
+from myoloop_host.model.placement import Anchor
+from myoloop_host.model.stored_signal import WEARING_MS, StoredSignal
 from myoloop_host.training.linear import discriminant, tempered
 from myoloop_host.training.train import fit_network
 
+# Three seconds give a gesture's mean. More would let the most used gesture rule the covariance.
 _FULL_WEIGHT_WINDOWS = 60
+# Against 1 for today's signal, whose pseudo-labels may be wrong but whose placement is right.
 _CALIBRATION_WEIGHT = 0.5
+# With no gesture seen, the moved calibration's own discriminant would have twice the weight.
 _CAUTION = 2.0
+# An unseen gesture's mean is a guess, so its windows lie further from it than those of a seen one.
 _UNSEEN_NATS = 2.0
+# The verdict's two seconds.
 _SEEN_WINDOWS = 40
 
 
@@ -28,43 +36,65 @@ class Evidence:
     weights: Array
 
 
-def capped(votes: Array) -> Array:
+def refit(model: Model, search: Search, match: Match, seed: int) -> Model:
+    """The model for this wearing. It remembers the placement, and some of the signal."""
+    settings, reference, placement = model.settings, search.reference, match.placement
+    values, holds = search.observation.values, search.holds
+    order, unusable = search.geometry.moment_order(placement), search.unusable(placement)
+    today = Evidence(values, _capped(holds.per_window(match.votes, len(values), 0)))
+    means = np.where(unusable, match.means, _updated_means(match.means, today))
+    labels = holds.per_window(match.labels(), len(values), UNLABELLED)
+    wearing = StoredSignal(search.observation.emg, labels).bounded(settings, WEARING_MS)
+    if (settings.name, model.architecture) == ("moments", LINEAR):
+        windows = reference.residuals[:, order] + match.means[reference.labels]
+        network = _refit_discriminant(Evidence(windows, reference.weights), today, unusable)
+    else:
+        channels = search.geometry.order(placement)
+        log_gains = means[:, : len(channels)] - reference.means[:, channels]
+        dead = unusable[: len(channels)]
+        network = _refit_network(model, channels, log_gains, dead, wearing, seed)
+    anchor = Anchor(placement, means[:, order.argsort()].astype(np.float32))
+    anchors = (*model.anchors, anchor)[-ANCHORS:]
+    return replace(model, network=network, wearings=(wearing,), anchors=anchors)
+
+
+def _capped(votes: Array) -> Array:
     """Weights under which a gesture counts 1 once it has a few seconds of votes, and no more."""
     weights: Array = votes / np.maximum(votes.sum(axis=0), _FULL_WEIGHT_WINDOWS)
     return weights
 
 
-def updated_means(means: Array, today: Evidence) -> Array:
+def _updated_means(means: Array, today: Evidence) -> Array:
     totals = _CALIBRATION_WEIGHT + today.weights.sum(axis=0)[:, None]
     updated: Array = (_CALIBRATION_WEIGHT * means + today.weights.T @ today.values) / totals
     return updated
 
 
-def refit_discriminant(
-    moved: Evidence, today: Evidence, unusable: Array, protect_unseen: bool
-) -> FloatNetwork:
+def _refit_discriminant(moved: Evidence, today: Evidence, unusable: Array) -> FloatNetwork:
     """For the linear network on moments, which can be moved exactly and need no raw signal.
 
     Seen gestures gain sharp, current boundaries, and would take ground from unseen ones. So the
-    more are unseen, the more the moved calibration alone has a say, and those get a head start.
+    fewer gestures were used, the more weight the moved calibration's own discriminant gets, and
+    unseen gestures get a head start.
     """
     values_q16 = np.vstack([moved.values, today.values]) * 2**FEATURE_BITS
     weights = np.vstack([_CALIBRATION_WEIGHT * moved.weights, today.weights])
     standardiser = Standardiser.fit(values_q16[weights.any(axis=1)])
     inputs = standardiser(values_q16) * ~unusable
-    layer = discriminant(inputs, weights)
-    if protect_unseen:
-        shown = today.weights.sum(axis=0)
-        say = _CAUTION * (1 - np.minimum(shown * _FULL_WEIGHT_WINDOWS / _SEEN_WINDOWS, 1).mean())
-        alone = discriminant(inputs[: len(moved.values)], moved.weights)
-        bias = layer.bias + _UNSEEN_NATS * (1 - shown)
-        layer = FloatLayer(
-            (layer.weights + say * alone.weights) / (1 + say), (bias + say * alone.bias) / (1 + say)
-        )
+    pooled = discriminant(inputs, weights)
+    calibrated = discriminant(inputs[: len(moved.values)], moved.weights)
+    shown = today.weights.sum(axis=0)
+    seen_share = np.minimum(shown * _FULL_WEIGHT_WINDOWS / _SEEN_WINDOWS, 1).mean()
+    caution = _CAUTION * (1 - seen_share)
+    head_start = _UNSEEN_NATS * (1 - shown)
+    layer = FloatLayer(
+        (pooled.weights + caution * calibrated.weights) / (1 + caution),
+        (pooled.bias + head_start + caution * calibrated.bias) / (1 + caution),
+    )
     return FloatNetwork((len(unusable),), standardiser, (tempered(layer, inputs),))
 
 
-def refit_network(
+def _refit_network(
     model: Model, order: Array, log_gains: Array, dead: Array, wearing: StoredSignal, seed: int
 ) -> FloatNetwork:
     """For any other features or network, from raw signal.

@@ -6,30 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.dsp.features.moments import FLOOR_Q12
-from myoloop_edge.dsp.filtering import SIGNAL_BITS
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.holds import Holds
-from myoloop_host.adaptation.align.matching import Match
-from myoloop_host.model.placement import Geometry
+from myoloop_host.adaptation.align.matching import Match, Search
+from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
 
-MIN_SECONDS = 5.0
-FLAT_LOG_RMS = float(np.log(1.5 * FLOOR_Q12**0.5 / 2**SIGNAL_BITS))
-_DEAD_RANGE_SHARE = 0.2
-# A gesture is seen if it was held. The twitch that lets go of another one is briefer than this.
+# A gesture is seen if it was held this long at a time, and this long in all. The twitch that lets
+# go of another one is briefer.
 _HELD_MS, _SEEN_MS = 1000, 2000
-# The fewer gestures are seen, the more easily a wrong placement explains them.
+# The share of the variance that must be explained. The fewer gestures are seen, the more easily a
+# wrong placement explains them; restless rest has reached 0.1 as three gestures.
 _EXPLAINED_IF_MOST, _EXPLAINED_IF_SOME = 0.05, 0.1
 _EXPLAINED_IF_THREE, _EXPLAINED_IF_TWO = 0.12, 0.25
+# Patterns of fewer channels correlate by chance.
 _MIN_LIKENESS, _LIKENESS_CHANNELS = 0.7, 4
 
-ACCEPTED = "accepted"
+ACCEPTED, TOO_FEW_GESTURES, UNEXPLAINED = "accepted", "too_few_gestures", "unexplained"
 _WORDS = {
     ACCEPTED: "accepted",
-    "too_short": f"under {MIN_SECONDS:g} s of steady signal; kept the old weights",
-    "flat": "the signal is flat; kept the old weights",
-    "too_few_gestures": "too few gestures to tell how the band sits; kept the old weights",
-    "unexplained": "the signal does not look like the calibrated gestures; kept the old weights; "
+    TOO_SHORT: f"under {MIN_SECONDS:g} s of steady signal; kept the old weights",
+    FLAT: "the signal is flat; kept the old weights",
+    TOO_FEW_GESTURES: "too few gestures to tell how the band sits; kept the old weights",
+    UNEXPLAINED: "the signal does not look like the calibrated gestures; kept the old weights; "
     "a labelled calibration is needed",
 }
 
@@ -49,12 +47,16 @@ class Verdict:
     explained: float | None = None
     likeness: float | None = None
 
+    @property
+    def accepted(self) -> bool:
+        return self.outcome == ACCEPTED
+
     def details(self) -> dict[str, Any]:
-        return {**asdict(self), "needs_calibration": self.outcome == "unexplained"}
+        return {**asdict(self), "needs_calibration": self.outcome == UNEXPLAINED}
 
     def reason(self, gestures: int) -> str:
         findings = []
-        if self.outcome == ACCEPTED:
+        if self.accepted:
             if self.reversed:
                 findings.append("band worn the other way round")
             elif self.turn_degrees is not None:
@@ -68,49 +70,50 @@ class Verdict:
         return "; ".join([*findings, _WORDS[self.outcome]])
 
 
-def dead_channels(strengths: Array, calibrated: Array) -> Array:
-    """A mask of the channels that are flat, or no longer follow the muscles as the others do.
-
-    Both arguments are log RMS, of the holds and of the calibration's gestures, by channels.
-    """
-    share = np.ptp(strengths, axis=0) / (np.ptp(calibrated, axis=0) + 1e-3)
-    flat = np.median(strengths, axis=0) < FLAT_LOG_RMS
-    dead: Array = flat | (share < _DEAD_RANGE_SHARE * np.median(share))
-    return dead
-
-
-def judge(
-    geometry: Geometry, gestures: tuple[str, ...], holds: Holds, match: Match, dead: Array
-) -> Verdict:
-    held_ms = _held_ms(holds, match.votes.argmax(axis=1))
+def judge(search: Search, match: Match, gestures: tuple[str, ...]) -> Verdict:
+    geometry, holds, placement = search.geometry, search.holds, match.placement
+    likeliest = match.votes.argmax(axis=1)
+    held_ms = _held_ms(holds, likeliest)
     shares_ms = (match.labels() == np.arange(len(gestures))[:, None]) * held_ms
     seen = shares_ms.sum(axis=1) >= _SEEN_MS
-    count, live, likeness = int(seen.sum()), np.flatnonzero(~dead), None
-    if count > 1 and len(live) >= _LIKENESS_CHANNELS:
+    live, likeness = np.flatnonzero(~search.dead), None
+    if seen.sum() > 1 and len(live) >= _LIKENESS_CHANNELS:
         found = shares_ms[seen] @ holds.means[:, live] / shares_ms[seen].sum(axis=1)[:, None]
         likeness = round(_likeness(found, match.means[seen][:, live]), 3)
-    if 2 * count > len(gestures):
-        credible = match.explained >= _EXPLAINED_IF_MOST
-    else:
-        alike = likeness is None or likeness >= _MIN_LIKENESS
-        needed = _EXPLAINED_IF_THREE if count == 3 else _EXPLAINED_IF_SOME
-        credible = match.explained >= needed and alike
-    if credible and (count > 2 or (count == 2 and match.explained >= _EXPLAINED_IF_TWO)):
+
+    fits = _fits(match.explained, likeness, seen=int(seen.sum()), known=len(gestures))
+    enough = seen.sum() > 2 or (seen.sum() == 2 and match.explained >= _EXPLAINED_IF_TWO)
+    varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= _SEEN_MS) > 2
+    if fits and enough:
         outcome = ACCEPTED
+    elif varied and not fits:
+        outcome = UNEXPLAINED
     else:
-        varied = np.count_nonzero(np.bincount(match.votes.argmax(axis=1), held_ms) >= _SEEN_MS) > 2
-        outcome = "unexplained" if varied and not credible else "too_few_gestures"
-    turn, ring = geometry.wrapped(match.placement.turn), geometry.movable and not geometry.is_grid
+        outcome = TOO_FEW_GESTURES
+
+    turn = geometry.wrapped(placement.turn)
+    on_grid = geometry.movable and geometry.is_grid
+    on_ring = geometry.movable and not geometry.is_grid
     return Verdict(
         outcome,
-        round(360 * turn / geometry.length, 1) if ring else None,
-        [turn, match.placement.across] if geometry.movable and geometry.is_grid else None,
-        match.placement.reversed if geometry.movable else None,
-        (np.flatnonzero(dead) + 1).tolist(),
-        [name for name, shown in zip(gestures, seen, strict=True) if shown],
-        round(match.explained, 3),
-        likeness,
+        turn_degrees=round(360 * turn / geometry.length, 1) if on_ring else None,
+        shift_electrodes=[turn, placement.across] if on_grid else None,
+        reversed=placement.reversed if geometry.movable else None,
+        dead_channels=(np.flatnonzero(search.dead) + 1).tolist(),
+        gestures_seen=[name for name, shown in zip(gestures, seen, strict=True) if shown],
+        explained=round(match.explained, 3),
+        likeness=likeness,
     )
+
+
+def _fits(explained: float, likeness: float | None, *, seen: int, known: int) -> bool:
+    """With most gestures seen, a little must be explained. With fewer, more must be, and the
+    gestures' patterns must look like the calibrated ones."""
+    if 2 * seen > known:
+        return explained >= _EXPLAINED_IF_MOST
+    patterns_agree = likeness is None or likeness >= _MIN_LIKENESS
+    needed = _EXPLAINED_IF_THREE if seen == 3 else _EXPLAINED_IF_SOME
+    return explained >= needed and patterns_agree
 
 
 def _held_ms(holds: Holds, gestures: Array) -> Array:
@@ -123,5 +126,8 @@ def _held_ms(holds: Holds, gestures: Array) -> Array:
 
 def _likeness(found: Array, expected: Array) -> float:
     """The correlation of two tables of gestures x channels, less each row's and column's level."""
-    a, b = (one - one.mean(0) - one.mean(1)[:, None] + one.mean() for one in (found, expected))
-    return float((a * b).sum() / (np.linalg.norm(a) * np.linalg.norm(b) + 1e-9))
+    found, expected = (
+        table - table.mean(0) - table.mean(1)[:, None] + table.mean() for table in (found, expected)
+    )
+    sizes = np.linalg.norm(found) * np.linalg.norm(expected)
+    return float((found * expected).sum() / (sizes + 1e-9))

@@ -1,13 +1,20 @@
 """What each part of the default recalibration is worth: the benchmark with that part left out."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 
-from myoloop_edge.data.recording import Recording
+import numpy as np
+
+from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.inference.labels import sample_labels, window_labels
 from myoloop_export.examples import Examples
-from myoloop_host.adaptation.align import recalibrate
-from myoloop_host.adaptation.align.design import Design
+from myoloop_host.adaptation.align.holds import Holds
+from myoloop_host.adaptation.align.matchers import MATCHERS
+from myoloop_host.adaptation.align.matching import Search
+from myoloop_host.adaptation.align.observation import Observation, observe
+from myoloop_host.adaptation.align.refit import refit
+from myoloop_host.adaptation.align.verdict import judge
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.jobs import HARM_POINTS
 from myoloop_host.bench.accuracy.people import Subject
@@ -18,15 +25,13 @@ from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.training.train import train
 
-DESIGNS = {
-    "The whole method": Design(),
-    "No search for the placement": Design(search_placement=False),
-    "No use of the windows' order": Design(use_order=False),
-    "One matcher": Design(matchers=Design().matchers[:1]),
-    "No pseudo-labels in the refit": Design(use_pseudo_labels=False),
-    "No care for unseen gestures": Design(protect_unseen=False),
-    "No verdict": Design(judge=False),
-}
+WHOLE = "The whole method"
+NO_SEARCH = "No search for the placement"
+NO_ORDER = "No use of the windows' order"
+ONE_MATCHER = "One matcher"
+NO_PSEUDO_LABELS = "No pseudo-labels in the refit"
+NO_VERDICT = "No verdict"
+DESIGNS = (WHOLE, NO_SEARCH, NO_ORDER, ONE_MATCHER, NO_PSEUDO_LABELS, NO_VERDICT)
 _CONDITIONS = ("full", "partial")
 
 _Scores = dict[tuple[str, str], list[tuple[float, float]]]
@@ -68,10 +73,40 @@ def _scores(subject: Subject) -> _Scores:
         before = _score(model, examples)
         for use in _CONDITIONS:
             signal = model.settings.conform(CONDITIONS[use].unlabelled(fit))
-            for title, design in DESIGNS.items():
-                after = _score(recalibrate(model, [signal], 0, design).model, examples)
+            for title in DESIGNS:
+                after = _score(_recalibrated(model, signal, title), examples)
                 scores.setdefault((title, use), []).append((before, after))
     return scores
+
+
+def _recalibrated(model: Model, signal: Signal, design: str) -> Model:
+    """The steps of `align.recalibrate`, with the part that `design` names left out."""
+    if design == NO_SEARCH:
+        model = replace(model, settings=replace(model.settings, layout="none"))
+    observation = observe(model, [signal], seed=0)
+    if isinstance(observation, str):
+        return model
+    if design == NO_ORDER:
+        observation = replace(observation, holds=_single_windows(observation))
+    search = Search.of(model, observation)
+    match = search.consensus(MATCHERS[:1] if design == ONE_MATCHER else MATCHERS)
+    if design != NO_VERDICT and not judge(search, match, model.gestures).accepted:
+        return model
+    if design == NO_PSEUDO_LABELS:
+        match = replace(match, votes=np.zeros_like(match.votes))
+    return refit(model, search, match, seed=0)
+
+
+def _single_windows(observation: Observation) -> Holds:
+    """Windows that do not overlap, each as a hold of its own."""
+    settings = observation.settings
+    rows = np.arange(0, len(observation.values), settings.window // settings.hop)
+    return Holds(
+        spans=np.column_stack([rows, rows + 1]),
+        means=observation.values[rows],
+        duration_ms=np.full(len(rows), settings.window_ms),
+        adjoins=np.ones(len(rows) - 1, dtype=bool),
+    )
 
 
 def _score(model: Model, test: Examples) -> float:
