@@ -7,9 +7,10 @@ from math import prod
 import numpy as np
 
 from myoloop_edge.dsp.features.base import FEATURE_BITS
-from myoloop_edge.inference.graph import LEAKY_SLOPE, contract, output_shape
+from myoloop_edge.inference.graph import LEAKY_SLOPE, check_layer, contract, output_shape
 from myoloop_edge.util.archive import Archive
 from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 BATCH_NORM_EPS = 1e-3
 INPUT_LIMIT = 6.0
@@ -121,18 +122,32 @@ class FloatNetwork:
 
     @staticmethod
     def restore(archive: Archive) -> "FloatNetwork":
-        stored = archive.manifest["float_network"]
+        stored = archive.fields.section("float_network")
         layers = []
-        for index, entry in enumerate(stored["layers"]):
+        for index, entry in enumerate(stored.sections("layers")):
             weights = archive.get(f"network/{index}/weights", np.float32)
             bias = archive.get(f"network/{index}/bias", np.float32, len(weights))
             norm = None
-            if entry["batch_norm"]:
+            if entry.value("batch_norm", bool):
                 norm = archive.get(f"network/{index}/norm", np.float32, 4, len(weights))
-            layers.append(FloatLayer(weights, bias, norm, int(entry.get("dilation", 0))))
-        size = int(np.prod(stored["input_shape"]))
+            layers.append(FloatLayer(weights, bias, norm, entry.value("dilation", int, 0)))
+        shape = stored.values("input_shape", int)
+        _check_shapes(shape, layers)
+        size = prod(shape)
         mean, std = (archive.get(f"network/{name}", np.float32, size) for name in ("mean", "std"))
-        return FloatNetwork(tuple(stored["input_shape"]), Standardiser(mean, std), tuple(layers))
+        return FloatNetwork(shape, Standardiser(mean, std), tuple(layers))
+
+
+def _check_shapes(shape: tuple[int, ...], layers: list[FloatLayer]) -> None:
+    if not layers:
+        raise InputError("the network has no layers")
+    causal = False
+    for layer in layers:
+        weights = layer.weights.shape
+        if causal and layer is layers[-1] and weights[1:] != (prod(shape),):
+            shape = (shape[0], 1, shape[2])  # It takes the maps' means over time.
+        check_layer(shape, weights, layer.dilation)
+        shape, causal = output_shape(shape, weights, layer.dilation), layer.dilation > 0
 
 
 def batches(rows: Array) -> Iterator[Array]:

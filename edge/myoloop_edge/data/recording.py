@@ -242,22 +242,42 @@ def _is_whole(values: Array) -> bool:
 
 
 def _text(value: object) -> str:
-    return value.decode() if isinstance(value, bytes) else str(value)
+    try:
+        return value.decode() if isinstance(value, bytes) else str(value)
+    except UnicodeDecodeError as error:
+        raise InputError("the recording holds text that is not UTF-8") from error
+
+
+def _read_single(archive: zipfile.ZipFile, key: str, default: object = None) -> Any:
+    """The one value that a member holds."""
+    array = read_member(archive, key)
+    if array is not None and array.size != 1:
+        raise InputError(f"`{key}` must be one value, not {array.size}")
+    return default if array is None else array.item()
+
+
+def _read_number(archive: zipfile.ZipFile, key: str) -> float | None:
+    value = _read_single(archive, key)
+    try:
+        return None if value is None else float(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{key}` must be a number") from error
 
 
 def _read_signal(archive: zipfile.ZipFile) -> Signal:
-    version = read_member(archive, "format_version")
-    check_version("recording", 1 if version is None else version.item(), FORMAT_VERSION)
-    emg, rate_hz, layout = (read_member(archive, key) for key in ("emg", "rate_hz", "layout"))
+    check_version("recording", _read_single(archive, "format_version", 1), FORMAT_VERSION)
+    emg, rate_hz = read_member(archive, "emg"), _read_number(archive, "rate_hz")
     if emg is None or rate_hz is None:
         raise InputError(f"not a recording: it has no `{'emg' if emg is None else 'rate_hz'}`")
-    scale, unit, envelope = (read_member(archive, key) for key in ("scale", "unit", "envelope"))
+    offset = read_member(archive, "offset")
+    if offset is not None and offset.dtype.kind not in "biuf":
+        raise InputError("`offset` must hold one number for each channel")
     return Signal(
         emg,
-        rate_hz.item(),
-        "none" if layout is None else _text(layout.item()),
-        None if scale is None else float(scale.item()),
-        "" if unit is None else _text(unit.item()),
-        read_member(archive, "offset"),
-        envelope is not None and bool(envelope.item()),
+        rate_hz,
+        layout=_text(_read_single(archive, "layout", "none")),
+        scale=_read_number(archive, "scale"),
+        unit=_text(_read_single(archive, "unit", "")),
+        offset=offset,
+        envelope=bool(_read_single(archive, "envelope", False)),
     )

@@ -120,7 +120,7 @@ class Watch:
             archive.get("watch/channels", np.uint8, settings.channels),
             archive.get("watch/hum_floor_q12", np.int64, settings.channels),
             archive.get("watch/mains_q7", np.int8, 2, 2, settings.window),
-            int(archive.manifest["flat_samples"]),
+            archive.fields.value("flat_samples", int),
         )
 
 

@@ -34,7 +34,7 @@ class FeatureSettings:
     hop: int
     sections_q28: Array
     """int32, sections x (b0, b1, b2, a1, a2)."""
-    notch_hz: int | None = None
+    notch_hz: float | None = None
     """Informative: the notch is already among the sections."""
     table: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int16))
     """int16 constants of the feature set, such as the spectrogram's Fourier basis."""
@@ -113,8 +113,8 @@ class FeatureSettings:
 
     @staticmethod
     def restore(archive: Archive) -> "FeatureSettings":
-        return FeatureSettings(
+        return archive.fields.section("features").build(
+            FeatureSettings,
             sections_q28=archive.get("features/sections_q28", np.int32, None, 5),
             table=archive.get("features/table", np.int16),
-            **archive.manifest["features"],
         )

@@ -77,7 +77,7 @@ class DecisionRule:
     @staticmethod
     def restore(archive: Archive, gestures: int) -> "DecisionRule":
         levels_q6 = archive.get("decisions/levels_q6", np.int64, gestures, 2)
-        return DecisionRule(levels_q6, **archive.manifest["decisions"])
+        return archive.fields.section("decisions").build(DecisionRule, levels_q6=levels_q6)
 
 
 def softmax_table_q15(logit_scale: float) -> Array:

@@ -89,13 +89,7 @@ class Graph:
 
     def __post_init__(self) -> None:
         for layer, shape in zip(self.layers, self.shapes(), strict=False):
-            weights = layer.weights.shape
-            dense = len(weights) == 2 and weights[1] == math.prod(shape)
-            convolution = len(weights) == 4 and len(shape) == 3 and weights[3] == shape[2]
-            if not (dense or convolution) or min(output_shape(shape, weights)) < 1:
-                raise InputError(f"weights of shape {weights} do not fit an input of {shape}")
-            if layer.dilation not in range(_MAX_DILATION + 1 if convolution else 1):
-                raise InputError("a layer's dilation is out of range")
+            check_layer(shape, layer.weights.shape, layer.dilation)
             if not np.all((layer.weight_scales > 0) & np.isfinite(layer.weight_scales)):
                 raise InputError("a layer's weight scales are out of range")
 
@@ -133,22 +127,33 @@ class Graph:
 
     @staticmethod
     def restore(archive: Archive) -> "Graph":
-        stored = archive.manifest["graph"]
+        stored = archive.fields.section("graph")
         layers: list[Layer] = []
-        for index, entry in enumerate(stored["layers"]):
+        for index, entry in enumerate(stored.sections("layers")):
             weights = archive.get(f"graph/{index}/weights", np.int8)
+            activated = entry.optional_section("activated")
             layers.append(
                 Layer(
                     weights,
                     archive.get(f"graph/{index}/bias", np.int32, len(weights)),
                     archive.get(f"graph/{index}/weight_scales", np.float32, len(weights)),
-                    layers[-1].output if layers else Quantisation(**stored["input"]),
-                    Quantisation(**entry["linear"]),
-                    entry["activated"] and Quantisation(**entry["activated"]),
-                    int(entry.get("dilation", 0)),
+                    layers[-1].output if layers else stored.section("input").build(Quantisation),
+                    entry.section("linear").build(Quantisation),
+                    activated.build(Quantisation) if activated else None,
+                    entry.value("dilation", int, 0),
                 )
             )
-        return Graph(tuple(stored["input_shape"]), tuple(layers))
+        return Graph(stored.values("input_shape", int), tuple(layers))
+
+
+def check_layer(shape: tuple[int, ...], weights: tuple[int, ...], dilation: int) -> None:
+    """Refuse weights of a shape, or a dilation, that cannot take an input of this `shape`."""
+    dense = len(weights) == 2 and weights[1] == math.prod(shape)
+    convolution = len(weights) == 4 and len(shape) == 3 and weights[3] == shape[2]
+    if not (dense or convolution) or min(output_shape(shape, weights)) < 1:
+        raise InputError(f"weights of shape {weights} do not fit an input of {shape}")
+    if dilation not in range(_MAX_DILATION + 1 if convolution else 1):
+        raise InputError("a layer's dilation is out of range")
 
 
 def output_shape(

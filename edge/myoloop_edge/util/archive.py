@@ -13,7 +13,8 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
-from myoloop_edge.util.files import PathLike, atomic_write, check_version, open_zip
+from myoloop_edge.util.fields import Fields
+from myoloop_edge.util.files import PathLike, atomic_write, check_version, open_zip, parsing
 
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
@@ -26,6 +27,16 @@ class Archive:
     manifest: dict[str, Any] = field(default_factory=dict)
     members: dict[str, bytes] = field(default_factory=dict)
 
+    @property
+    def fields(self) -> Fields:
+        """The manifest, for reading: each value is checked as it is taken."""
+        return Fields(self.manifest)
+
+    def member(self, name: str) -> bytes:
+        if name not in self.members:
+            raise InputError(f"{name} is missing")
+        return self.members[name]
+
     def put(self, name: str, array: Array) -> None:
         buffer = io.BytesIO()
         np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
@@ -33,11 +44,13 @@ class Archive:
 
     def get(self, name: str, dtype: type[np.generic], *shape: int | None) -> Array:
         """The array `name`, which must have this type, and this shape if one is given."""
-        array: Array = np.load(io.BytesIO(self.members[f"{name}.npy"]), allow_pickle=False)
+        data = io.BytesIO(self.member(f"{name}.npy"))
+        with parsing(f"{name}.npy"):
+            array: Array = np.lib.format.read_array(data, allow_pickle=False)
         fits = len(shape) == array.ndim and all(
             wanted in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
         )
-        if array.dtype != dtype or (shape and not fits):
+        if array.dtype != dtype or array.ndim == 0 or (shape and not fits):
             raise InputError(f"{name}.npy has the wrong type or shape")
         return array
 
@@ -61,17 +74,22 @@ def stored_kind(path: PathLike) -> str:
 
 @contextmanager
 def read_archive(path: PathLike, kind: str, newest: int) -> Iterator[Archive]:
-    """Yield verified contents. What fails to parse inside the block is reported as damage."""
+    """Yield verified contents. An InputError from the block gains the file's name."""
     with open_zip(path, kind) as archive:
         if (found := _kind(archive)) != kind:
-            hint = (
+            advice = (
                 "; make one with `myoloop export`" if (found, kind) == ("model", "bundle") else ""
             )
-            raise InputError(f"this is a {found}, but a {kind} is needed{hint}")
-        manifest = json.loads(archive.read(MANIFEST))
+            raise InputError(f"this is a {found}, but a {kind} is needed{advice}")
+        manifest = _manifest(archive)
         check_version(kind, manifest.get("format_version"), newest)
-        members = {name: archive.read(name) for name in archive.namelist() if name[-1] != "/"}
-        listed = {line[66:]: line[:64] for line in members.pop(CHECKSUMS).decode().splitlines()}
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+        with parsing(f"the {kind}"):
+            members = {name: archive.read(name) for name in names}
+        if CHECKSUMS not in members:
+            raise InputError(f"the {kind} was altered: {CHECKSUMS} is missing")
+        lines = members.pop(CHECKSUMS).decode(errors="replace").splitlines()
+        listed = {line[66:]: line[:64] for line in lines}
         for name in sorted(members.keys() | listed.keys()):
             if name not in members:
                 raise InputError(f"the {kind} was altered: {name} is missing")
@@ -81,10 +99,18 @@ def read_archive(path: PathLike, kind: str, newest: int) -> Iterator[Archive]:
         yield Archive(manifest, members)
 
 
+def _manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
+    with parsing(MANIFEST):
+        manifest = json.loads(archive.read(MANIFEST))
+    if not isinstance(manifest, dict):
+        raise InputError(f"{MANIFEST} is damaged: it is not a JSON object")
+    return manifest
+
+
 def _kind(archive: zipfile.ZipFile) -> str:
     names = archive.namelist()
     if MANIFEST in names:
-        stated = json.loads(archive.read(MANIFEST)).get("format")
+        stated = _manifest(archive).get("format")
         if stated in ("myoloop-model", "myoloop-bundle"):
             return str(stated).removeprefix("myoloop-")
     elif "emg.npy" in names:

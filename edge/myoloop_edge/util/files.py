@@ -68,31 +68,51 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 
 
 @contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Report a parser's failure as damage to `what`.
+
+    Put only the calls of zipfile, json or numpy in the block: it would hide a bug in other code.
+    """
+    try:
+        yield
+    except MyoloopError:
+        raise
+    except DAMAGE as error:
+        raise InputError(f"{what} is truncated or damaged ({error})") from error
+
+
+@contextmanager
 def open_zip(path: PathLike, kind: str) -> Iterator[zipfile.ZipFile]:
-    """Open a stored `kind` of thing. Any failure to parse it becomes an error naming the file."""
+    """Open a stored `kind` of thing, whose members are then read under `parsing`.
+
+    Myoloop's own errors from the block gain the file's name. Any other passes unchanged.
+    """
     try:
         file = Path(path).open("rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    with file:
-        try:
-            if file.read(2) != b"PK":
-                hint = "; `read` takes other layouts" * (kind == "recording")
-                raise InputError(f"not a Myoloop {kind} (it is not a zip or .npz file){hint}")
-            with zipfile.ZipFile(file) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-                if unpacked > MAX_UNPACKED_BYTES:
-                    raise InputError(
-                        f"unpacks to {unpacked / 2**30:.1f} GiB; "
-                        f"the limit is {MAX_UNPACKED_BYTES >> 30} GiB"
-                    )
-                for member in archive.infolist():
-                    archive.open(member).close()  # Compares its name with the directory's.
-                yield archive
-        except MyoloopError as error:
-            raise type(error)(f"{path}: {error}") from error
-        except DAMAGE as error:
-            raise InputError(f"{path}: the {kind} is truncated or damaged ({error})") from error
+    try:
+        with file, _checked_zip(file, kind) as archive:
+            yield archive
+    except MyoloopError as error:
+        raise type(error)(f"{path}: {error}") from error
+
+
+def _checked_zip(file: BinaryIO, kind: str) -> zipfile.ZipFile:
+    with parsing(f"the {kind}"):
+        archive = zipfile.ZipFile(file) if file.read(2) == b"PK" else None
+    if archive is None:
+        advice = "; `read` takes other layouts" if kind == "recording" else ""
+        raise InputError(f"not a Myoloop {kind} (it is not a zip or .npz file){advice}")
+    unpacked = sum(member.file_size for member in archive.infolist())
+    if unpacked > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"unpacks to {unpacked / 2**30:.1f} GiB; the limit is {MAX_UNPACKED_BYTES >> 30} GiB"
+        )
+    with parsing(f"the {kind}"):
+        for member in archive.infolist():
+            archive.open(member).close()  # Compares its name with the directory's.
+    return archive
 
 
 def check_version(kind: str, found: object, newest: int) -> None:

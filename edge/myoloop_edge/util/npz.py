@@ -8,6 +8,7 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.files import parsing
 
 _PIECE_VALUES = 1 << 22
 
@@ -31,7 +32,7 @@ def write_member(archive: zipfile.ZipFile, key: str, array: Array) -> None:
 def read_member(archive: zipfile.ZipFile, key: str) -> Array | None:
     if f"{key}.npy" not in archive.namelist():
         return None
-    with archive.open(f"{key}.npy") as member:
+    with parsing("the recording"), archive.open(f"{key}.npy") as member:
         try:
             array: Array = np.lib.format.read_array(member, allow_pickle=False)
         except ValueError as error:

@@ -73,9 +73,9 @@ class Model:
         )
         self.settings.store(archive)
         self.network.store(archive)
-        for index, replay in enumerate((self.calibration, *self.wearings, *self.earlier)):
-            archive.put(f"replay/{index}/emg", replay.emg)
-            archive.put(f"replay/{index}/labels", replay.labels.astype(np.int8))
+        for index, signal in enumerate((self.calibration, *self.wearings, *self.earlier)):
+            archive.put(f"replay/{index}/emg", signal.emg)
+            archive.put(f"replay/{index}/labels", signal.labels.astype(np.int8))
         archive.manifest["anchors"] = [asdict(anchor.placement) for anchor in self.anchors]
         for index, anchor in enumerate(self.anchors):
             archive.put(f"anchors/{index}/means", anchor.means.astype(np.float32))
@@ -89,35 +89,40 @@ class Model:
             InputError: The file is missing, damaged, altered, too new or not a model.
         """
         with read_archive(path, "model", FORMAT_VERSION) as archive:
-            manifest = archive.manifest
-            gestures = check_gestures(manifest["gestures"])
+            fields = archive.fields
+            gestures = check_gestures(fields.values("gestures", str))
             settings, network = FeatureSettings.restore(archive), FloatNetwork.restore(archive)
-            replays = []
-            latest = 1 + manifest["wearings"]
-            for index in range(latest + manifest.get("earlier", 0)):
+            signals = []
+            wearings, earlier = fields.value("wearings", int), fields.value("earlier", int, 0)
+            if min(wearings, earlier) < 0:
+                raise InputError("the manifest has a negative count of wearings")
+            latest = 1 + wearings
+            for index in range(latest + earlier):
                 emg = archive.get(f"replay/{index}/emg", np.int16, None, settings.channels)
                 windows = settings.count_windows(len(emg))
-                replays.append(
+                signals.append(
                     StoredSignal(emg, archive.get(f"replay/{index}/labels", np.int8, windows))
                 )
             shape = len(gestures), DESCRIPTORS * settings.channels
             anchors = tuple(
-                Anchor(Placement(**entry), archive.get(f"anchors/{n}/means", np.float32, *shape))
-                for n, entry in enumerate(manifest.get("anchors", ()))
+                Anchor(
+                    entry.build(Placement), archive.get(f"anchors/{n}/means", np.float32, *shape)
+                )
+                for n, entry in enumerate(fields.sections("anchors", ()))
             )
-            probe = np.zeros(feature_set(settings).shape, dtype=np.int32).reshape(1, -1)
-            if network.probabilities(probe).shape != (1, len(gestures)):
+            takes_features = network.input_shape == feature_set(settings).shape
+            if not takes_features or network.layers[-1].weights.shape[:-1] != (len(gestures),):
                 raise InputError("the network does not fit the model's features and gestures")
             return Model(
                 gestures,
                 settings,
-                manifest["network"],
+                fields.value("network", str),
                 network,
-                replays[0],
-                tuple(replays[1:latest]),
-                tuple(manifest["history"]),
+                signals[0],
+                tuple(signals[1:latest]),
+                fields.values("history", dict),
                 anchors,
-                tuple(replays[latest:]),
+                tuple(signals[latest:]),
             )
 
 

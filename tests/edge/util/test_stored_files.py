@@ -1,3 +1,5 @@
+import copy
+import io
 import json
 import zipfile
 
@@ -5,7 +7,10 @@ import numpy as np
 import pytest
 
 from myoloop_edge import InputError, Pipeline, Recording, Signal
+from myoloop_edge.data import recording as recording_module
+from myoloop_edge.dsp import settings
 from myoloop_edge.util import files
+from myoloop_edge.util.archive import read_archive
 from myoloop_host import Model
 
 LOADERS = {"monday.npz": Recording.load, "tsd.model": Model.load, "tsd.bundle": Pipeline.load}
@@ -58,6 +63,10 @@ def test_a_signal_is_loaded_without_reading_labels(tmp_path):
         ({"gestures": ["a", "a"]}, "named twice"),
         ({"gestures": ["\x1b[2J"]}, "printable"),
         ({"gestures": np.array(["a"], dtype=object)}, "pickled"),
+        ({"rate_hz": [200, 200]}, "`rate_hz` must be one value"),
+        ({"scale": "large"}, "`scale` must be a number"),
+        ({"offset": ["a", "b"]}, "`offset` must hold"),
+        ({"layout": b"\xff"}, "not UTF-8"),
         ({"format_version": 2}, "format version 2, newer"),
     ],
 )
@@ -120,6 +129,94 @@ def test_a_newer_format_asks_for_an_upgrade(stored, tmp_path, name):
 
     with pytest.raises(InputError, match=r"version 99, newer.*upgrade"):
         LOADERS[name](rewrite(stored / name, tmp_path / name, "manifest.json", newer))
+
+
+def contents(path):
+    with read_archive(path, path.suffix[1:], newest=99) as archive:
+        return archive
+
+
+def resealed(archive, path):
+    """As if edited by hand, with the checksums made right again."""
+    archive.write(path, path.suffix[1:], version=1)
+    return path
+
+
+def places(value, keys=()):
+    """The keys that lead to each value within a manifest."""
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield (*keys, key)
+            yield from places(inner, (*keys, key))
+
+
+def is_refused(path):
+    """Any error but a one-line InputError fails the test."""
+    try:
+        LOADERS[path.name](path)
+    except InputError as error:
+        message = str(error)
+    else:
+        return False
+    assert "\n" not in message
+    return True
+
+
+ARCHIVES = ["tsd.model"]
+ODD_VALUES = [None, True, -1, 0, 2**40, 10**400, 0.5, float("nan"), "x\n", [], [[1]], {}, {"a": 1}]
+
+
+@pytest.mark.parametrize("name", ARCHIVES)
+def test_an_edited_manifest_is_refused_in_one_line_or_loads(stored, tmp_path, name):
+    archive, random, refusals = contents(stored / name), np.random.default_rng(0), 0
+    original = archive.manifest
+    all_places = list(places(original))
+    for place in random.integers(len(all_places), size=100):
+        *parents, key = all_places[place]
+        archive.manifest = holder = copy.deepcopy(original)
+        for parent in parents:
+            holder = holder[parent]
+        if random.random() < 0.2:
+            del holder[key]
+        else:
+            holder[key] = ODD_VALUES[random.integers(len(ODD_VALUES))]
+        refusals += is_refused(resealed(archive, tmp_path / name))
+    assert refusals >= 40
+
+
+@pytest.mark.parametrize("name", ARCHIVES)
+def test_a_missing_or_misshapen_array_is_refused(stored, tmp_path, name):
+    archive = contents(stored / name)
+    for member in [one for one in archive.members if one.endswith(("weights.npy", "emg.npy"))]:
+        key, data = member.removesuffix(".npy"), archive.members.pop(member)
+        assert is_refused(resealed(archive, tmp_path / name))
+        archive.members[member] = data[:-1]
+        assert is_refused(resealed(archive, tmp_path / name))
+        array = np.load(io.BytesIO(data))
+        for misshapen in (array.ravel(), array[:, 1:], array[None]):
+            archive.put(key, misshapen)
+            assert is_refused(resealed(archive, tmp_path / name))
+        archive.members[member] = data
+
+
+def test_a_mistyped_field_is_named(stored, tmp_path):
+    archive = contents(stored / "tsd.model")
+    archive.manifest["features"]["rate_hz"] = "fast"
+    with pytest.raises(InputError, match=r"tsd.model: .*`features.rate_hz` must be a number"):
+        Model.load(resealed(archive, tmp_path / "tsd.model"))
+
+
+@pytest.mark.parametrize("bug", [AttributeError, KeyError, TypeError, ValueError])
+@pytest.mark.parametrize("name", LOADERS)
+def test_a_bug_of_ours_is_not_reported_as_damage(stored, monkeypatch, name, bug):
+    def broken(*_):
+        raise bug("ours")
+
+    for module in (recording_module, settings):
+        monkeypatch.setattr(module, "check_armband", broken)
+    with pytest.raises(bug, match="ours") as raised:
+        LOADERS[name](stored / name)
+    assert raised.type is bug
 
 
 def test_the_wrong_kind_of_file_is_named(stored):
