@@ -34,8 +34,8 @@ class FeatureSettings:
     hop: int
     sections_q28: Array
     """int32, sections x (b0, b1, b2, a1, a2)."""
-    notch_hz: float | None = None
-    """Informative: the notch is already among the sections."""
+    notch_hz: list[int] | float | None = None
+    """Informative: the notches are already among the sections. Version 1 had one, or None."""
     table: Array = field(default_factory=lambda: np.zeros(0, dtype=np.int16))
     """int16 constants of the feature set, such as the spectrogram's Fourier basis."""
     scale: float | None = None

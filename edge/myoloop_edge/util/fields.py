@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from myoloop_edge.util.errors import InputError
 
@@ -70,7 +70,7 @@ class Fields:
             has_default = (field.default, field.default_factory) != (dataclasses.MISSING,) * 2
             if field.name not in given and (field.name in self._values or not has_default):
                 annotation = annotations[field.name]
-                kinds = get_args(annotation) or (annotation,)
+                kinds = tuple(get_origin(k) or k for k in get_args(annotation) or (annotation,))
                 arguments[field.name] = self._checked(field.name, kinds, _REQUIRED)
         if unknown := sorted(self._values.keys() - arguments.keys()):
             raise InputError(f"the manifest has an unknown key {self._prefix + unknown[0][:40]!r}")

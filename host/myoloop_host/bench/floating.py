@@ -88,7 +88,8 @@ FLOAT_FEATURES: dict[str, Callable[[Array, FeatureSettings], Array]] = {
 def float_filter(settings: FeatureSettings, emg: Array) -> Array:
     if settings.envelope:
         return emg.astype(float)
-    sections = np.insert(design_filter(settings.rate_hz, settings.notch_hz), 3, 1.0, axis=1)
+    notches_hz = np.ravel(settings.notch_hz or []).tolist()
+    sections = np.insert(design_filter(settings.rate_hz, notches_hz), 3, 1.0, axis=1)
     filtered: Array = signal.sosfilt(sections, emg.astype(float) - emg[0], axis=0)
     return filtered
 

@@ -21,7 +21,12 @@ def add_method(parser: argparse.ArgumentParser) -> None:
 
 
 def add_notch(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--notch", type=int, choices=(50, 60), help="remove mains hum of this Hz")
+    parser.add_argument(
+        "--notch",
+        type=int,
+        choices=(0, 50, 60),
+        help="remove mains hum of only this Hz, or with 0 none; default: both",
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

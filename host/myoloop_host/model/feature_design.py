@@ -1,5 +1,8 @@
 """Designs, for one armband, the integer filter and tables that travel to the device."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from myoloop_edge.data.recording import Signal
@@ -11,18 +14,27 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
 _HOP_MS = 50
-_NOTCH_QUALITY = 15
+MAINS_HZ = (50, 60)
+NO_NOTCH = 0
+# Armbands' clocks are off by up to 1%, so real hum lies up to 0.8 Hz from where it should. A notch
+# this wide still takes out nearly all of it, and costs about 0.1 points of accuracy on sound
+# signal. At low rates it narrows to a share of the rate, to leave most of the band.
+_NOTCH_WIDTH_HZ, _NOTCH_WIDTH_SHARE = 12.0, 0.06
 _MAX_BINS = 24
 _UNFILTERED = np.array([[1.0, 0, 0, 0, 0]])
 
 
 def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> FeatureSettings:
-    """Windows of 200 ms every 50 ms; the paper's features have its 150 ms if the rate allows."""
+    """Windows of 200 ms every 50 ms; the paper's features have its 150 ms if the rate allows.
+
+    Both mains frequencies are notched out, unless `notch_hz` names one, or is NO_NOTCH.
+    """
     hop = int(signal.rate_hz * _HOP_MS / 1000)
     window = hop * (3 if signal.rate_hz >= 500 and name != "moments" else 4)
-    if signal.envelope and notch_hz is not None:
+    if signal.envelope and notch_hz:
         raise InputError("an envelope is not filtered, so it takes no notch")
-    sections = _UNFILTERED if signal.envelope else design_filter(signal.rate_hz, notch_hz)
+    notches_hz = () if signal.envelope else _notches_hz(signal.rate_hz, notch_hz)
+    sections = _UNFILTERED if signal.envelope else design_filter(signal.rate_hz, notches_hz)
     sections_q28 = np.rint(sections * 2**COEFFICIENT_BITS)
     settings = FeatureSettings(
         name,
@@ -32,7 +44,7 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
         window,
         hop,
         sections_q28.astype(np.int32),
-        notch_hz,
+        list(notches_hz),
         _fourier_basis_q14(window) if name == "spectrogram" else np.zeros(0, dtype=np.int16),
         scale=signal.base_scale,
         envelope=signal.envelope,
@@ -41,8 +53,29 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
     return settings
 
 
-def design_filter(rate_hz: float, notch_hz: int | None = None) -> Array:
-    """A fourth-order Butterworth band-pass of 20-495 Hz, narrowed to fit lower rates.
+def with_mains_notches(settings: FeatureSettings) -> FeatureSettings:
+    """Settings from before notches were the default get them. Any others stay as they are."""
+    if settings.envelope or settings.notch_hz is not None:
+        return settings
+    sections = design_filter(settings.rate_hz, MAINS_HZ)
+    sections_q28 = np.rint(sections * 2**COEFFICIENT_BITS).astype(np.int32)
+    return replace(settings, sections_q28=sections_q28, notch_hz=list(MAINS_HZ))
+
+
+def _notches_hz(rate_hz: float, chosen_hz: int | None) -> tuple[int, ...]:
+    if chosen_hz is None:
+        return MAINS_HZ
+    if chosen_hz == NO_NOTCH:
+        return ()
+    if chosen_hz not in MAINS_HZ:
+        raise InputError(f"the notch must be 50 or 60 Hz, or 0 for none, not {chosen_hz}")
+    if chosen_hz >= 0.495 * rate_hz:
+        raise InputError(f"a {chosen_hz} Hz notch is beyond a signal sampled at {rate_hz:g} Hz")
+    return (chosen_hz,)
+
+
+def design_filter(rate_hz: float, notches_hz: Sequence[int] = ()) -> Array:
+    """A fourth-order Butterworth band-pass of 20-495 Hz, narrowed to fit lower rates; and notches.
 
     Rows are (b0, b1, b2, a1, a2). The high-pass sections come first, so an offset goes no
     further. Each section has unit gain in mid-band, which keeps every stage near the input's size.
@@ -62,13 +95,13 @@ def design_filter(rate_hz: float, notch_hz: int | None = None) -> Array:
             # Rounding the gain, not each coefficient, keeps the zeros exactly at DC and Nyquist.
             gain = round(gain * 2**COEFFICIENT_BITS) / 2**COEFFICIENT_BITS
             sections.append([*(gain * b), *a[1:]])
-    if notch_hz is not None:
-        if notch_hz not in (50, 60):
-            raise InputError(f"the notch must be 50 or 60 Hz, not {notch_hz}")
-        if notch_hz >= band_hz[1]:
-            raise InputError(f"a {notch_hz} Hz notch is beyond a signal sampled at {rate_hz:g} Hz")
-        b, a = signal.iirnotch(notch_hz, _NOTCH_QUALITY, fs=rate_hz)
-        sections.append([*b, *a[1:]])
+    width_hz = min(_NOTCH_WIDTH_HZ, _NOTCH_WIDTH_SHARE * rate_hz)
+    for mains_hz in notches_hz:
+        # A rate under twice the mains frequency shows its hum as an alias.
+        seen_hz = abs(mains_hz - rate_hz * round(mains_hz / rate_hz))
+        if band_hz[0] < seen_hz < band_hz[1]:
+            b, a = signal.iirnotch(seen_hz, seen_hz / width_hz, fs=rate_hz)
+            sections.append([*b, *a[1:]])
     return np.array(sections)
 
 

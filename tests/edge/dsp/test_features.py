@@ -56,9 +56,11 @@ def test_the_float_yardstick_is_the_authors(reference):
 def test_filter_and_features_follow_float_on_real_signal(shared, name, path, limit):
     """A Myo at rest spans two or three counts, and TSD takes the logarithm of each sample."""
     signal = Signal.load(shared / "data" / path / "01-test.npz")
-    settings, emg = design_features(name, signal), signal.emg[:15_000]
-    errors = relative_error(extract(settings, emg).features_q16, float_features(settings, emg))
-    assert errors.max() < limit
+    # The notches take about a third of that little signal, so rounding weighs more.
+    for notch_hz, allowed in ((0, limit), (None, 1.5 * limit)):
+        settings, emg = design_features(name, signal, notch_hz), signal.emg[:15_000]
+        errors = relative_error(extract(settings, emg).features_q16, float_features(settings, emg))
+        assert errors.max() < allowed
 
 
 @each_feature_set

@@ -31,7 +31,7 @@ def test_is_the_papers_butterworth(rate_hz, high_hz):
     emg = np.random.default_rng(0).normal(0, 300, (2000, 3)).astype(np.int16)
     sos = signal.butter(4, [20, high_hz], "bandpass", fs=rate_hz, output="sos")
     expected = signal.sosfilt(sos, emg - emg[0], axis=0)
-    assert np.abs(Filter(sections(rate_hz)).push(emg) / 64 - expected).max() < 0.1
+    assert np.abs(Filter(sections(rate_hz, 0)).push(emg) / 64 - expected).max() < 0.1
 
 
 @pytest.mark.parametrize("notch_hz", [50, 60])
@@ -43,9 +43,17 @@ def test_notch_removes_mains_and_keeps_the_rest(notch_hz):
     assert other > 0.99
 
 
+@pytest.mark.parametrize("rate_hz", [90, 200, 1000, 4000])
+def test_both_mains_are_removed_unasked_also_when_the_clock_is_off(rate_hz):
+    time_s = np.arange(4 * rate_hz) / rate_hz
+    tones = 10_000 * np.sin(2 * np.pi * np.outer(time_s, [49.8, 50.2, 59.8, 60.2]))
+    filtered = Filter(sections(rate_hz)).push(tones.astype(np.int16)) / 64
+    assert (filtered[rate_hz:].std(axis=0) / tones.std(axis=0)).max() < 0.08
+
+
 @pytest.mark.parametrize("rate_hz", RATES)
 def test_no_input_can_overflow_any_section(rate_hz):
-    for notch_hz in (None, 50, 60) if rate_hz > 125 else (None,):
+    for notch_hz in (None, 0, 50, 60) if rate_hz > 125 else (None, 0):
         sections_q28 = sections(rate_hz, notch_hz)
         response = signal.unit_impulse(4 * rate_hz + 4000)
         for b0, b1, b2, a1, a2 in sections_q28 / 2**28:

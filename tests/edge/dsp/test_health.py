@@ -2,12 +2,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import iirnotch
 
 from myoloop_edge import Pipeline
 from myoloop_edge.dsp.health import Fault, diagnose
 from myoloop_edge.inference.engines import CoreEngine, NumpyEngine
+from myoloop_host import export, train
 from myoloop_host.model.exporting import make_bundle
-from myoloop_host.model.feature_design import design_features
+
+
+@pytest.fixture(scope="module")
+def unnotched(monday):
+    """A model through which hum reaches the features."""
+    return train([monday], features="tsd", notch_hz=0)
+
+
+@pytest.fixture(scope="module")
+def bundle_file(unnotched, tmp_path_factory):
+    export(unnotched, path := tmp_path_factory.mktemp("health") / "unnotched.bundle")
+    return path
 
 
 def hum(column, tone_hz, counts=3000):
@@ -25,10 +38,10 @@ BREAKS = [
 
 @pytest.mark.parametrize("runtime", ["core", "litert"])
 @pytest.mark.parametrize(("spoil", "fault"), BREAKS)
-def test_a_broken_channel_is_named_and_gives_no_gesture(stored, monday, runtime, spoil, fault):
+def test_a_broken_channel_is_named_and_gives_no_gesture(bundle_file, monday, runtime, spoil, fault):
     emg = monday.signal.emg[:400].copy()
     emg[100:200, 2] = spoil(emg[100:200, 2])
-    decisions = Pipeline.load(stored / "tsd.bundle", runtime=runtime).push(emg)
+    decisions = Pipeline.load(bundle_file, runtime=runtime).push(emg)
     during = {(one.gesture, one.fault) for one in decisions if one.start >= 100 and one.end <= 200}
     assert during == {(None, fault.describe(2))}
     assert "channel 3" in fault.describe(2)
@@ -52,8 +65,8 @@ def test_a_channel_that_was_flat_in_calibration_is_no_fault(trained):
     assert Pipeline(bundle).push(0 * emg[:100])[-1].fault == "channel 1 is flat"
 
 
-def test_a_channel_that_clipped_in_calibration_is_still_watched_for_the_rest(trained, monday):
-    model = trained()
+def test_a_channel_that_clipped_in_calibration_is_still_watched_for_the_rest(unnotched, monday):
+    model = unnotched
     emg = model.calibration.emg.copy()
     emg[:, 2] = np.clip(50.0 * emg[:, 2], -128, 127)
     bundle = make_bundle(replace(model, calibration=replace(model.calibration, emg=emg)))
@@ -64,19 +77,31 @@ def test_a_channel_that_clipped_in_calibration_is_still_watched_for_the_rest(tra
 
 @pytest.mark.parametrize("runtime", ["core", "litert"])
 @pytest.mark.parametrize("spoil", [spoil for spoil, _ in BREAKS])
-def test_no_wrong_gesture_comes_as_a_fault_begins_or_rings_out(stored, monday, runtime, spoil):
+def test_no_wrong_gesture_comes_as_a_fault_begins_or_rings_out(bundle_file, monday, runtime, spoil):
     for first in range(500, 510, 3):
         emg = monday.signal.emg[:800].copy()
         emg[first : first + 100, 2] = spoil(emg[first : first + 100, 2])
-        decisions = Pipeline.load(stored / "tsd.bundle", runtime=runtime).push(emg)
+        decisions = Pipeline.load(bundle_file, runtime=runtime).push(emg)
         held = monday.gestures[monday.label[first]]
         assert {one.gesture for one in decisions if one.end > first} == {held, None}
         assert {one.gesture for one in decisions if one.end > first + 220} == {held}
 
 
+@pytest.mark.parametrize("tone_hz", [50.2, 59.9])
+def test_hum_that_begins_after_calibration_changes_few_decisions(monday, tone_hz):
+    bundle = make_bundle(train([monday]))
+    humming = monday.signal.emg.copy()
+    for channel in (1, 2):
+        humming[:, channel] = hum(humming[:, channel], tone_hz, 3 * humming[:, channel].std())
+    sound, found = (Pipeline(bundle).push(emg) for emg in (monday.signal.emg, humming))
+    assert np.mean([a.gesture == b.gesture for a, b in zip(sound, found, strict=True)]) > 0.97
+
+
 def test_steady_hum_does_not_restart_a_notch_for_ever(trained, monday):
     bundle = make_bundle(trained())
-    notched = replace(bundle, settings=design_features("tsd", monday.signal, 50))
+    narrow = np.rint(np.delete(np.concatenate(iirnotch(50, 15, fs=200)), 3) * 2**28)  # Version 1's.
+    sections_q28 = np.vstack([bundle.settings.sections_q28[:4], narrow]).astype(np.int32)
+    notched = replace(bundle, settings=replace(bundle.settings, sections_q28=sections_q28))
     emg = monday.signal.emg[:800].copy()
     emg[:, 2] = hum(emg[:, 2], 50, 25_000)
     faults = [fault for *_, fault, _ in NumpyEngine(notched).push(emg)]
