@@ -1,5 +1,6 @@
 """Assembles a checked bundle."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.bundle import Bundle, SelfTest
 from myoloop_edge.inference.decisions import DecisionRule
 from myoloop_edge.inference.engines import with_self_test
+from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_export.network import FloatNetwork
@@ -30,6 +32,7 @@ def build_bundle(
     watch: Watch,
     examples: Examples,
     about: dict[str, Any],
+    parts: Sequence[Part] = (),
 ) -> Bundle:
     """Quantise on `examples` and write every format. Raises CheckError if the result is broken."""
     examples = examples.spread(_CALIBRATION_WINDOWS)
@@ -40,9 +43,8 @@ def build_bundle(
     emg = _self_test_signal(settings, float(np.median(examples.level_q6)))
     blank = SelfTest(emg, np.empty(0), np.empty(0), LOGIT_TOLERANCE)
     tflite, onnx = write_tflite(graph), write_onnx(graph)
-    bundle = with_self_test(
-        Bundle(gestures, settings, scaling, graph, rule, watch, blank, tflite, onnx, about)
-    )
+    bundle = Bundle(gestures, settings, scaling, graph, rule, watch, blank, tflite, onnx, about)
+    bundle = with_self_test(bundle.with_parts(*parts))
     probes = np.concatenate(
         [examples.spread(_PARITY_WINDOWS).features_q16, bundle.self_test.features_q16]
     )

@@ -8,6 +8,7 @@ import select
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from myoloop_bridge import protocol
@@ -107,8 +108,10 @@ class Device:
         for index, (features_q16, logits, outcome) in enumerate(traces, done):
             end = (self._origin + settings.window + index * settings.hop) % COUNTER_SPAN
             work = self._work_ns // 1000 // len(traces) % COUNTER_SPAN
-            arrays = (features_q16, logits) if self._options & Option.TRACE else ()
-            self._send(Decided(end, self._origin, work, *outcome, *arrays))
+            decided = Decided(end, self._origin, work, **outcome._asdict())
+            if self._options & Option.TRACE:
+                decided = replace(decided, features_q16=features_q16, logits=logits)
+            self._send(decided)
         if traces:
             self._work_ns = 0
 

@@ -12,7 +12,7 @@ from cobs import cobs
 
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.core.image import bundle_image
-from myoloop_edge.inference.decisions import NO_GESTURE
+from myoloop_edge.inference.decisions import NO_GESTURE, Outcome
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -25,6 +25,7 @@ REPEAT_SAMPLES = 128
 STALL_MS = 150
 
 _HEAD = struct.Struct("<HH")
+_STATUS = struct.Struct("<BBBhB")
 _KEPT_TEXT_BYTES = 1024
 
 
@@ -110,6 +111,16 @@ class Decided(Message):
     fault_channel: int = 0
     features_q16: Array = field(default_factory=lambda: np.zeros(0, np.int32))
     logits: Array = field(default_factory=lambda: np.zeros(0, np.int8))
+    withheld: int = 0
+    """This and what follows it are absent from the frames of the first release's boards."""
+    awake: int = 1
+    settled: int = 1
+    turn_degrees: int = 0
+    channels_out: int = 0
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(*(getattr(self, name) for name in Outcome._fields))
 
     @property
     def is_window(self) -> bool:
@@ -117,8 +128,11 @@ class Decided(Message):
 
     def pack(self) -> bytes:
         sizes = len(self.features_q16), len(self.logits)
-        head = struct.pack(self.LAYOUT, *self._values()[:-2], *sizes)
-        return head + self.features_q16.astype("<i4").tobytes() + self.logits.tobytes()
+        head = struct.pack(self.LAYOUT, *self._values()[:9], *sizes)
+        traced = self.features_q16.astype("<i4").tobytes() + self.logits.tobytes()
+        out = self.channels_out.to_bytes((self.channels_out.bit_length() + 7) // 8, "little")
+        status = _STATUS.pack(self.withheld, self.awake, self.settled, self.turn_degrees, len(out))
+        return head + traced + status + out
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
@@ -126,6 +140,10 @@ class Decided(Message):
         rest = payload[struct.calcsize(cls.LAYOUT) :]
         values.append(np.frombuffer(rest, "<i4", features))
         values.append(np.frombuffer(rest, np.int8, logits, 4 * features))
+        if len(tail := rest[4 * features + logits :]) >= _STATUS.size:
+            *status, out_bytes = _STATUS.unpack_from(tail)
+            (out,) = struct.unpack_from(f"{out_bytes}s", tail, _STATUS.size)
+            values += [*status, int.from_bytes(out, "little")]
         return cls(*values)
 
 

@@ -16,8 +16,6 @@ from myoloop_hil.plan import Plan
 from myoloop_hil.player import Heard, Log
 from myoloop_hil.results import Check
 
-OUTCOME = ("gesture", "intensity_q15", "top_gesture", "confidence_q15", "fault", "fault_channel")
-
 _BLOCK_HOPS = 256
 
 
@@ -32,10 +30,6 @@ class Stream:
 def place(index: int, end: int, settings: FeatureSettings) -> str:
     start = end - settings.window
     return f"window {index} (samples {start} to {end}, {end / settings.rate_hz:.2f} s)"
-
-
-def outcome_of(decided: Decided) -> Outcome:
-    return tuple(getattr(decided, name) for name in OUTCOME)
 
 
 def compare(bundle: Bundle, plan: Plan, log: Log, traced: bool, litert: bool) -> Check:
@@ -140,7 +134,7 @@ def _difference(
                 + (f" by more than {allowed}" if allowed else "")
                 + f"; number {off[0]} is {got[off[0]]}, not {wanted[off[0]]}"
             )
-    for name, value, expected in zip(OUTCOME, outcome_of(decided), trace.outcome, strict=True):
+    for name, value, expected in zip(Outcome._fields, decided.outcome, trace.outcome, strict=True):
         if value != expected:
             return "decision", f"{name} is {value}, not {expected}"
     return None

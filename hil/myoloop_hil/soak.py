@@ -13,7 +13,6 @@ from myoloop_edge.inference.engines import NumpyEngine
 from myoloop_edge.inference.litert import Interpreter
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import CheckError
-from myoloop_hil.reference import outcome_of
 from myoloop_hil.results import Check, Result
 from myoloop_hil.targets import BundleFile, Local, Target
 
@@ -94,7 +93,7 @@ class _Soak:
                 for n, outcome in enumerate(self._engine.push(block))
             ]
             heard = (one for one in self._client.settle() if isinstance(one, Decided))
-            said = ((one.end, one.origin, *outcome_of(one)) for one in heard if one.is_window)
+            said = ((one.end, one.origin, *one.outcome) for one in heard if one.is_window)
             for got, wanted in zip_longest(said, expected):
                 if got != wanted:
                     return (

@@ -32,12 +32,12 @@ class Undisturbed:
         """The last `count` windows up to the one that ends at this sample."""
         index, phase = divmod(end - self._settings.window, self._settings.hop)
         if phase not in self._by_phase:
-            self._engine.reset()
+            self._engine.forget()
             self._by_phase[phase] = self._engine.push(self._emg[phase:])
         return self._by_phase[phase][max(0, index + 1 - count) : index + 1]
 
     def gesture(self, end: int) -> int:
-        return self.up_to(end)[0][0]
+        return self.up_to(end)[0].gesture
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class _Episode:
     def _is_wrong(self, one: Heard) -> bool:
         """Decided, though the clean signal shows that gesture in no window that has a vote."""
         voters = self._bundle.settings.hops(self._bundle.rule.vote_ms)
-        shown = (top for _, _, top, *_ in self._clean.up_to(one.end, voters))
+        shown = (clean.top_gesture for clean in self._clean.up_to(one.end, voters))
         return one.decided.gesture not in (NO_GESTURE, *shown)
 
     def _stop_ms(self) -> float:
@@ -137,11 +137,15 @@ class _Episode:
         """
         settings, run = self._bundle.settings, deque[tuple[Heard, bool]]()
         for one in self._windows.values():
-            gesture, *_, fault, _ = self._clean.up_to(one.end)[0]
+            clean = self._clean.up_to(one.end)[0]
             if run and one.end != run[-1][0].end + settings.hop:
                 run.clear()
-            run.append((one, one.decided.gesture == gesture))
-            if one.end < self._last or (one.decided.fault and not fault) or self._is_wrong(one):
+            run.append((one, one.decided.gesture == clean.gesture))
+            if (
+                one.end < self._last
+                or (one.decided.fault and not clean.fault)
+                or self._is_wrong(one)
+            ):
                 run.clear()
             if len(run) == settings.hops(_LASTING_MS):
                 share = sum(same for _, same in run) / len(run)

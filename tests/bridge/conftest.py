@@ -31,9 +31,8 @@ def emg(monday):
 
 @pytest.fixture(scope="session")
 def outcome():
-    """From a board's decision to the core's six integers."""
-    keys = ("gesture", "intensity_q15", "top_gesture", "confidence_q15", "fault", "fault_channel")
-    return lambda decided: tuple(getattr(decided, key) for key in keys)
+    """From a board's decision to the core's integers."""
+    return lambda decided: decided.outcome
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """The bundle: all that a device needs to run one model, and to check that it runs it right."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,12 +11,16 @@ from myoloop_edge.dsp.health import Watch
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.decisions import DecisionRule
 from myoloop_edge.inference.graph import Graph
+from myoloop_edge.inference.parts import PARTS
+from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.util.archive import Archive, read_archive
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+SomePart = TypeVar("SomePart", bound=Part)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +64,27 @@ class Bundle:
     onnx: bytes
     about: dict[str, Any]
     """Informative: the model's history, and what the export measured."""
+    parts: tuple[Part, ...] = ()
+    """The optional parts, in the order of their tags."""
+
+    @property
+    def version(self) -> int:
+        """Of its file and its image. With no optional part, every release can run it."""
+        return FORMAT_VERSION if self.parts else 1
+
+    def find(self, kind: type[SomePart]) -> SomePart | None:
+        return next((part for part in self.parts if isinstance(part, kind)), None)
+
+    def need(self, kind: type[SomePart]) -> SomePart:
+        """A part that another builds on."""
+        if (part := self.find(kind)) is None:
+            raise InputError(f"the bundle has no {kind.NAME} part")
+        return part
+
+    def with_parts(self, *parts: Part) -> "Bundle":
+        """With these parts added, each in place of any of its kind."""
+        by_tag = {part.TAG: part for part in (*self.parts, *parts)}
+        return replace(self, parts=tuple(by_tag[tag] for tag in sorted(by_tag)))
 
     def save(self, path: PathLike) -> None:
         archive = Archive(
@@ -72,13 +97,15 @@ class Bundle:
         archive.put("input/gain_q24", self.scaling.gain_q24)
         for name in ("emg", "features_q16", "logits"):
             archive.put(f"self_test/{name}", getattr(self.self_test, name))
-        archive.write(path, "bundle", FORMAT_VERSION)
+        if self.parts:
+            archive.manifest["parts"] = {part.NAME: part.store(archive) for part in self.parts}
+        archive.write(path, "bundle", self.version)
 
     @staticmethod
     def load(path: PathLike) -> "Bundle":
         """Read a bundle, verifying its checksums and that its parts fit together."""
         with read_archive(path, "bundle", FORMAT_VERSION) as archive:
-            gestures = check_gestures(archive.manifest["gestures"])
+            gestures = check_gestures(archive.fields.values("gestures", str))
             settings, graph = FeatureSettings.restore(archive), Graph.restore(archive)
             shapes = list(graph.shapes())
             if (shapes[0], shapes[-1]) != (feature_set(settings).shape, (len(gestures),)):
@@ -86,7 +113,7 @@ class Bundle:
             size = int(np.prod(graph.input_shape))
             emg = archive.get("self_test/emg", np.int16, None, settings.channels)
             windows = max(1, settings.count_windows(len(emg)))
-            return Bundle(
+            bundle = Bundle(
                 gestures,
                 settings,
                 InputScaling(
@@ -100,9 +127,20 @@ class Bundle:
                     emg,
                     archive.get("self_test/features_q16", np.int32, windows, size),
                     archive.get("self_test/logits", np.int8, windows, len(gestures)),
-                    int(archive.manifest["tolerance"]),
+                    archive.fields.value("tolerance", int),
                 ),
-                archive.members["model.tflite"],
-                archive.members["model.onnx"],
-                dict(archive.manifest["about"]),
+                archive.member("model.tflite"),
+                archive.member("model.onnx"),
+                archive.fields.value("about", dict),
             )
+            return _with_stored_parts(bundle, archive)
+
+
+def _with_stored_parts(bundle: Bundle, archive: Archive) -> Bundle:
+    names = set(archive.fields.value("parts", dict, {}))
+    if unknown := names - {kind.NAME for kind in PARTS}:
+        raise InputError(f"the bundle has a part that this Myoloop lacks: {min(unknown)[:40]!r}")
+    for kind in PARTS:
+        if kind.NAME in names:
+            bundle = bundle.with_parts(kind.restore(archive, bundle))
+    return bundle

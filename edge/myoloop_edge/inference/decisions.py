@@ -4,7 +4,8 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,40 @@ ONE_Q15 = 1 << 15
 NO_GESTURE = -1
 MAX_VOTE_MS = 2000
 
-Outcome: TypeAlias = tuple[int, int, int, int, int, int]
-"""A decision in integers, as the C core's `myoloop_decision` has it: gesture, intensity_q15,
-top_gesture, confidence_q15, fault, fault_channel."""
+
+class Withheld(IntEnum):
+    """Why there is no gesture, though there is no fault."""
+
+    NO = 0
+    LOW_CONFIDENCE = 1
+    UNKNOWN_GESTURE = 2
+    ASLEEP = 3
+    UNSETTLED = 4
+
+
+WITHHELD_WORDS: dict[int, str] = {
+    Withheld.LOW_CONFIDENCE: "low confidence",
+    Withheld.UNKNOWN_GESTURE: "not a known gesture",
+    Withheld.ASLEEP: "asleep",
+    Withheld.UNSETTLED: "the band has not settled",
+}
+
+
+class Outcome(NamedTuple):
+    """A decision in integers, as the C core's `myoloop_decision` has it."""
+
+    gesture: int
+    intensity_q15: int
+    top_gesture: int
+    confidence_q15: int
+    fault: int
+    fault_channel: int
+    withheld: int = 0
+    awake: int = 1
+    settled: int = 1
+    turn_degrees: int = 0
+    channels_out: int = 0
+    """Channel `n` is bit `n`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +68,12 @@ class Decision:
         top_gesture: The network's choice for this window alone.
         confidence: The network's probability for `top_gesture`.
         fault: What is wrong with the signal, in words, if that is why there is no decision.
+        withheld: Why there is no decision, if not for a fault: "low confidence", "not a known
+            gesture", "asleep" or "the band has not settled". A version 1 bundle gives no reason.
+        channels_out: The faulty channels, counted from 0. A version 1 bundle lists none.
+        awake: False while a model that has a wake gesture waits for it.
+        settled: False while the tracker is unsure how the band sits.
+        turn_degrees: How far the tracker has found the band turned from where the bundle has it.
     """
 
     start: int
@@ -45,6 +83,11 @@ class Decision:
     top_gesture: str
     confidence: float
     fault: str | None = None
+    withheld: str | None = None
+    channels_out: tuple[int, ...] = ()
+    awake: bool = True
+    settled: bool = True
+    turn_degrees: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,17 +149,29 @@ class Decider:
         self._votes: deque[int] = deque(maxlen=self._voters)
 
     def decide(
-        self, top: Array, confidence_q15: Array, level_q6: Array, faults: Array
+        self,
+        top: Array,
+        confidence_q15: Array,
+        level_q6: Array,
+        faults: Array,
+        withheld: Array | None = None,
     ) -> list[Outcome]:
-        """Decide the next windows of the stream. `faults` is windows x channels."""
-        return list(
-            map(self._decide, *(a.tolist() for a in (top, confidence_q15, level_q6, faults)))
-        )
+        """Decide the next windows of the stream. `faults` is windows x channels.
 
-    def _decide(self, top: int, confidence_q15: int, level_q6: int, faults: list[int]) -> Outcome:
+        `withheld` is each window's reason not to vote, if it has one. Without it the outcomes
+        give no reasons either, as those of a version 1 bundle do not.
+        """
+        columns = (a.tolist() for a in (top, confidence_q15, level_q6, faults))
+        reasons = [None] * len(top) if withheld is None else withheld.tolist()
+        return list(map(self._decide, *columns, reasons))
+
+    def _decide(
+        self, top: int, confidence_q15: int, level_q6: int, faults: list[int], reason: int | None
+    ) -> Outcome:
         silent = Fault.SILENT.value if level_q6 <= self._silence_q6 else 0
         channel, fault = next(((n, one) for n, one in enumerate(faults) if one), (0, silent))
-        self._votes.append(top if confidence_q15 >= self._threshold_q15 else NO_GESTURE)
+        votes = not reason and confidence_q15 >= self._threshold_q15
+        self._votes.append(top if votes else NO_GESTURE)
         if fault:
             self._votes.clear()
         gesture, intensity_q15 = NO_GESTURE, 0
@@ -125,17 +180,29 @@ class Decider:
                 gesture, (low, high) = winner, self._levels_q6[winner]
                 if high > low:
                     intensity_q15 = (min(max(level_q6, low), high) - low) * ONE_Q15 // (high - low)
-        return gesture, intensity_q15, top, confidence_q15, fault, channel
+        withheld = 0
+        if gesture == NO_GESTURE and not fault and reason is not None:
+            withheld = reason or Withheld.LOW_CONFIDENCE.value
+        return Outcome(gesture, intensity_q15, top, confidence_q15, fault, channel, withheld)
+
+
+def channels_in(bits: int) -> tuple[int, ...]:
+    """The channels whose bits are set."""
+    return tuple(channel for channel in range(bits.bit_length()) if bits >> channel & 1)
 
 
 def as_decision(outcome: Outcome, start: int, end: int, gestures: Sequence[str]) -> Decision:
-    gesture, intensity_q15, top, confidence_q15, fault, channel = outcome
     return Decision(
         start,
         end,
-        None if gesture == NO_GESTURE else gestures[gesture],
-        intensity_q15 / ONE_Q15,
-        gestures[top],
-        confidence_q15 / ONE_Q15,
-        Fault(fault).describe(channel) if fault else None,
+        None if outcome.gesture == NO_GESTURE else gestures[outcome.gesture],
+        outcome.intensity_q15 / ONE_Q15,
+        gestures[outcome.top_gesture],
+        outcome.confidence_q15 / ONE_Q15,
+        Fault(outcome.fault).describe(outcome.fault_channel) if outcome.fault else None,
+        WITHHELD_WORDS.get(outcome.withheld),
+        channels_in(outcome.channels_out) if outcome.channels_out else (),
+        outcome.awake != 0,
+        outcome.settled != 0,
+        outcome.turn_degrees,
     )

@@ -18,6 +18,7 @@ from myoloop_edge.inference.decisions import (
 )
 from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.inference.parts.base import Batch
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -39,7 +40,12 @@ class Engine(Protocol):
     def exact(self) -> bool:
         """Whether its logits are TFLite Micro's."""
 
-    def reset(self) -> None: ...
+    def reset(self) -> None:
+        """Start a new stream after a gap."""
+
+    def forget(self) -> None:
+        """Start a new stream, and drop all that was learnt from the signal so far."""
+
     def push(self, samples: Array, /) -> list[Outcome]: ...
     def trace(self, samples: Array, /) -> list[Trace]: ...
 
@@ -50,6 +56,7 @@ class CoreEngine:
     def __init__(self, bundle: Bundle) -> None:
         self._stream = core.open_stream(bundle_image(bundle))
         self.reset, self.push = self._stream.reset, self._stream.push
+        self.forget = self._stream.forget
 
     def trace(self, samples: Array) -> list[Trace]:
         return [
@@ -67,12 +74,18 @@ class NumpyEngine:
         self._bundle = bundle
         self._network: Callable[[Array], Array] = (interpreter or bundle.graph).run
         self._softmax_q15 = softmax_table_q15(bundle.graph.layers[-1].output.scale)
+        self.forget()
+
+    def forget(self) -> None:
+        self._stages = [part.start(self._bundle) for part in self._bundle.parts]
         self.reset()
 
     def reset(self) -> None:
         self._frontend = Frontend(self._bundle.settings)
         self._fault_latch = FaultLatch(self._bundle.settings)
         self._decider = Decider(self._bundle.rule, self._bundle.settings)
+        for stage in self._stages:
+            stage.reset()
 
     def push(self, samples: Array) -> list[Outcome]:
         return [one.outcome for one in self._run(samples)]
@@ -92,15 +105,36 @@ class NumpyEngine:
             faults, restart = self._fault_latch.hold(self._bundle.watch.faults(raw, filtered_q6))
             count = len(faults)
             windows = self._frontend.describe(filtered_q6[:count])
-            logits = self._network(self._bundle.scaling(windows.features_q16))
-            top, confidence_q15 = top_and_confidence_q15(logits, self._softmax_q15)
-            outcomes = self._decider.decide(top, confidence_q15, windows.level_q6, faults)
-            yield from map(Trace, windows.features_q16, logits, outcomes)
+            batch = Batch(filtered_q6[:count], windows.level_q6, windows.features_q16, faults)
+            yield from self._decide(batch)
             taken += count * hop
             if restart:
                 self._frontend.restart_after(raw[count - 1], filtered_q6[count - 1])
                 return taken
         return len(samples)
+
+    def _decide(self, batch: Batch) -> Iterator[Trace]:
+        batch.stopped |= batch.level_q6 <= self._bundle.rule.silence_q6
+        for stage in self._stages:
+            stage.before_network(batch)
+        logits = self._network(self._bundle.scaling(batch.features_q16))
+        batch.top, batch.confidence_q15 = top_and_confidence_q15(logits, self._softmax_q15)
+        for stage in self._stages:
+            stage.before_vote(batch)
+        outcomes = self._decider.decide(
+            batch.top,
+            batch.confidence_q15,
+            batch.level_q6,
+            batch.faults,
+            batch.withheld if self._stages else None,
+        )
+        bands = zip(outcomes, batch.settled.tolist(), batch.turn_degrees.tolist(), strict=True)
+        outcomes = [
+            one._replace(settled=int(settled), turn_degrees=turn) for one, settled, turn in bands
+        ]
+        for stage in self._stages:
+            outcomes = stage.after_vote(batch, outcomes)
+        return map(Trace, batch.features_q16, logits, outcomes)
 
 
 def with_self_test(bundle: Bundle) -> Bundle:
@@ -129,5 +163,5 @@ def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:
             f"the bundle fails its self-test: on {engine.name} a logit is off by {miss}, "
             f"and {allowed} is allowed"
         )
-    engine.reset()
+    engine.forget()
     return engine

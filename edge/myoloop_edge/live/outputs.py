@@ -33,6 +33,11 @@ def as_json(update: Update) -> str:
             "top_gesture": one.top_gesture if windowed else None,
             "confidence": round(one.confidence, 4),
             "fault": one.fault,
+            "withheld": one.withheld,
+            "channels_out": one.channels_out,
+            "awake": one.awake,
+            "settled": one.settled,
+            "turn_degrees": one.turn_degrees,
             "latency_ms": None if update.latency_ms is None else round(update.latency_ms, 2),
         }
     )

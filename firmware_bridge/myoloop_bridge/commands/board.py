@@ -17,7 +17,7 @@ from myoloop_bridge.repl import RESTART, SILENCE_S
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.dsp.health import Fault
-from myoloop_edge.inference.decisions import ONE_Q15
+from myoloop_edge.inference.decisions import ONE_Q15, WITHHELD_WORDS, channels_in
 from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.log import printable, to_stderr
 
@@ -109,6 +109,11 @@ def _describe(decided: Decided, info: Info) -> dict[str, object]:
         "fault": Fault(fault).describe(decided.fault_channel)
         if fault <= max(Fault)
         else _NOTICES.get(fault, f"fault {fault}"),
+        "withheld": WITHHELD_WORDS.get(decided.withheld),
+        "channels_out": channels_in(decided.channels_out),
+        "awake": bool(decided.awake),
+        "settled": bool(decided.settled),
+        "turn_degrees": decided.turn_degrees,
     }
 
 

@@ -9,12 +9,14 @@ from myoloop_edge.dsp.health import Watch
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import DecisionRule
 from myoloop_edge.inference.frontend import Frontend
+from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, pool
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.model.wearer import describe_wearer, moment_windows
 
 _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
@@ -23,7 +25,16 @@ _WATCH_SECONDS = 48
 
 
 def export(model: Model, path: PathLike) -> None:
-    """Write an int8 bundle. Raises CheckError, and writes nothing, if quantisation breaks it."""
+    """Quantise a model to int8, check it, and write the bundle that a device runs.
+
+    Args:
+        model: From `train`, `adapt`, `retrain`, `transfer` or `Model.load`.
+        path: Where to write the bundle. An older file is replaced only once the new one is whole.
+
+    Raises:
+        CheckError: Quantisation breaks the model. Nothing is written.
+        InputError: The file cannot be written.
+    """
     make_bundle(model).save(path)
 
 
@@ -34,8 +45,23 @@ def make_bundle(model: Model) -> Bundle:
     rule = decision_rule(model.gestures, replayed)
     watch = Watch.learn(model.settings, _sample_windows(model))
     return build_bundle(
-        model.gestures, model.settings, model.network, rule, watch, pool(replayed), model.about()
+        model.gestures,
+        model.settings,
+        model.network,
+        rule,
+        watch,
+        pool(replayed),
+        model.about(),
+        make_parts(model),
     )
+
+
+def make_parts(model: Model) -> list[Part]:
+    """The optional parts of the model's bundle."""
+    moments = moment_windows(model.settings, _replays(model))
+    wearer = describe_wearer(moments, len(model.gestures))
+    parts: list[Part] = [wearer]
+    return parts
 
 
 def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:

@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from myoloop_edge.inference.decisions import Outcome
 from myoloop_edge.util.errors import InputError, MyoloopError
 
 if TYPE_CHECKING:
@@ -27,6 +28,6 @@ def open_stream(image: bytes) -> "_core.Stream":
             "the C core was not built; install a C compiler and Python's headers, then reinstall"
         ) from error
     try:
-        return _core.Stream(image)
+        return _core.Stream(image, Outcome)
     except ValueError as error:
         raise InputError(f"the C core refuses this model ({error})") from error

@@ -10,10 +10,12 @@
 #include "c/health.c"
 #include "c/image.c"
 #include "c/moments.c"
+#include "c/parts.c"
 #include "c/raw.c"
 #include "c/spectrogram.c"
 #include "c/stream.c"
 #include "c/tsd.c"
+#include "c/wearer.c"
 
 typedef size_t (*push_function)(myoloop_stream *, const int16_t *, size_t);
 
@@ -35,6 +37,7 @@ static push_function choose_push(void) { return myoloop_push; }
 typedef struct {
     PyObject_HEAD
     PyObject *image;
+    PyTypeObject *outcome_type;
     void *memory;
     push_function push;
     myoloop_model model;
@@ -43,17 +46,22 @@ typedef struct {
 
 static void stream_free(Stream *self) {
     Py_XDECREF(self->image);
+    Py_XDECREF(self->outcome_type);
     PyMem_Free(self->memory);
     Py_TYPE(self)->tp_free((PyObject *)self);
 }
 
 static PyObject *stream_new(PyTypeObject *type, PyObject *args, PyObject *keywords) {
-    PyObject *image;
+    PyObject *image, *outcome_type;
     (void)keywords;
-    if (!PyArg_ParseTuple(args, "S", &image)) return NULL;
+    if (!PyArg_ParseTuple(args, "SO!", &image, &PyType_Type, &outcome_type)) return NULL;
+    if (!PyType_IsSubtype((PyTypeObject *)outcome_type, &PyTuple_Type)) {
+        return PyErr_Format(PyExc_TypeError, "outcomes must be named tuples");
+    }
     Stream *self = (Stream *)type->tp_alloc(type, 0);
     if (!self) return NULL;
     self->image = Py_NewRef(image);
+    self->outcome_type = (PyTypeObject *)Py_NewRef(outcome_type);
     self->push = choose_push();
     myoloop_status status =
         myoloop_load(&self->model, PyBytes_AS_STRING(image), (size_t)PyBytes_GET_SIZE(image));
@@ -70,14 +78,35 @@ static PyObject *stream_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     return PyErr_Format(PyExc_ValueError, "status %d", (int)status);
 }
 
+/* A set of channels as one integer, in which channel n is bit n. */
+static PyObject *channels_as_integer(const uint8_t *bits, size_t bytes) {
+    while (bytes && !bits[bytes - 1]) bytes--;
+    if (!bytes) return PyLong_FromLong(0);
+    return PyObject_CallMethod((PyObject *)&PyLong_Type, "from_bytes", "y#s", (const char *)bits,
+                               (Py_ssize_t)bytes, "little");
+}
+
+/* A decisions.Outcome, filled in here because its constructor would slow every window. */
+static PyObject *make_outcome(const Stream *self) {
+    const myoloop_decision *d = &self->stream.decision;
+    const long numbers[] = {d->gesture, d->intensity_q15, d->top_gesture, d->confidence_q15,
+                            d->fault,   d->fault_channel, d->withheld,    d->awake,
+                            d->settled, d->turn_degrees};
+    const Py_ssize_t count = sizeof numbers / sizeof *numbers;
+    PyObject *outcome = self->outcome_type->tp_alloc(self->outcome_type, count + 1);
+    for (Py_ssize_t n = 0; outcome && n <= count; n++) {
+        PyObject *value = n < count ? PyLong_FromLong(numbers[n])
+                                    : channels_as_integer(d->channels_out, sizeof d->channels_out);
+        PyTuple_SET_ITEM(outcome, n, value);
+        if (!value) Py_CLEAR(outcome);
+    }
+    return outcome;
+}
+
 static PyObject *describe_window(const Stream *self, int detailed) {
     const myoloop_stream *stream = &self->stream;
-    const myoloop_decision *d = &stream->decision;
-    if (!detailed) {
-        return Py_BuildValue("(iiiiii)", d->gesture, d->intensity_q15, d->top_gesture,
-                             d->confidence_q15, d->fault, d->fault_channel);
-    }
-    return Py_BuildValue("(Ny#y#K)", describe_window(self, 0), (const char *)stream->features_q16,
+    if (!detailed) return make_outcome(self);
+    return Py_BuildValue("(Ny#y#K)", make_outcome(self), (const char *)stream->features_q16,
                          (Py_ssize_t)(self->model.features * sizeof(int32_t)),
                          (const char *)stream->logits, (Py_ssize_t)self->model.gestures,
                          (unsigned long long)stream->level_q6);
@@ -115,6 +144,11 @@ static PyObject *stream_reset(Stream *self, PyObject *Py_UNUSED(ignored)) {
     Py_RETURN_NONE;
 }
 
+static PyObject *stream_forget(Stream *self, PyObject *Py_UNUSED(ignored)) {
+    forget(&self->stream);
+    Py_RETURN_NONE;
+}
+
 static PyObject *stream_self_test(Stream *self, PyObject *Py_UNUSED(ignored)) {
     return PyBool_FromLong(myoloop_self_test(&self->stream) == MYOLOOP_OK);
 }
@@ -127,6 +161,7 @@ static PyMethodDef stream_methods[] = {
     {"push", (PyCFunction)stream_push, METH_O, NULL},
     {"trace", (PyCFunction)stream_trace, METH_O, NULL},
     {"reset", (PyCFunction)stream_reset, METH_NOARGS, NULL},
+    {"forget", (PyCFunction)stream_forget, METH_NOARGS, NULL},
     {"self_test", (PyCFunction)stream_self_test, METH_NOARGS, NULL},
     {"memory_bytes", (PyCFunction)stream_memory_bytes, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},

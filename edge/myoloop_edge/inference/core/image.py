@@ -17,14 +17,13 @@ from myoloop_edge.inference.decisions import softmax_table_q15
 from myoloop_edge.inference.graph import Layer
 from myoloop_edge.util.arrays import Array
 
-IMAGE_VERSION = 1
 _FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3, "raw": 4}
 _ROW_MULTIPLE = 16
 
 
 def feature_image(settings: FeatureSettings) -> bytes:
     """An image with no network, which only filters and computes features."""
-    return _assemble(settings, bytes(40), [])
+    return _assemble(settings, bytes(40), [], version=1)
 
 
 def bundle_image(bundle: Bundle) -> bytes:
@@ -45,10 +44,10 @@ def bundle_image(bundle: Bundle) -> bytes:
         zlib.crc32(b"".join(expected)),
         len(names),
     )
-    parts = [bundle.scaling.offset_q16, bundle.scaling.gain_q24]
+    arrays = [bundle.scaling.offset_q16, bundle.scaling.gain_q24]
     for layer, shape in zip(graph.layers, graph.shapes(), strict=False):
-        parts += _layer_parts(layer, shape)
-    parts += [
+        arrays += _layer_arrays(layer, shape)
+    arrays += [
         softmax_table_q15(graph.layers[-1].output.scale).astype(np.uint16),
         rule.levels_q6,
         watch.channels,
@@ -57,7 +56,10 @@ def bundle_image(bundle: Bundle) -> bytes:
         test.emg,
         np.frombuffer(names, dtype=np.uint8),
     ]
-    return _assemble(bundle.settings, header, parts)
+    for part in bundle.parts:
+        content = _padded(part.image_arrays(bundle))
+        arrays += [np.array([part.TAG, len(content)], np.uint32), np.frombuffer(content, np.uint8)]
+    return _assemble(bundle.settings, header, arrays, bundle.version)
 
 
 def memory_bytes(bundle: Bundle) -> int:
@@ -65,7 +67,7 @@ def memory_bytes(bundle: Bundle) -> int:
     return open_stream(bundle_image(bundle)).memory_bytes()
 
 
-def _layer_parts(layer: Layer, shape: tuple[int, ...]) -> list[Array]:
+def _layer_arrays(layer: Layer, shape: tuple[int, ...]) -> list[Array]:
     rows = layer.weights.reshape(len(layer.weights), -1)
     dense = layer.weights.ndim == 2
     geometry = (1, 1, prod(shape), 1, 1) if dense else (*shape, *layer.weights.shape[1:3])
@@ -79,7 +81,13 @@ def _layer_parts(layer: Layer, shape: tuple[int, ...]) -> list[Array]:
     ]
 
 
-def _assemble(settings: FeatureSettings, network_header: bytes, parts: list[Array]) -> bytes:
+def _padded(arrays: list[Array]) -> bytes:
+    return b"".join(one.tobytes() + bytes(-one.nbytes % 4) for one in arrays)
+
+
+def _assemble(
+    settings: FeatureSettings, network_header: bytes, arrays: list[Array], version: int
+) -> bytes:
     features = feature_set(settings)
     body = struct.pack(
         "<7I4iI",
@@ -93,6 +101,5 @@ def _assemble(settings: FeatureSettings, network_header: bytes, parts: list[Arra
         *(*features.parameters, 0, 0, 0, 0)[:4],
         settings.table.nbytes,
     )
-    arrays = (settings.sections_q28, settings.table, *parts)
-    body += network_header + b"".join(one.tobytes() + bytes(-one.nbytes % 4) for one in arrays)
-    return struct.pack("<4s3I", b"MYLC", IMAGE_VERSION, 16 + len(body), zlib.crc32(body)) + body
+    body += network_header + _padded([settings.sections_q28, settings.table, *arrays])
+    return struct.pack("<4s3I", b"MYLC", version, 16 + len(body), zlib.crc32(body)) + body

@@ -79,6 +79,17 @@ static void send_info(myoloop_link *link, uint32_t token) {
     end_frame(link);
 }
 
+static void put_status(myoloop_link *link, const myoloop_decision *decision) {
+    uint32_t out_bytes = sizeof decision->channels_out;
+    while (out_bytes && !decision->channels_out[out_bytes - 1]) out_bytes--;
+    put(link, decision->withheld, 1);
+    put(link, decision->awake, 1);
+    put(link, decision->settled, 1);
+    put(link, (uint16_t)decision->turn_degrees, 2);
+    put(link, out_bytes, 1);
+    put_bytes(link, decision->channels_out, out_bytes);
+}
+
 /* The hand comes first, and then the host. `traced` is the stream, or NULL for no arrays. */
 static void announce(myoloop_link *link, const myoloop_decision *decision, uint32_t end,
                      const myoloop_stream *traced) {
@@ -99,6 +110,7 @@ static void announce(myoloop_link *link, const myoloop_decision *decision, uint3
         put_bytes(link, traced->features_q16, traced->model->features * sizeof(int32_t));
         put_bytes(link, traced->logits, traced->model->gestures);
     }
+    put_status(link, decision);
     end_frame(link);
     link->work = 0;
 }
@@ -109,6 +121,7 @@ static void interrupt(myoloop_link *link, uint8_t notice) {
     myoloop_decision none;
     ml_fill(&none, 0, sizeof none);
     none.gesture = none.top_gesture = MYOLOOP_NO_GESTURE, none.fault = notice;
+    none.awake = none.settled = 1;
     if (link->running) myoloop_reset(link->stream);
     link->running = 0, link->work = 0;
     announce(link, &none, link->next, NULL);

@@ -10,7 +10,8 @@ from myoloop_edge.dsp.health import Watch
 from myoloop_edge.inference.bundle import Bundle, SelfTest
 from myoloop_edge.inference.decisions import DecisionRule
 from myoloop_edge.inference.engines import with_self_test
-from myoloop_edge.inference.frontend import Frontend
+from myoloop_edge.inference.frontend import Frontend, extract
+from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
 from myoloop_host.model.feature_design import design_features
 
 
@@ -34,6 +35,25 @@ def awkward_signal():
         return np.clip(emg, -32768, 32767).astype(np.int16)
 
     return make
+
+
+def random_wearer(random, bundle, emg):
+    """Its means are windows of the signal, so that some windows are near them."""
+    moments_q16 = extract(moment_settings(bundle.settings), emg).features_q16
+    means_q16 = random.choice(moments_q16, len(bundle.gestures))
+    return Wearer(means_q16, (2 ** random.uniform(0, 23, means_q16.shape)).astype(np.int32))
+
+
+def with_random_parts(random, bundle, emg):
+    """The description of the wearer, and each other part with a chance of a half."""
+    bundle = bundle.with_parts(random_wearer(random, bundle, emg))
+    for make_part in RANDOM_PARTS:
+        if random.integers(2):
+            bundle = bundle.with_parts(make_part(random, bundle, emg))
+    return bundle
+
+
+RANDOM_PARTS = []
 
 
 @pytest.fixture(scope="session")
@@ -61,6 +81,8 @@ def random_bundle(random_network, awkward_signal):
         watch.channels[:] = random.choice([0, 1, 1, 1, 2], channels)
         test = SelfTest(emg, None, None, 0)
         bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
+        if seed % 4:
+            bundle = with_random_parts(random, bundle, emg)
         return with_self_test(bundle), emg
 
     return make

@@ -32,11 +32,20 @@ static myoloop_status run(const void *bytes, size_t count) {
     return status;
 }
 
-static size_t mutate(uint32_t *words, size_t bytes) {
+/* The sizes that matter most are in the header, and in the first words of each optional part. */
+static uint32_t draw_word(const myoloop_model *sound, size_t bytes) {
+    const uint32_t *image = (const uint32_t *)sound->header;
+    const uint32_t *part = sound->parts[draw(MYOLOOP_MAX_PARTS)].content;
+    const uint32_t words = (uint32_t)bytes / 4;
+    if (part) return ((uint32_t)(part - image) - 2 + draw(12)) % words;
+    return draw(draw(2) ? 50 : words);
+}
+
+static size_t mutate(uint32_t *words, const myoloop_model *sound, size_t bytes) {
     static const uint32_t edges[] = {0, 1, 2, 16, 255, 256, 4096, 1 << 23, 1 << 30, INT32_MAX,
                                      1u << 31, UINT32_MAX};
     for (uint32_t changes = 1 + draw(3); changes--;) {
-        uint32_t *word = words + draw(draw(2) ? 50 : (uint32_t)bytes / 4);
+        uint32_t *word = words + draw_word(sound, bytes);
         uint32_t choices[] = {edges[draw(12)], *word + 1, *word - 1, *word ^ 1u << draw(32)};
         *word = choices[draw(4)];
     }
@@ -53,8 +62,11 @@ int main(int count, char **arguments) {
         size_t bytes = fread(image, 1, sizeof image, file);
         fclose(file);
         if (run(image, bytes) != MYOLOOP_OK) return fprintf(stderr, "%s fails\n", arguments[n]), 1;
+        myoloop_model sound;
+        myoloop_load(&sound, image, bytes);
         for (int left = atoi(arguments[1]); left--;) {
-            myoloop_status status = run(mutant, mutate(memcpy(mutant, image, bytes), bytes));
+            memcpy(mutant, image, bytes);
+            myoloop_status status = run(mutant, mutate(mutant, &sound, bytes));
             accepted += status == MYOLOOP_OK || status == MYOLOOP_SELF_TEST_FAILED;
         }
     }

@@ -46,7 +46,7 @@ def test_every_stage_is_identical_in_any_blocks(random_bundle, name, seed, cuts)
     blocks = np.split(emg, sorted(int(cut * len(emg)) for cut in cuts))
     found = [one for block in blocks for one in engine.trace(block)]
     assert_same(found, NumpyEngine(bundle).trace(emg))
-    engine.reset()
+    engine.forget()
     assert engine.push(emg) == [one.outcome for one in found]
 
 
@@ -97,7 +97,7 @@ def test_damaged_and_unsafe_images_are_refused(random_bundle):
     overflowing = replace(bundle, graph=replace(bundle.graph, layers=(*hidden, last)))
     for status, bad in [
         (1, b"PK" + image),
-        (2, image[:4] + b"\x02" + image[5:]),
+        (2, image[:4] + b"\x03" + image[5:]),
         (3, image[:-4]),
         (3, image[:-9] + b"?" + image[-8:]),
         (4, bundle_image(overflowing)),

@@ -31,6 +31,8 @@ int main(int count, char **arguments) {
         for (uint32_t n = 0; n < model.gestures; n++) put(stream.logits[n]);
         put(one->gesture), put(one->intensity_q15), put(one->top_gesture);
         put(one->confidence_q15), put(one->fault), put(one->fault_channel);
+        put(one->withheld), put(one->awake), put(one->settled), put(one->turn_degrees);
+        put(one->channels_out[0] | one->channels_out[1] << 8);
     }
     return 0;
 }

@@ -1,7 +1,7 @@
 /* Confidence, rejection, the majority vote and intensity. */
 #include "myoloop_private.h"
 
-static void find_top(myoloop_stream *stream) {
+void ml_find_top(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     const int8_t *logits = stream->logits;
     uint32_t top = 0, total_q15 = 0;
@@ -35,9 +35,8 @@ static uint16_t intensity_q15(const uint32_t *levels_q6, uint64_t level_q6) {
 void ml_decide(myoloop_stream *stream) {
     const myoloop_header *header = stream->model->header;
     myoloop_decision *decision = &stream->decision;
-    find_top(stream);
-    const int sure = decision->confidence_q15 >= header->reject_below_q15;
-    stream->votes[stream->next_vote] = sure ? (int8_t)decision->top_gesture : MYOLOOP_NO_GESTURE;
+    const int votes = !decision->withheld && decision->confidence_q15 >= header->reject_below_q15;
+    stream->votes[stream->next_vote] = votes ? (int8_t)decision->top_gesture : MYOLOOP_NO_GESTURE;
     if (++stream->next_vote == header->voters) stream->next_vote = 0;
     if (decision->fault) ml_fill(stream->votes, MYOLOOP_NO_GESTURE, header->voters);
 
@@ -46,5 +45,10 @@ void ml_decide(myoloop_stream *stream) {
     if (decision->gesture != MYOLOOP_NO_GESTURE) {
         const uint32_t *levels_q6 = stream->model->levels_q6 + 4 * decision->gesture;
         decision->intensity_q15 = intensity_q15(levels_q6, stream->level_q6);
+    }
+    if (decision->gesture != MYOLOOP_NO_GESTURE || decision->fault || header->version == 1) {
+        decision->withheld = MYOLOOP_NOT_WITHHELD;
+    } else if (!decision->withheld) {
+        decision->withheld = MYOLOOP_LOW_CONFIDENCE;
     }
 }

@@ -97,6 +97,7 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
 void ml_find_fault(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     myoloop_decision *decision = &stream->decision;
+    ml_fill(stream->missing, 0, sizeof stream->missing);
     for (uint32_t channel = 0; channel < model->channels; channel++) {
         const myoloop_fault fault = channel_fault(stream, channel);
         if (!fault) continue;

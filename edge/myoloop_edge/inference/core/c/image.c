@@ -6,14 +6,8 @@
 #define MAX_VALUES (1u << 22)
 #define MAX_HOPS 16u
 
-typedef struct {
-    const uint8_t *next;
-    size_t left;
-    int short_of_bytes;
-} reader;
-
-/* The next part of the image. Parts are padded to 4 bytes, as is the whole. */
-static const void *take(reader *from, uint64_t bytes) {
+/* Arrays are padded to 4 bytes, as is the whole. */
+const void *ml_take(ml_reader *from, uint64_t bytes) {
     const uint8_t *part = from->next;
     if (bytes > from->left) {
         from->short_of_bytes = 1;
@@ -24,19 +18,16 @@ static const void *take(reader *from, uint64_t bytes) {
     return part;
 }
 
-static int within(uint32_t value, uint32_t low, uint32_t high) {
-    return low <= value && value <= high;
-}
-
-static int load_signal_path(myoloop_model *model, reader *from) {
+static int load_signal_path(myoloop_model *model, ml_reader *from) {
     const myoloop_header *header = model->header;
-    if (!within(header->channels, 1, 256) || !within(header->window, 6, MAX_SIDE) ||
+    if (!ml_within(header->channels, 1, MYOLOOP_MAX_CHANNELS) ||
+        !ml_within(header->window, 6, MAX_SIDE) ||
         header->hop < 2 || header->window % header->hop ||
-        !within(header->window / header->hop, 2, MAX_HOPS) || header->sections > 8) {
+        !ml_within(header->window / header->hop, 2, MAX_HOPS) || header->sections > 8) {
         return 0;
     }
-    model->sections_q28 = take(from, header->sections * 5 * sizeof(int32_t));
-    model->table = take(from, header->table_bytes);
+    model->sections_q28 = ml_take(from, header->sections * 5 * sizeof(int32_t));
+    model->table = ml_take(from, header->table_bytes);
     if (from->short_of_bytes) return 0;
     for (uint32_t n = 0; n < header->sections; n++) {
         const int32_t *section = model->sections_q28 + 5 * n;
@@ -52,7 +43,7 @@ static int load_signal_path(myoloop_model *model, reader *from) {
     return 0;
 }
 
-/* No input may take a sum out of int32. */
+/* No input may ml_take a sum out of int32. */
 static int outputs_are_safe(const myoloop_layer *layer) {
     const int8_t *weight = ml_weights(layer);
     const uint32_t row_bytes = ml_row_bytes(layer);
@@ -69,56 +60,57 @@ static int outputs_are_safe(const myoloop_layer *layer) {
 }
 
 /* Returns how many values the layer gives, or 0 if it is invalid. */
-static uint32_t load_layer(const myoloop_layer *layer, reader *from, uint32_t values) {
-    if (from->short_of_bytes || !within(layer->height, 1, MAX_SIDE) ||
-        !within(layer->width, 1, MAX_SIDE) || !within(layer->outputs, 1, MAX_SIDE) ||
-        !within(layer->kernel_height, 1, layer->height) ||
-        !within(layer->kernel_width, 1, layer->width) || layer->zero < -128 || layer->zero > 127 ||
+static uint32_t load_layer(const myoloop_layer *layer, ml_reader *from, uint32_t values) {
+    if (from->short_of_bytes || !ml_within(layer->height, 1, MAX_SIDE) ||
+        !ml_within(layer->width, 1, MAX_SIDE) || !ml_within(layer->outputs, 1, MAX_SIDE) ||
+        !ml_within(layer->kernel_height, 1, layer->height) ||
+        !ml_within(layer->kernel_width, 1, layer->width) ||
+        layer->zero < -128 || layer->zero > 127 ||
         layer->dilation > MAX_SIDE || layer->input_zero < -128 || layer->input_zero > 127 ||
         (uint64_t)(layer->height * layer->width) * layer->depth != values) {
         return 0;
     }
-    take(from, 256 + (uint64_t)layer->outputs * (uint32_t)(sizeof(ml_output) + ml_row_bytes(layer)));
+    const uint32_t output_bytes = (uint32_t)sizeof(ml_output) + ml_row_bytes(layer);
+    ml_take(from, 256 + (uint64_t)layer->outputs * output_bytes);
     uint32_t places = (layer->height - layer->kernel_height + 1) * ml_output_width(layer);
     if (from->short_of_bytes || (uint64_t)places * layer->outputs > MAX_VALUES) return 0;
     return outputs_are_safe(layer) ? places * layer->outputs : 0;
 }
 
-static int load_graph(myoloop_model *model, reader *from) {
+static int load_graph(myoloop_model *model, ml_reader *from) {
     uint32_t values = model->features, most_values = values, longest_row = 0;
-    model->offset_q16 = take(from, values * sizeof(int32_t));
-    model->gain_q24 = take(from, values * sizeof(int32_t));
+    model->offset_q16 = ml_take(from, values * sizeof(int32_t));
+    model->gain_q24 = ml_take(from, values * sizeof(int32_t));
     if (from->short_of_bytes || model->header->layers > MYOLOOP_MAX_LAYERS) return 0;
     for (uint32_t n = 0; n < values; n++) {
         if (ml_abs(model->offset_q16[n]) > 1u << 23 || ml_abs(model->gain_q24[n]) > 1u << 30) return 0;
     }
     for (uint32_t n = 0; n < model->header->layers; n++) {
-        const myoloop_layer *layer = model->layers[n] = take(from, sizeof(myoloop_layer));
+        const myoloop_layer *layer = model->layers[n] = ml_take(from, sizeof(myoloop_layer));
         values = load_layer(layer, from, values);
         if (!values) return 0;
         if (values > most_values) most_values = values;
         if (ml_row_bytes(layer) > longest_row) longest_row = ml_row_bytes(layer);
     }
     model->activation_bytes = ml_round_up(most_values, 4);
-    size_t scratch_bytes = 2 * model->activation_bytes + longest_row * sizeof(int16_t);
-    if (scratch_bytes > model->scratch_bytes) model->scratch_bytes = scratch_bytes;
+    ml_need_scratch(model, 2 * model->activation_bytes + longest_row * sizeof(int16_t));
     return values == model->gestures;
 }
 
-static int load_decisions(myoloop_model *model, reader *from) {
+static int load_decisions(myoloop_model *model, ml_reader *from) {
     const myoloop_header *header = model->header;
-    if (!within(header->gestures, 1, 127) || !within(header->voters, 1, MYOLOOP_MAX_VOTERS) ||
-        !within(header->flat_samples, 1, header->window) ||
-        !within(header->test_samples, header->window, 4 * MAX_SIDE)) {
+    if (!ml_within(header->gestures, 1, 127) || !ml_within(header->voters, 1, MYOLOOP_MAX_VOTERS) ||
+        !ml_within(header->flat_samples, 1, header->window) ||
+        !ml_within(header->test_samples, header->window, 4 * MAX_SIDE)) {
         return 0;
     }
-    model->softmax_q15 = take(from, 256 * sizeof(uint16_t));
-    model->levels_q6 = take(from, header->gestures * 2 * sizeof(uint64_t));
-    model->watched = take(from, header->channels);
-    model->hum_floor_q12 = take(from, header->channels * sizeof(uint64_t));
-    model->mains_q7 = take(from, 4 * header->window);
-    model->test_emg = take(from, header->test_samples * header->channels * sizeof(int16_t));
-    model->names = take(from, header->names_bytes);
+    model->softmax_q15 = ml_take(from, 256 * sizeof(uint16_t));
+    model->levels_q6 = ml_take(from, header->gestures * 2 * sizeof(uint64_t));
+    model->watched = ml_take(from, header->channels);
+    model->hum_floor_q12 = ml_take(from, header->channels * sizeof(uint64_t));
+    model->mains_q7 = ml_take(from, 4 * header->window);
+    model->test_emg = ml_take(from, header->test_samples * header->channels * sizeof(int16_t));
+    model->names = ml_take(from, header->names_bytes);
     if (from->short_of_bytes || model->softmax_q15[0] != 1u << 15) return 0;
     for (uint32_t n = 0; n < 2 * header->gestures; n++) {
         if (ml_join(model->levels_q6 + 2 * n) >> 42) return 0;
@@ -144,11 +136,12 @@ myoloop_status myoloop_load(myoloop_model *model, const void *image, size_t imag
     model->window = header->window, model->hop = header->hop;
     model->features = header->features, model->gestures = header->gestures;
 
-    reader from = {(const uint8_t *)(header + 1), header->bytes - sizeof *header, 0};
+    ml_reader from = {(const uint8_t *)(header + 1), header->bytes - sizeof *header, 0};
     int valid = header->version && load_signal_path(model, &from);
     /* An image with no layers only computes features, as training needs. */
     if (header->layers) {
         valid = valid && load_graph(model, &from) && load_decisions(model, &from);
+        if (header->version > 1) valid = valid && ml_load_parts(model, &from);
     } else {
         valid = valid && !header->gestures && !header->test_samples;
     }

@@ -1,16 +1,18 @@
 /* Moments: each channel's strength, spectral shape, and likeness to two partner channels. */
 #include "myoloop_private.h"
 
-#define DESCRIPTORS 7
 #define FLOOR_Q12 16
 #define PARTNERS 2
 
-/* The first two parameters are the partners' distances, less than the number of channels. */
-int ml_moments_plan(myoloop_model *model) {
-    const uint32_t *steps = model->header->feature_parameters;
-    model->scratch_bytes = 2 * model->channels * sizeof(int32_t);
+/* `steps` are the partners' distances, and `count` is how many moments are expected. */
+int ml_moments_fit(myoloop_model *model, const uint32_t steps[2], uint32_t count) {
+    ml_need_scratch(model, 2 * model->channels * sizeof(int32_t));
     return steps[0] < model->channels && steps[1] < model->channels &&
-           model->features == DESCRIPTORS * model->channels;
+           count == ML_DESCRIPTORS * model->channels;
+}
+
+int ml_moments_plan(myoloop_model *model) {
+    return ml_moments_fit(model, model->header->feature_parameters, model->features);
 }
 
 /* log2 of the energies of the signal and of its first and second differences. */
@@ -46,19 +48,17 @@ static int32_t correlation_q16(int64_t cross, int32_t log_a, int32_t log_b) {
     return cross < 0 ? -size_q16 : cross > 0 ? size_q16 : 0;
 }
 
-void ml_moments_hop(myoloop_stream *stream) {
+void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int32_t *moments_q16) {
     const uint32_t channels = stream->model->channels, window = stream->model->window;
-    const uint32_t *steps = stream->model->header->feature_parameters;
     const int32_t log_unit = ml_log2_q20(window) + 2 * ML_SIGNAL_BITS * ML_ONE_Q20;
-    int32_t *features_q16 = stream->features_q16, *kept = (int32_t *)stream->scratch;
-    if (stream->filled < window) return;
+    int32_t *kept = (int32_t *)stream->scratch;
 
     for (uint32_t n = 0; n < channels; n++) {
         int32_t logs[3];
         log_energies(logs, stream->signal_q6 + n * window, window);
-        features_q16[n] = ml_ln_q16((logs[0] - log_unit) >> 1);
-        features_q16[channels + n] = ml_ln_q16((logs[1] - logs[0]) >> 1);
-        features_q16[2 * channels + n] = ml_ln_q16((logs[2] - logs[1]) >> 1);
+        moments_q16[n] = ml_ln_q16((logs[0] - log_unit) >> 1);
+        moments_q16[channels + n] = ml_ln_q16((logs[1] - logs[0]) >> 1);
+        moments_q16[2 * channels + n] = ml_ln_q16((logs[2] - logs[1]) >> 1);
         kept[2 * n] = logs[0], kept[2 * n + 1] = logs[1];
     }
     for (uint32_t partner = 0; partner < PARTNERS; partner++) {
@@ -69,9 +69,14 @@ void ml_moments_hop(myoloop_stream *stream) {
             cross_products(sums, stream->signal_q6 + n * window, stream->signal_q6 + other * window,
                            window);
             for (uint32_t order = 0; order < 2; order++) {
-                features_q16[(3 + 2 * partner + order) * channels + n] =
+                moments_q16[(3 + 2 * partner + order) * channels + n] =
                     correlation_q16(sums[order], kept[2 * n + order], kept[2 * other + order]);
             }
         }
     }
+}
+
+void ml_moments_hop(myoloop_stream *stream) {
+    if (stream->filled < stream->model->window) return;
+    ml_moments(stream, stream->model->header->feature_parameters, stream->features_q16);
 }

@@ -23,7 +23,9 @@
 extern "C" {
 #endif
 
-#define MYOLOOP_IMAGE_VERSION 1
+#define MYOLOOP_IMAGE_VERSION 2 /* the newest; every earlier one runs too */
+#define MYOLOOP_MAX_CHANNELS 256
+#define MYOLOOP_MAX_PARTS 8
 #define MYOLOOP_MAX_LAYERS 8
 #define MYOLOOP_MAX_VOTERS 128
 #define MYOLOOP_NO_GESTURE (-1)
@@ -47,6 +49,15 @@ typedef enum {
     MYOLOOP_FAULT_HUM = 4
 } myoloop_fault;
 
+/* Why there is no gesture, though there is no fault. An image of version 1 gives no reason. */
+typedef enum {
+    MYOLOOP_NOT_WITHHELD = 0,
+    MYOLOOP_LOW_CONFIDENCE = 1,
+    MYOLOOP_UNKNOWN_GESTURE = 2,
+    MYOLOOP_ASLEEP = 3,
+    MYOLOOP_UNSETTLED = 4
+} myoloop_withheld;
+
 typedef struct {
     int16_t gesture;         /* what to act on, or MYOLOOP_NO_GESTURE */
     uint16_t intensity_q15;  /* 0 to 32768 */
@@ -54,6 +65,12 @@ typedef struct {
     uint16_t confidence_q15; /* of top_gesture, 0 to 32768 */
     uint8_t fault;           /* a myoloop_fault; with one, there is no gesture */
     uint8_t fault_channel;   /* the first faulty channel, from 0 */
+    uint8_t withheld;        /* a myoloop_withheld */
+    uint8_t awake;           /* 0 while it waits for its wake gesture */
+    uint8_t settled;         /* 0 while it is unsure how the band sits */
+    int16_t turn_degrees;    /* how far it has found the band turned, -180 to 180 */
+    /* Channel n, from 0, is faulty if channels_out[n / 8] >> n % 8 & 1. */
+    uint8_t channels_out[MYOLOOP_MAX_CHANNELS / 8];
 } myoloop_decision;
 
 /* Private. The start of an image; myoloop_edge/inference/core/image.py describes the rest. */
@@ -72,6 +89,12 @@ typedef struct {
     int32_t input_zero, zero;
 } myoloop_layer;
 
+/* Private. An optional part of an image, and where a stream keeps that part's state. */
+typedef struct {
+    const void *content; /* NULL if the image has no such part */
+    size_t state_bytes, state_offset;
+} myoloop_part;
+
 /* A checked view of an image, which must outlive it and may stay in flash. */
 typedef struct {
     uint32_t channels, rate_mhz, window, hop, features, gestures; /* window and hop in samples */
@@ -87,7 +110,8 @@ typedef struct {
     const int8_t *mains_q7;
     const char *names;
     const myoloop_layer *layers[MYOLOOP_MAX_LAYERS];
-    size_t sums_bytes, scratch_bytes, activation_bytes;
+    size_t sums_bytes, scratch_bytes, activation_bytes, part_states_bytes;
+    myoloop_part parts[MYOLOOP_MAX_PARTS]; /* by tag */
 } myoloop_model;
 
 typedef struct {
@@ -106,13 +130,16 @@ typedef struct {
     uint32_t filled, hop_end, slot, next_vote;
     uint8_t filtering, standing, restart_due;
     int8_t votes[MYOLOOP_MAX_VOTERS];
+    uint8_t *part_states;
+    uint8_t missing[MYOLOOP_MAX_CHANNELS / 8]; /* as Batch.missing in parts/base.py */
 } myoloop_stream;
 
 /* Checks an image, which must be aligned to 4 bytes. No accepted image, whatever else is wrong
  * with it, can make the other functions read or write out of bounds. */
 myoloop_status myoloop_load(myoloop_model *model, const void *image, size_t image_bytes);
 
-/* `memory` must be aligned to 8 bytes. It and `model` must outlive the stream. */
+/* Starts a stream that has learnt nothing. `memory` must be aligned to 8 bytes. It and `model`
+ * must outlive the stream. */
 myoloop_status myoloop_init(myoloop_stream *stream, const myoloop_model *model, void *memory,
                             size_t memory_bytes);
 
@@ -124,7 +151,8 @@ void myoloop_reset(myoloop_stream *stream);
  * Window n covers samples [n * hop, n * hop + window) since the last reset. */
 size_t myoloop_push(myoloop_stream *stream, const int16_t *samples, size_t count);
 
-/* Runs the image's test signal, compares every feature and logit, and resets the stream. */
+/* Runs the image's test signal, compares every feature and logit, and leaves the stream as
+ * myoloop_init does. */
 myoloop_status myoloop_self_test(myoloop_stream *stream);
 
 /* The gesture's name in UTF-8, or NULL for MYOLOOP_NO_GESTURE. */

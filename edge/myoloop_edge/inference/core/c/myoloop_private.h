@@ -9,6 +9,8 @@
 #define ML_ONE_Q20 ((int32_t)1 << 20)
 #define ML_SIGNAL_BITS 6
 #define ML_SIGNAL_LIMIT_Q6 (((int32_t)1 << 22) - 1)
+#define ML_FEATURE_LIMIT_Q16 ((uint32_t)1 << 23)
+#define ML_DESCRIPTORS 7 /* moments for each channel */
 #define ML_ROW_MULTIPLE 16 /* rows of weights are padded with zeros to a multiple of this */
 
 /* Before a loop over a window. A Cortex-M has no vectors, so counting is much of such a loop. */
@@ -20,9 +22,20 @@
 
 enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4 };
 
+/* The tags of the optional parts. */
+enum { ML_WEARER = 1, ML_TRACKER = 2, ML_STAND_IN = 3, ML_GATE = 4, ML_BRIEF = 5, ML_WAKE = 6 };
+
 static inline size_t ml_round_up(size_t value, size_t power_of_two) {
     return (value + power_of_two - 1) & ~(power_of_two - 1);
 }
+
+static inline int ml_within(uint32_t value, uint32_t low, uint32_t high) {
+    return low <= value && value <= high;
+}
+
+/* Sets of channels have a bit for each. */
+static inline int ml_has_bit(const uint8_t *bits, uint32_t n) { return bits[n / 8] >> n % 8 & 1; }
+static inline void ml_set_bit(uint8_t *bits, uint32_t n) { bits[n / 8] |= (uint8_t)(1 << n % 8); }
 
 static inline uint32_t ml_abs(int32_t value) {
     return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
@@ -72,6 +85,20 @@ int32_t ml_ln_q16(int32_t log2_q20);
 int32_t ml_floor_divide(int32_t value, int32_t positive);
 uint32_t ml_divide(uint64_t value, uint64_t divisor, int quotient_bits);
 
+/* image.c. ml_take gives the next array of an image; look at short_of_bytes before reading it. */
+typedef struct {
+    const uint8_t *next;
+    size_t left;
+    int short_of_bytes;
+} ml_reader;
+
+const void *ml_take(ml_reader *from, uint64_t bytes);
+
+/* The stream's scratch memory is every stage's in turn, and keeps nothing between them. */
+static inline void ml_need_scratch(myoloop_model *model, size_t bytes) {
+    if (bytes > model->scratch_bytes) model->scratch_bytes = bytes;
+}
+
 /* stream.c */
 size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *memory);
 
@@ -87,6 +114,8 @@ int ml_spectrogram_plan(myoloop_model *model);
 void ml_spectrogram_hop(myoloop_stream *stream);
 int ml_moments_plan(myoloop_model *model);
 void ml_moments_hop(myoloop_stream *stream);
+int ml_moments_fit(myoloop_model *model, const uint32_t steps[2], uint32_t count);
+void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int32_t *moments_q16);
 int ml_raw_plan(myoloop_model *model);
 void ml_raw_hop(myoloop_stream *stream);
 
@@ -115,6 +144,42 @@ void ml_run_graph(myoloop_stream *stream);
 
 /* health.c and decisions.c fill in stream->decision. */
 void ml_find_fault(myoloop_stream *stream);
+void ml_find_top(myoloop_stream *stream);
 void ml_decide(myoloop_stream *stream);
+
+/* parts.c. A part's state is aligned to 8 bytes, starts as zeros, and outlives myoloop_reset. */
+int ml_load_parts(myoloop_model *model, ml_reader *from);
+void ml_reset_parts(myoloop_stream *stream);
+void ml_parts_before_network(myoloop_stream *stream);
+void ml_parts_before_vote(myoloop_stream *stream);
+void ml_parts_after_vote(myoloop_stream *stream);
+
+static inline const void *ml_part(const myoloop_model *model, int tag) {
+    return model->parts[tag].content;
+}
+static inline void *ml_state(const myoloop_stream *stream, int tag) {
+    return stream->part_states + stream->model->parts[tag].state_offset;
+}
+
+/* wearer.c. The means and then the spreads follow an ml_wearer, each gestures x moments. */
+typedef struct {
+    uint32_t moments;
+    uint32_t beside; /* 0 if the features are the moments */
+    uint32_t partner_steps[2];
+} ml_wearer;
+
+static inline const ml_wearer *ml_wearer_of(const myoloop_model *model) {
+    return (const ml_wearer *)ml_part(model, ML_WEARER);
+}
+static inline const int32_t *ml_means_q16(const myoloop_model *model, uint32_t gesture) {
+    const ml_wearer *wearer = ml_wearer_of(model);
+    return (const int32_t *)(wearer + 1) + gesture * wearer->moments;
+}
+static inline const int32_t *ml_spreads_q16(const myoloop_model *model, uint32_t gesture) {
+    return ml_means_q16(model, model->gestures + gesture);
+}
+int32_t *ml_window_moments_q16(const myoloop_stream *stream);
+int ml_wearer_load(myoloop_model *model, ml_reader *from);
+void ml_wearer_before_network(myoloop_stream *stream);
 
 #endif

@@ -11,6 +11,7 @@ size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *m
     const size_t features = signal + values * sizeof(int32_t);
     const size_t raw = features + model->features * sizeof(int32_t);
     const size_t logits = raw + values * sizeof(int16_t);
+    const size_t part_states = ml_round_up(logits + model->gestures, 8);
     if (stream) {
         stream->sums = memory;
         stream->scratch = memory + scratch;
@@ -19,8 +20,15 @@ size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *m
         stream->features_q16 = (int32_t *)(void *)(memory + features);
         stream->raw = (int16_t *)(void *)(memory + raw);
         stream->logits = (int8_t *)(memory + logits);
+        stream->part_states = memory + part_states;
     }
-    return ml_round_up(logits + model->gestures, 8);
+    return part_states + model->part_states_bytes;
+}
+
+/* Unlike myoloop_reset, it also drops what the parts have learnt. */
+static void forget(myoloop_stream *stream) {
+    ml_fill(stream->part_states, 0, stream->model->part_states_bytes);
+    myoloop_reset(stream);
 }
 
 myoloop_status myoloop_init(myoloop_stream *stream, const myoloop_model *model, void *memory,
@@ -29,7 +37,7 @@ myoloop_status myoloop_init(myoloop_stream *stream, const myoloop_model *model, 
     if (memory_bytes < model->memory_bytes) return MYOLOOP_TOO_LITTLE_MEMORY;
     stream->model = model;
     ml_lay_out(model, stream, (uint8_t *)memory);
-    myoloop_reset(stream);
+    forget(stream);
     return MYOLOOP_OK;
 }
 
@@ -38,10 +46,12 @@ void myoloop_reset(myoloop_stream *stream) {
     ml_fill(stream->votes, MYOLOOP_NO_GESTURE, MYOLOOP_MAX_VOTERS);
     ml_fill(&stream->decision, 0, sizeof stream->decision);
     stream->decision.gesture = MYOLOOP_NO_GESTURE;
+    stream->decision.awake = stream->decision.settled = 1;
     stream->decided = stream->filtering = stream->standing = stream->restart_due = 0;
     stream->level_q6 = 0;
     stream->filled = stream->slot = stream->next_vote = 0;
     stream->hop_end = stream->model->hop;
+    ml_reset_parts(stream);
 }
 
 static uint64_t window_level_q6(const myoloop_stream *stream) {
@@ -65,6 +75,17 @@ static void slide(myoloop_stream *stream) {
     stream->filled -= (uint32_t)hop;
 }
 
+static void decide_window(myoloop_stream *stream) {
+    stream->decision.withheld = MYOLOOP_NOT_WITHHELD;
+    ml_find_fault(stream);
+    ml_parts_before_network(stream);
+    ml_run_graph(stream);
+    ml_find_top(stream);
+    ml_parts_before_vote(stream);
+    ml_decide(stream);
+    ml_parts_after_vote(stream);
+}
+
 static void end_hop(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     if (model->header->feature_kind == ML_TSD) ml_tsd_hop(stream);
@@ -77,11 +98,7 @@ static void end_hop(myoloop_stream *stream) {
         return;
     }
     stream->level_q6 = window_level_q6(stream);
-    if (model->header->layers) {
-        ml_run_graph(stream);
-        ml_find_fault(stream);
-        ml_decide(stream);
-    }
+    if (model->header->layers) decide_window(stream);
     slide(stream);
     stream->decided = 1;
 }
@@ -103,7 +120,7 @@ size_t myoloop_push(myoloop_stream *stream, const int16_t *samples, size_t count
 myoloop_status myoloop_self_test(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     uint32_t crc = 0;
-    myoloop_reset(stream);
+    forget(stream);
     for (size_t done = 0; done < model->header->test_samples;) {
         const int16_t *samples = model->test_emg + done * model->channels;
         done += myoloop_push(stream, samples, model->header->test_samples - done);
@@ -112,6 +129,6 @@ myoloop_status myoloop_self_test(myoloop_stream *stream) {
             crc = myoloop_crc32(crc, stream->logits, model->gestures);
         }
     }
-    myoloop_reset(stream);
+    forget(stream);
     return crc == model->header->test_crc32 ? MYOLOOP_OK : MYOLOOP_SELF_TEST_FAILED;
 }
