@@ -152,3 +152,15 @@ def micropython():
     """Skips without MicroPython and a compiler for its module."""
     if not (find_spec("micropython_unix") and shutil.which("gcc")):
         pytest.skip("the emulated board needs the emulator extra and gcc")
+
+
+@pytest.fixture
+def shorten_training(monkeypatch):
+    """For commands and examples, which take no budget: shrinks the full one for this test."""
+    from myoloop_host.training.budget import FULL_BUDGET
+
+    def shorten(length, width=1.0):
+        monkeypatch.setitem(vars(FULL_BUDGET), "length", length)
+        monkeypatch.setitem(vars(FULL_BUDGET), "width", width)
+
+    return shorten

@@ -31,13 +31,14 @@ def small(record):
     """A function from a network's name to a briefly trained model."""
     from functools import cache
 
-    from myoloop_host import train
-    from myoloop_host.training.budget import effort
+    from myoloop_host.training.budget import TrainingBudget
+    from myoloop_host.training.train import train_within
 
     @cache
     def model(network):
         features = {"dnn": "moments", "convnet": "spectrogram", "tcn": "raw"}[network]
-        with effort(0.15, 1):
-            return train([record()], features=features, network=network)
+        return train_within(
+            TrainingBudget(length=0.15), [record()], features=features, network=network
+        )
 
     return model

@@ -27,7 +27,6 @@ from myoloop_edge.util.processes import Command
 from myoloop_host import Model, adapt
 from myoloop_host.adaptation.adapt import METHODS
 from myoloop_host.model.feature_design import design_features
-from myoloop_host.training.budget import effort
 
 ROOT = Path(__file__).parents[2]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -146,11 +145,14 @@ def _is_long(line):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
-def test_the_examples_run(page, examples, myoloop, micropython, cortex_m, monkeypatch, tmp_path):
+def test_the_examples_run(
+    page, examples, myoloop, micropython, cortex_m, monkeypatch, tmp_path, shorten_training
+):
     monkeypatch.chdir(shutil.copytree(examples, tmp_path / "work"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     blocks = BLOCK.findall(page.read_text())
-    with ExitStack() as stack, effort(0.05, 0.1):
+    shorten_training(length=0.05, width=0.1)
+    with ExitStack() as stack:
         reader = Reader(myoloop, monkeypatch, stack)
         typists = {"sh": reader.shell, "python": reader.python, "toml": reader.toml}
         # A scenario is shown after the command that runs it.
@@ -189,7 +191,9 @@ def test_the_readme_lists_every_page_and_the_python_page_every_public_name():
         assert [name for name in package.__all__ if not re.search(rf"`{name}\b", python)] == []
 
 
-def test_the_contributors_method_features_and_source_plug_in(examples, monkeypatch, tmp_path):
+def test_the_contributors_method_features_and_source_plug_in(
+    examples, monkeypatch, tmp_path, shorten_training
+):
     from myoloop_edge import Pipeline, sources
     from myoloop_edge.dsp import features
     from myoloop_edge.inference.frontend import Frontend
@@ -203,8 +207,8 @@ def test_the_contributors_method_features_and_source_plug_in(examples, monkeypat
     monkeypatch.setitem(sources.SOURCES, "mine", "my_source")
 
     signal, heard = Signal.load(examples / "friday.npz"), []
-    with effort(0.1, 1):
-        assert adapt(Model.load(examples / "monday.model"), [signal], method="mine").accepted
+    shorten_training(length=0.1)
+    assert adapt(Model.load(examples / "monday.model"), [signal], method="mine").accepted
     (windows,) = Frontend(design_features("mine", signal)).push(signal.emg[:60])
     assert windows.features_q16.shape == (3, 8)
     run(Pipeline.load(examples / "hand.bundle"), "mine", heard.append, seconds=1)

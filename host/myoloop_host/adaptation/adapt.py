@@ -8,9 +8,11 @@ from typing import Any
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.util.errors import InputError
 from myoloop_host.model.model import Model
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.train import check_seed, titles
 
-# Each module has `recalibrate(model, signals, seed) -> Adaptation`, and is imported when chosen.
+# Each module has `recalibrate(model, signals, seed, budget) -> Adaptation`. It is imported when
+# chosen, because the papers' methods need torch.
 METHODS = {
     "align": "myoloop_host.adaptation.align",
     "scadann": "myoloop_host.adaptation.papers.scadann",
@@ -60,6 +62,18 @@ def adapt(
         InputError: There is no signal, it does not fit the model, or an option cannot be used.
         TypeError: A signal is not a `Signal`. Pass a recording as `recording.signal`.
     """
+    return adapt_within(FULL_BUDGET, model, signals, method=method, seed=seed)
+
+
+def adapt_within(
+    budget: TrainingBudget,
+    model: Model,
+    signals: Sequence[Signal],
+    *,
+    method: str | None = None,
+    seed: int = 0,
+) -> Adaptation:
+    """`adapt`, on a benchmark's budget."""
     method = method or DEFAULT_METHOD
     check_method(method)
     check_seed(seed)
@@ -68,7 +82,9 @@ def adapt(
     if not all(isinstance(signal, Signal) for signal in signals):
         raise TypeError("adapt takes Signal objects, which carry no labels")
     signals = list(map(model.settings.conform, signals, titles(len(signals))))
-    result: Adaptation = import_module(METHODS[method]).recalibrate(model, signals, seed)
+    recalibrate = import_module(METHODS[method]).recalibrate
+    options = {} if method == "align" else {"budget": budget}
+    result: Adaptation = recalibrate(model, signals, seed, **options)
     entry = {
         "step": "adapt",
         "method": method,

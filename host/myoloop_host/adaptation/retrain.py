@@ -8,9 +8,11 @@ from myoloop_edge.data.recording import Recording
 from myoloop_edge.util.errors import InputError
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS, StoredSignal
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.train import check_examples, check_seed, labelled_parts
 
-# Each module has `retrain(model, wearing, seed) -> (Model, facts)`, and is imported when chosen.
+# Each module has `retrain(model, wearing, seed, budget) -> (Model, facts)`. It is imported when
+# chosen, because it needs torch.
 RETRAININGS = {
     "fine-tune": "myoloop_host.adaptation.papers.fine_tune",
     "tadann": "myoloop_host.adaptation.papers.tadann",
@@ -37,6 +39,18 @@ def retrain(
         InputError: The recordings lack a gesture or do not fit the model, or an option cannot be
             used.
     """
+    return retrain_within(FULL_BUDGET, model, recordings, method=method, seed=seed)
+
+
+def retrain_within(
+    budget: TrainingBudget,
+    model: Model,
+    recordings: Sequence[Recording],
+    *,
+    method: str | None = None,
+    seed: int = 0,
+) -> Model:
+    """`retrain`, on a benchmark's budget."""
     method = method or DEFAULT_RETRAINING
     if method not in RETRAININGS:
         raise InputError(f"unknown method {method!r}; retraining has {', '.join(RETRAININGS)}")
@@ -46,7 +60,7 @@ def retrain(
     settings = model.settings
     wearing = StoredSignal.join(settings, labelled_parts(settings, model.gestures, recordings))
     check_examples(settings, model.gestures, wearing)
-    retrained, facts = import_module(RETRAININGS[method]).retrain(model, wearing, seed)
+    retrained, facts = import_module(RETRAININGS[method]).retrain(model, wearing, seed, budget)
     earlier = (*model.earlier, model.calibration.bounded(settings, WEARING_MS))
     seconds = round(len(wearing.emg) / settings.rate_hz, 1)
     result: Model = replace(

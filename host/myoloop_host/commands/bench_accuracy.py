@@ -16,6 +16,7 @@ from myoloop_host.bench.accuracy.episodes import PROTOCOLS, Protocol
 from myoloop_host.bench.accuracy.jobs import Job, measure
 from myoloop_host.bench.accuracy.people import find_subjects
 from myoloop_host.commands import host_options
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.train import check_seed
 from myoloop_host.util.cluster import check_scheduler
 
@@ -139,9 +140,9 @@ def _rebuild(args: argparse.Namespace) -> Iterable[str]:
 
 def _jobs(args: argparse.Namespace) -> list[Job]:
     check_seed(args.seed)
-    effort = args.length, args.width
+    budget = TrainingBudget(length=args.length, width=args.width)
     contenders = {
-        text: Contender.parse(text, args.features, args.network, args.seed, effort)
+        text: Contender.parse(text, args.features, args.network, args.seed, budget)
         for text in args.method
     }
     if args.protocol != "sequential" and any(DELAYED in one.steps for one in contenders.values()):

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from myoloop_host.new_wearer.teacher import Teacher
-from myoloop_host.training.budget import narrowed
+from myoloop_host.training.budget import TrainingBudget
 
 _SEGMENTS = 8
 _MAPS = (8, 16)  # The paper does not give these, nor the classifier's widths.
@@ -14,9 +14,9 @@ _MAPS = (8, 16)  # The paper does not give these, nor the classifier's widths.
 class Branch(nn.Module):
     """One source's own layers."""
 
-    def __init__(self, inputs: int, gestures: int) -> None:
+    def __init__(self, inputs: int, gestures: int, budget: TrainingBudget) -> None:
         super().__init__()
-        first, self.features = narrowed(512), narrowed(128)
+        first, self.features = budget.narrowed(512), budget.narrowed(128)
         self.first = nn.LSTM(inputs, first, batch_first=True)
         self.second = nn.LSTM(first, self.features, batch_first=True)
         self.classifier = nn.Sequential(
@@ -37,7 +37,9 @@ class Branch(nn.Module):
 class CnnLstm(nn.Module):
     """From windows x channels x samples to the mean of the branches' probabilities."""
 
-    def __init__(self, channels: int, samples: int, gestures: int, sources: int) -> None:
+    def __init__(
+        self, channels: int, samples: int, gestures: int, sources: int, budget: TrainingBudget
+    ) -> None:
         super().__init__()
         self.common = nn.Sequential()
         for inputs, outputs in zip((1, *_MAPS), _MAPS, strict=False):
@@ -46,7 +48,7 @@ class CnnLstm(nn.Module):
             samples = samples // 2 + 1
         means = functional.adaptive_avg_pool1d(torch.eye(samples), _SEGMENTS)
         self.segment_means = nn.Parameter(means, requires_grad=False)
-        self.branches = [Branch(channels * _MAPS[-1], gestures) for _ in range(sources)]
+        self.branches = [Branch(channels * _MAPS[-1], gestures, budget) for _ in range(sources)]
         self.own = nn.ModuleList(self.branches)
         self.common.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 

@@ -104,7 +104,7 @@ def teach(task: TransferTask) -> Teacher:
     with seeded(task.seed):
         network = _network(task, len(sources))
         discriminator = nn.Linear(network.branches[0].features, len(sources))
-        trainer = Trainer(network, _LEARNING_RATE, [discriminator])
+        trainer = Trainer(network, _LEARNING_RATE, [discriminator], budget=task.budget)
         loss = PretrainingLoss(network, discriminator, sources, target)
         trainer.iterate("pre-training", loss, _ITERATIONS)
         for _ in range(_ROUNDS):
@@ -134,10 +134,11 @@ def teach_baseline(task: TransferTask, adversarial: bool) -> Teacher:
         network = _network(task, 1)
         (branch,) = network.branches
         discriminator = nn.Linear(branch.features, 2)
-        Trainer(network, _LEARNING_RATE, [discriminator]).iterate("training", loss, _ITERATIONS)
+        trainer = Trainer(network, _LEARNING_RATE, [discriminator], budget=task.budget)
+        trainer.iterate("training", loss, _ITERATIONS)
     return CnnLstmTeacher(task, network)
 
 
 def _network(task: TransferTask, branches: int) -> CnnLstm:
     settings = task.settings
-    return CnnLstm(settings.channels, settings.window, len(task.gestures), branches)
+    return CnnLstm(settings.channels, settings.window, len(task.gestures), branches, task.budget)

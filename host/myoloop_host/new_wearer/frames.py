@@ -16,7 +16,7 @@ from myoloop_host.model.feature_design import filtered
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.new_wearer.task import TransferTask
 from myoloop_host.new_wearer.teacher import Teacher
-from myoloop_host.training.budget import narrowed
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import Pool, Trainer, seeded
 
 _BATCH, _STREAMS, _EPOCHS, _MAX_STEPS = 1000, 10, 28, 100
@@ -41,9 +41,9 @@ class LocallyConnected(nn.Module):
 class FrameNetwork(nn.Module):
     """From frames x channels to each frame's probabilities."""
 
-    def __init__(self, image: tuple[int, int], gestures: int) -> None:
+    def __init__(self, image: tuple[int, int], gestures: int, budget: TrainingBudget) -> None:
         super().__init__()
-        maps, wide, last = narrowed(64), narrowed(512), narrowed(128)
+        maps, wide, last = budget.narrowed(64), budget.narrowed(512), budget.narrowed(128)
         places = image[0] * image[1]
 
         def block(layer: nn.Conv2d | nn.Linear) -> nn.Module:
@@ -127,29 +127,29 @@ def teach(
     sources = task.sources if adapted else [StoredSignal.join(settings, task.sources)]
     augment = partial(shifted, image=image) if shift else torch.clone
     with seeded(task.seed):
-        network = FrameNetwork(image, len(task.gestures))
+        network = FrameNetwork(image, len(task.gestures), task.budget)
         pools = [_frames(settings, one, _BATCH // streams) for one in sources]
-        _train(StreamsLoss(network, pools, streams, augment))
+        _train(StreamsLoss(network, pools, streams, augment), task.budget)
         if task.labelled is not None:
             pools = [_frames(settings, task.labelled, _BATCH)]
-            _train(StreamsLoss(network, pools, 1))
+            _train(StreamsLoss(network, pools, 1), task.budget)
     teacher = FrameTeacher(task, network)
     if adapted:
         teacher.adapt(task.signal)
     return teacher
 
 
-def _frames(settings: FeatureSettings, replay: StoredSignal, batch: int) -> Pool:
+def _frames(settings: FeatureSettings, stored: StoredSignal, batch: int) -> Pool:
     """The frames in the last hop of each labelled window."""
-    labels = replay.labels.repeat(settings.hop)
-    frames = filtered(settings, replay.emg)[settings.window - settings.hop :][: len(labels)]
+    labels = stored.labels.repeat(settings.hop)
+    frames = filtered(settings, stored.emg)[settings.window - settings.hop :][: len(labels)]
     return Pool(frames, labels, np.flatnonzero(labels != UNLABELLED), batch)
 
 
-def _train(loss: StreamsLoss) -> None:
+def _train(loss: StreamsLoss, budget: TrainingBudget) -> None:
     """The rate falls tenfold after the 16th and the 24th epoch."""
     steps = _EPOCHS * min(max(sum(map(len, loss.wearings)) // _BATCH, 8), _MAX_STEPS)
-    trainer = Trainer(loss.network, _LEARNING_RATE, optimiser=_SGD)
+    trainer = Trainer(loss.network, _LEARNING_RATE, optimiser=_SGD, budget=budget)
     trainer.iterate(
         "frames",
         lambda _: loss(),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.training.budget import TrainingBudget
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class TransferTask:
     target: StoredSignal
     """The wearer's signal. Its labels are 0 for every window that spans no gap."""
     seed: int
+    budget: TrainingBudget
     labelled: StoredSignal | None = None
     """The wearer's own labelled signal, to fine-tune on."""
 

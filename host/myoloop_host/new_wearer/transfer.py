@@ -14,6 +14,7 @@ from myoloop_edge.util.errors import InputError
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS, StoredSignal
 from myoloop_host.new_wearer.task import TransferTask
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.train import (
     check_examples,
     check_seed,
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from myoloop_host.new_wearer.teacher import Teacher
 
 DEFAULT_TRANSFER = "vote"
-# A function in `teachers`, imported when chosen, and what it takes beside the task.
+# A function in this package, imported when chosen, and what it takes beside the task.
 _TEACHERS: dict[str, tuple[str, dict[str, Any]]] = {
     "emgsense": ("emgsense.teach", {}),
     "cnn-lstm": ("emgsense.teach_baseline", {"adversarial": False}),
@@ -95,6 +96,32 @@ def transfer(
             be used.
         TypeError: A signal is not a `Signal`. Pass a recording as `recording.signal`.
     """
+    return transfer_within(
+        FULL_BUDGET,
+        sources,
+        signals,
+        method=method,
+        fine_tune=fine_tune,
+        features=features,
+        network=network,
+        notch_hz=notch_hz,
+        seed=seed,
+    )
+
+
+def transfer_within(
+    budget: TrainingBudget,
+    sources: Sequence[Recording],
+    signals: Sequence[Signal],
+    *,
+    method: str | None = None,
+    fine_tune: Sequence[Recording] = (),
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+    seed: int = 0,
+) -> Transfer:
+    """`transfer`, on a benchmark's budget."""
     method = method or DEFAULT_TRANSFER
     _check_request(method, sources, signals, fine_tune)
     check_seed(seed)
@@ -117,6 +144,7 @@ def transfer(
         [part.bounded(settings, CALIBRATION_MS) for part in parts],
         StoredSignal.join(settings, pieces).bounded(settings, CALIBRATION_MS),
         seed,
+        budget,
         StoredSignal.join(settings, labelled_parts(settings, gestures, fine_tune))
         if fine_tune
         else None,
@@ -170,7 +198,7 @@ def _distil(task: TransferTask, labels: Array, name: str) -> tuple[Model, dict[s
         missing = np.where(seen[others.labels], UNLABELLED, others.labels).astype(np.int8)
         parts.append(StoredSignal(others.emg, missing).bounded(settings, WEARING_MS))
     calibration = StoredSignal.join(settings, parts)
-    network, _ = fit_network(settings, name, calibration, task.seed)
+    network, _ = fit_network(settings, name, calibration, task.seed, task.budget)
     top = network.probabilities(extract(settings, target.emg).features_q16).argmax(axis=1)
     details = {
         "gestures_seen": [task.gestures[index] for index in np.flatnonzero(seen)],

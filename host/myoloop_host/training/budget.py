@@ -1,25 +1,22 @@
 """Lets a benchmark train for less time, and narrower teachers, than the papers do."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
-_shares = ContextVar("shares", default=(1.0, 1.0))
+from dataclasses import dataclass
 
 
-@contextmanager
-def effort(length: float, width: float) -> Iterator[None]:
-    """Inside the block, training takes these shares of its length and of a teacher's width."""
-    token = _shares.set((length, width))
-    try:
-        yield
-    finally:
-        _shares.reset(token)
+@dataclass(frozen=True)
+class TrainingBudget:
+    """Shares of what the papers give a network. The public functions always use the full budget."""
+
+    length: float = 1.0
+    """Of each training's epochs or steps."""
+    width: float = 1.0
+    """Of the units in a teacher's layers."""
+
+    def shortened(self, count: int) -> int:
+        return max(1, round(count * self.length))
+
+    def narrowed(self, units: int) -> int:
+        return max(2, round(units * self.width))
 
 
-def shortened(count: int) -> int:
-    return max(1, round(count * _shares.get()[0]))
-
-
-def narrowed(units: int) -> int:
-    return max(2, round(units * _shares.get()[1]))
+FULL_BUDGET = TrainingBudget()

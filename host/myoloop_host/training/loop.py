@@ -14,7 +14,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_export.network import FloatNetwork
 from myoloop_host.model.architectures import Architecture
-from myoloop_host.training.budget import shortened
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.torch_network import TorchNetwork
 from myoloop_host.util.progress import progress
 
@@ -44,12 +44,14 @@ def seeded(seed: int) -> Iterator[None]:
         yield
 
 
-def open_network(network: FloatNetwork, architecture: Architecture) -> TorchNetwork:
+def open_network(trained: FloatNetwork, architecture: Architecture) -> TorchNetwork:
     """A trained network, ready to be trained further."""
-    shapes = [layer.weights.shape for layer in network.layers]
-    stack = TorchNetwork(network.input_shape, shapes, architecture.dropout, architecture.dilations)
-    stack.load_layers(network.layers)
-    return stack.to(device())
+    shapes = [layer.weights.shape for layer in trained.layers]
+    network = TorchNetwork(
+        trained.input_shape, shapes, architecture.dropout, architecture.dilations
+    )
+    network.load_layers(trained.layers)
+    return network.to(device())
 
 
 class Pool:
@@ -90,15 +92,17 @@ class Trainer:
 
     def __init__(
         self,
-        stack: nn.Module,
+        network: nn.Module,
         learning_rate: float,
         heads: Sequence[nn.Module] = (),
         optimiser: Callable[..., torch.optim.Optimizer] = torch.optim.Adam,
+        *,
+        budget: TrainingBudget,
     ) -> None:
-        self._stack = stack
-        self._modules = nn.ModuleList([stack, *heads]).to(device())
+        self._network = network
+        self._modules = nn.ModuleList([network, *heads]).to(device())
         self._optimiser = optimiser(self._modules.parameters(), learning_rate)
-        self._learning_rate = learning_rate
+        self._learning_rate, self._budget = learning_rate, budget
 
     def fit(
         self,
@@ -114,14 +118,14 @@ class Trainer:
         """
         best_loss, best_epoch, best_state, accuracy = math.inf, 0, None, 0.0
         inputs, labels = validation.sample()
-        rate, epochs = self._learning_rate, shortened(MAX_EPOCHS)
+        rate, epochs = self._learning_rate, self._budget.shortened(MAX_EPOCHS)
         with progress(title, epochs, "epoch") as bar:
             for epoch in range(1, epochs + 1):
                 self._epoch(loss, batches, rate)
                 if statistics is not None:
-                    adopt_statistics(self._stack, statistics)
+                    adopt_statistics(self._network, statistics)
                 with torch.no_grad():
-                    logits = torch.cat([self._stack(batch) for batch in inputs.split(BATCH)])
+                    logits = torch.cat([self._network(batch) for batch in inputs.split(BATCH)])
                 found = functional.cross_entropy(logits, labels).item()
                 if found < best_loss:
                     best_loss, best_epoch = found, epoch
@@ -139,7 +143,7 @@ class Trainer:
 
     def run(self, title: str, loss: Callable[[], Tensor], batches: int, epochs: int) -> None:
         """Train for a fixed time, the last third of it at the annealed rate."""
-        epochs = shortened(epochs)
+        epochs = self._budget.shortened(epochs)
         with progress(title, epochs, "epoch") as bar:
             for epoch in range(epochs):
                 factor = ANNEAL_FACTOR if 3 * epoch >= 2 * epochs else 1
@@ -154,7 +158,7 @@ class Trainer:
         annealing: Callable[[float], float] = lambda _: 1.0,
     ) -> None:
         """Take a fixed number of steps. The loss and the rate's factor are given the share done."""
-        steps = shortened(steps)
+        steps = self._budget.shortened(steps)
         with progress(title, steps, "step") as bar:
             for step in range(steps):
                 done = step / steps
@@ -174,10 +178,10 @@ class Trainer:
         self._modules.eval()
 
 
-def supervised_loss(stack: TorchNetwork, pool: Pool) -> Callable[[], Tensor]:
+def supervised_loss(network: TorchNetwork, pool: Pool) -> Callable[[], Tensor]:
     def loss() -> Tensor:
         inputs, labels = pool.draw()
-        return functional.cross_entropy(stack(inputs), labels)
+        return functional.cross_entropy(network(inputs), labels)
 
     return loss
 
@@ -187,20 +191,20 @@ def batch_norms(network: nn.Module) -> list[nn.BatchNorm1d | nn.BatchNorm2d]:
 
 
 @torch.no_grad()
-def adopt_statistics(stack: nn.Module, pool: Pool) -> None:
+def adopt_statistics(network: nn.Module, pool: Pool) -> None:
     """Set each batch norm to the statistics of these windows, measured without dropout."""
-    stack.eval()
+    network.eval()
     inputs, _ = pool.sample()
     if len(inputs) < 2:
         raise InputError("the signal is too short: one window has no statistics")
-    for norm in batch_norms(stack):
+    for norm in batch_norms(network):
         norm.reset_running_stats()
         norm.momentum = None  # A plain mean over the batches.
         norm.train()
     # Each batch takes every nth window, so that it holds the same mix of gestures as the whole.
     count = math.ceil(len(inputs) / (2 * BATCH))
     for first in range(count):
-        stack(inputs[first::count])
-    for norm in batch_norms(stack):
+        network(inputs[first::count])
+    for norm in batch_norms(network):
         norm.momentum = 0.1
-    stack.eval()
+    network.eval()

@@ -22,6 +22,7 @@ from myoloop_host.model.architectures import (
 from myoloop_host.model.feature_design import design_features
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.linear import fit_linear
 from myoloop_host.training.validation import hold_out
 
@@ -57,11 +58,26 @@ def train(
         InputError: The recordings are unlabelled, too short, flat or of different armbands, or an
             option cannot be used.
     """
+    return train_within(
+        FULL_BUDGET, recordings, features=features, network=network, notch_hz=notch_hz, seed=seed
+    )
+
+
+def train_within(
+    budget: TrainingBudget,
+    recordings: Sequence[Recording],
+    *,
+    features: str | None = None,
+    network: str | None = None,
+    notch_hz: int | None = None,
+    seed: int = 0,
+) -> Model:
+    """`train`, on a benchmark's budget."""
     check_seed(seed)
     settings, name, gestures = plan(recordings, features, network, notch_hz)
     calibration = StoredSignal.join(settings, labelled_parts(settings, gestures, recordings))
     check_examples(settings, gestures, calibration)
-    fitted, facts = fit_network(settings, name, calibration, seed)
+    fitted, facts = fit_network(settings, name, calibration, seed, budget)
     seconds = round(len(calibration.emg) / settings.rate_hz, 1)
     return Model(
         gestures,
@@ -108,12 +124,12 @@ def labelled_parts(
 
 
 def split_windows(
-    settings: FeatureSettings, replay: StoredSignal, seed: int
+    settings: FeatureSettings, stored: StoredSignal, seed: int
 ) -> tuple[Array, tuple[Array, Array]]:
     """Every window's features, and the rows to train and to validate on."""
     overlap = settings.window // settings.hop - 1
-    split = hold_out(replay.labels, overlap, np.random.default_rng(seed))
-    return extract(settings, replay.emg).features_q16, split
+    split = hold_out(stored.labels, overlap, np.random.default_rng(seed))
+    return extract(settings, stored.emg).features_q16, split
 
 
 def fit_standardiser(settings: FeatureSettings, features_q16: Array) -> Standardiser:
@@ -122,28 +138,31 @@ def fit_standardiser(settings: FeatureSettings, features_q16: Array) -> Standard
 
 
 def fit_network(
-    settings: FeatureSettings, name: str, replay: StoredSignal, seed: int
+    settings: FeatureSettings,
+    name: str,
+    stored: StoredSignal,
+    seed: int,
+    budget: TrainingBudget = FULL_BUDGET,
 ) -> tuple[FloatNetwork, dict[str, float]]:
     """A new network for the labelled windows, and what to record of its training."""
-    shape, labels = feature_set(settings).shape, replay.labels
-    features_q16, split = split_windows(settings, replay, seed)
+    shape, labels = feature_set(settings).shape, stored.labels
+    features_q16, split = split_windows(settings, stored, seed)
     standardiser = fit_standardiser(settings, features_q16[labels != UNLABELLED])
     inputs = standardiser(features_q16)
     if name == LINEAR:
         layers, facts = fit_linear(inputs, labels, split)
     else:
-        from myoloop_host.training.gradient_descent import (
-            fit_layers,  # torch takes seconds to import.
-        )
+        # torch takes seconds to import.
+        from myoloop_host.training.gradient_descent import fit_layers
 
-        layers, facts = fit_layers(architecture(name), shape, inputs, labels, split, seed)
+        layers, facts = fit_layers(architecture(name), shape, inputs, labels, split, seed, budget)
     return FloatNetwork(shape, standardiser, layers), facts
 
 
 def check_examples(
-    settings: FeatureSettings, gestures: tuple[str, ...], replay: StoredSignal
+    settings: FeatureSettings, gestures: tuple[str, ...], stored: StoredSignal
 ) -> None:
-    labels = replay.labels
+    labels = stored.labels
     if len(gestures) < 2:
         raise InputError(f"training needs at least two gestures, and there is {len(gestures)}")
     counts = np.bincount(labels[labels != UNLABELLED], minlength=len(gestures))

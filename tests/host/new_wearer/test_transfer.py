@@ -18,8 +18,8 @@ from myoloop_host.model.feature_design import design_features, filtered
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.new_wearer import augmentation, emgsense, frames
 from myoloop_host.new_wearer.cnn_lstm import CnnLstm
-from myoloop_host.new_wearer.transfer import TRANSFERS
-from myoloop_host.training.budget import effort
+from myoloop_host.new_wearer.transfer import TRANSFERS, transfer_within
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.loop import Pool, batch_norms, seeded
 
 
@@ -50,8 +50,12 @@ def rectified(record):
 @pytest.fixture(scope="module")
 def multi_stream(rectified):
     sources = [rectified(day=1), rectified(day=2, gain=4)]
-    with effort(0.25, 0.25):
-        return transfer(sources, [rectified(gain=8).signal], method="multi-stream")
+    return transfer_within(
+        TrainingBudget(length=0.25, width=0.25),
+        sources,
+        [rectified(gain=8).signal],
+        method="multi-stream",
+    )
 
 
 def share_right(teacher, recording):
@@ -77,20 +81,20 @@ def test_a_gesture_that_the_wearer_never_used_is_kept(accuracy):
 
 
 @pytest.mark.parametrize("method", TRANSFERS[1:])
-def test_each_teacher_gives_onnx_and_a_student(myoloop, files, tmp_path, method):
+def test_each_teacher_gives_onnx_and_a_student(myoloop, files, tmp_path, method, shorten_training):
     outputs = ["-o", tmp_path / "model", "--onnx", tmp_path / "big.onnx"]
-    with effort(0.02, 0.05):
-        result = myoloop("transfer", *files, *outputs, "--method", method, "--json")
+    shorten_training(length=0.02, width=0.05)
+    result = myoloop("transfer", *files, *outputs, "--method", method, "--json")
     assert json.loads(result.stdout)["method"] == method
     assert make_bundle(Model.load(tmp_path / "model")).gestures == Recording.load(files[0]).gestures
     assert onnxruntime.InferenceSession(tmp_path / "big.onnx").get_outputs()[0].shape[1] == 4
 
 
-def test_the_wearers_labels_change_nothing(myoloop, files, tmp_path):
+def test_the_wearers_labels_change_nothing(myoloop, files, tmp_path, shorten_training):
     Recording(Signal.load(files[0])).save(tmp_path / "bare.npz")
-    with effort(0.02, 0.05):
-        for name, path in (("a", files[0]), ("b", tmp_path / "bare.npz")):
-            myoloop("transfer", path, *files[1:], "-o", tmp_path / name, "--method", "emgsense")
+    shorten_training(length=0.02, width=0.05)
+    for name, path in (("a", files[0]), ("b", tmp_path / "bare.npz")):
+        myoloop("transfer", path, *files[1:], "-o", tmp_path / name, "--method", "emgsense")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
@@ -124,9 +128,10 @@ def test_each_stream_is_normalised_by_its_own_statistics():
     inputs = np.random.default_rng(0).normal(size=(50, 8)).astype(np.float32)
 
     def loss(gain):
-        with seeded(0), effort(1, 0.1):
+        with seeded(0):
             pools = [Pool(one * inputs, np.arange(50) % 3, batch=50) for one in (1, gain)]
-            return frames.StreamsLoss(frames.FrameNetwork((2, 4), 3), pools, 10)().item()
+            network = frames.FrameNetwork((2, 4), 3, TrainingBudget(width=0.1))
+            return frames.StreamsLoss(network, pools, 10)().item()
 
     assert loss(100) == pytest.approx(loss(1), abs=1e-3)
 
@@ -162,16 +167,22 @@ def test_adaptation_goes_on_as_a_moving_average(multi_stream, rectified):
 def test_fine_tuning_follows_the_wearers_labels(rectified):
     wearer, others = rectified(), [rectified(day=1)]
     renamed = replace(wearer, label=np.array([0, 2, 1, 3])[wearer.label])
-    with effort(0.25, 0.25):
-        result = transfer(others, [wearer.signal], method="frames-adabn", fine_tune=[renamed])
+    result = transfer_within(
+        TrainingBudget(length=0.25, width=0.25),
+        others,
+        [wearer.signal],
+        method="frames-adabn",
+        fine_tune=[renamed],
+    )
     assert share_right(result.teacher, renamed) > share_right(result.teacher, wearer) + 0.2
 
 
 @pytest.mark.parametrize("method", ["frames", "emgsense"])
 def test_onnx_equals_the_teacher(others, record, tmp_path, method):
     signal = record().signal
-    with effort(0.01, 0.05):
-        teacher = transfer(others, [signal], method=method).teacher
+    teacher = transfer_within(
+        TrainingBudget(length=0.01, width=0.05), others, [signal], method=method
+    ).teacher
     teacher.save_onnx(tmp_path / "big.onnx")
     inputs = teacher.inputs(torch.from_numpy(filtered(teacher.settings, signal.emg)))
     (found,) = onnxruntime.InferenceSession(tmp_path / "big.onnx").run(
@@ -221,27 +232,28 @@ def test_small_losses_are_chosen_within_each_gesture():
 
 
 def test_emgsense_learns_under_its_transfer_losses(others, record):
-    with effort(0.12, 0.1):
-        result = transfer(others, [record().signal], method="emgsense")
+    result = transfer_within(
+        TrainingBudget(length=0.12, width=0.1), others, [record().signal], method="emgsense"
+    )
     assert share_right(result.teacher, record(seed=1)) > 0.7
 
 
 def test_pretraining_brings_the_targets_features_to_the_sources(record, monkeypatch):
     recordings = [record(person=1), record(person=2), record(gain=4, turn_degrees=40)]
     settings = design_features("moments", recordings[0].signal)
-    replays = [
+    stored = [
         StoredSignal(one.signal.emg, window_labels(settings, one.label)) for one in recordings
     ]
 
     def discrepancy():
         *sources, target = (
-            augmentation.Takes(settings, r, np.random.default_rng(0)) for r in replays
+            augmentation.Takes(settings, r, np.random.default_rng(0)) for r in stored
         )
-        with seeded(0), effort(1, 0.05):
-            network = CnnLstm(8, 40, 4, 2)
+        with seeded(0):
+            network = CnnLstm(8, 40, 4, 2, TrainingBudget(width=0.05))
             head = torch.nn.Linear(network.branches[0].features, 2)
             loss = emgsense.PretrainingLoss(network, head, sources, target)
-            emgsense.Trainer(network, 0.01, [head]).iterate("", loss, 50)
+            emgsense.Trainer(network, 0.01, [head], budget=FULL_BUDGET).iterate("", loss, 50)
         drawn = (one.draw(200) for one in (sources[0], target))
         parts = (network.segments(windows[active]) for windows, _, active in drawn)
         return emgsense.mk_mmd(*map(network.branches[0].embed, parts))

@@ -11,6 +11,7 @@ from myoloop_edge.data.recording import Signal
 from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
 from myoloop_host.model.model import Model
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import Pool, Trainer, adopt_statistics, open_network, seeded
 from myoloop_host.training.torch_network import TorchNetwork
 
@@ -28,9 +29,9 @@ def reversed_gradient(values: Tensor) -> Tensor:
 class DomainHead(nn.Module):
     """Tells source from target, behind a gradient reversal."""
 
-    def __init__(self, stack: TorchNetwork) -> None:
+    def __init__(self, network: TorchNetwork) -> None:
         super().__init__()
-        self.linear = nn.Linear(stack.head.in_features, 2)
+        self.linear = nn.Linear(network.head.in_features, 2)
 
     def forward(self, source: Tensor, target: Tensor) -> Tensor:
         """The domain loss: this head learns to lower it, and the layers before it to raise it."""
@@ -45,7 +46,7 @@ class DomainHead(nn.Module):
 class DannLoss:
     """L_y + 0.1 L_d. Each domain's batch is normalised by its own statistics."""
 
-    stack: TorchNetwork
+    network: TorchNetwork
     domain_head: DomainHead
     source: Pool
     target: Pool
@@ -54,10 +55,10 @@ class DannLoss:
 
     def __call__(self) -> Tensor:
         (source, labels), (target, pseudo_labels) = self.source.draw(), self.target.draw()
-        source, target = self.stack.embed(source), self.stack.embed(target)
-        gesture_loss = functional.cross_entropy(self.stack.head(source), labels)
+        source, target = self.network.embed(source), self.network.embed(target)
+        gesture_loss = functional.cross_entropy(self.network.head(source), labels)
         if self.pseudo_labelled:
-            target_loss = functional.cross_entropy(self.stack.head(target), pseudo_labels)
+            target_loss = functional.cross_entropy(self.network.head(target), pseudo_labels)
             gesture_loss = (gesture_loss + target_loss) / 2
         domain_loss: Tensor = self.domain_head(source, target)
         return gesture_loss + DOMAIN_WEIGHT * domain_loss
@@ -67,16 +68,18 @@ def train_adversarially(
     domains: Domains, title: str, kind: type[DannLoss], epochs: int = _EPOCHS
 ) -> DannLoss:
     """The loss, with its network and domain head trained, and the target's statistics."""
-    stack = open_network(domains.model.network, domains.architecture)
-    loss = kind(stack, DomainHead(stack), domains.source(), domains.target)
-    trainer = Trainer(stack, domains.annealed_rate, [loss.domain_head])
+    network = open_network(domains.model.network, domains.architecture)
+    loss = kind(network, DomainHead(network), domains.source(), domains.target)
+    trainer = Trainer(network, domains.annealed_rate, [loss.domain_head], budget=domains.budget)
     trainer.run(title, loss, domains.target.batches, epochs)
-    adopt_statistics(stack, domains.target)
+    adopt_statistics(network, domains.target)
     return loss
 
 
-def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
-    domains = Domains(with_hidden_layers(model, seed), signals)
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
+) -> Adaptation:
+    domains = Domains(with_hidden_layers(model, seed, budget), signals, budget)
     with seeded(seed):
-        stack = train_adversarially(domains, "DANN", DannLoss).stack
-    return domains.result(stack, "aligned the layers")
+        network = train_adversarially(domains, "DANN", DannLoss).network
+    return domains.result(network, "aligned the layers")

@@ -11,6 +11,7 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
 from myoloop_host.adaptation.papers.vada import cluster_loss, divergence, train_vada
 from myoloop_host.model.model import Model
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import Pool, Trainer, adopt_statistics, seeded
 from myoloop_host.training.torch_network import TorchNetwork
 
@@ -21,25 +22,27 @@ _REFINEMENTS, _EPOCHS = 2, 3
 class DirtLoss:
     """Equation 4. The teacher is the network as it is when this loss is made."""
 
-    def __init__(self, stack: TorchNetwork, target: Pool) -> None:
-        self._stack, self._target, self._teacher = stack, target, copy.deepcopy(stack).eval()
+    def __init__(self, network: TorchNetwork, target: Pool) -> None:
+        self._network, self._target, self._teacher = network, target, copy.deepcopy(network).eval()
 
     def __call__(self) -> Tensor:
         inputs, _ = self._target.draw()
         with torch.no_grad():
             taught = self._teacher(inputs)
-        logits = self._stack(inputs)
+        logits = self._network(inputs)
         loss = _TEACHER_WEIGHT * divergence(taught, logits)
-        return loss + cluster_loss(self._stack, inputs, logits)
+        return loss + cluster_loss(self._network, inputs, logits)
 
 
-def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
-    domains = Domains(with_hidden_layers(model, seed), signals)
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
+) -> Adaptation:
+    domains = Domains(with_hidden_layers(model, seed, budget), signals, budget)
     target = domains.target
     with seeded(seed):
-        stack = train_vada(domains)
-        trainer = Trainer(stack, domains.annealed_rate)
+        network = train_vada(domains)
+        trainer = Trainer(network, domains.annealed_rate, budget=budget)
         for _ in range(_REFINEMENTS):
-            trainer.run("DIRT-T", DirtLoss(stack, target), target.batches, _EPOCHS)
-            adopt_statistics(stack, target)
-    return domains.result(stack, "refined the decision boundaries")
+            trainer.run("DIRT-T", DirtLoss(network, target), target.batches, _EPOCHS)
+            adopt_statistics(network, target)
+    return domains.result(network, "refined the decision boundaries")

@@ -13,6 +13,7 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.model.architectures import LINEAR, architecture
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import WEARING_MS, WEARINGS, StoredSignal
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import ANNEAL_FACTOR, Pool
 from myoloop_host.training.torch_network import TorchNetwork
 from myoloop_host.training.train import fit_network, fit_standardiser
@@ -20,11 +21,11 @@ from myoloop_host.training.train import fit_network, fit_standardiser
 _VOTE_MS = 1000
 
 
-def with_hidden_layers(model: Model, seed: int) -> Model:
+def with_hidden_layers(model: Model, seed: int, budget: TrainingBudget) -> Model:
     """The linear network has no layer to adapt, so a `dnn` is trained on its calibration."""
     if model.architecture != LINEAR:
         return model
-    network, _ = fit_network(model.settings, "dnn", model.calibration, seed)
+    network, _ = fit_network(model.settings, "dnn", model.calibration, seed, budget)
     return replace(model, architecture="dnn", network=network)
 
 
@@ -34,8 +35,10 @@ class Domains:
     If they are kept `apart`, each wearing is standardised by its own statistics, as by batch norm.
     """
 
-    def __init__(self, model: Model, signals: Sequence[Signal], apart: bool = True) -> None:
-        self._signals, self._apart = signals, apart
+    def __init__(
+        self, model: Model, signals: Sequence[Signal], budget: TrainingBudget, apart: bool = True
+    ) -> None:
+        self._signals, self._apart, self.budget = signals, apart, budget
         self.architecture = architecture(model.architecture)
         self.annealed_rate = self.architecture.learning_rate / ANNEAL_FACTOR
         """Where training left off."""
@@ -55,37 +58,37 @@ class Domains:
         """The calibration, and any `more` signal with labels or pseudo-labels."""
         settings, standardise = self.model.settings, self.model.network.standardiser
         inputs, labels = [], []
-        for replay in (self.model.calibration, *more):
-            examples = replay.examples(settings)
+        for stored in (self.model.calibration, *more):
+            examples = stored.examples(settings)
             if self._apart:
                 standardise = fit_standardiser(settings, examples.features_q16)
             inputs.append(standardise(examples.features_q16))
             labels.append(examples.labels)
         return Pool(np.concatenate(inputs), np.concatenate(labels), batch=self.architecture.batch)
 
-    def probabilities(self, stack: TorchNetwork) -> list[Array]:
-        network = replace(self.model.network, layers=stack.to_layers())
+    def probabilities(self, trained: TorchNetwork) -> list[Array]:
+        network = replace(self.model.network, layers=trained.to_layers())
         return [network.probabilities(stream) for stream in self.streams]
 
-    def votes(self, stack: TorchNetwork) -> list[Array]:
+    def votes(self, trained: TorchNetwork) -> list[Array]:
         reach = self.model.settings.hops(_VOTE_MS)
-        return [median_vote(one, reach) for one in self.probabilities(stack)]
+        return [median_vote(one, reach) for one in self.probabilities(trained)]
 
     def wearing(self, labels: Sequence[Array]) -> StoredSignal:
         """The target with each signal's pseudo-labels."""
         parts = [StoredSignal(one.emg, own) for one, own in zip(self._signals, labels, strict=True)]
         return StoredSignal.join(self.model.settings, parts)
 
-    def adapted(self, stack: TorchNetwork, labels: Sequence[Array]) -> Model:
+    def adapted(self, trained: TorchNetwork, labels: Sequence[Array]) -> Model:
         """The model with these weights. It keeps some of the target, as export needs."""
         model = self.model
         wearing = self.wearing(labels).bounded(model.settings, WEARING_MS)
-        network = replace(model.network, layers=stack.to_layers())
+        network = replace(model.network, layers=trained.to_layers())
         return replace(model, network=network, wearings=(*model.wearings, wearing)[-WEARINGS:])
 
-    def result(self, stack: TorchNetwork, done: str) -> Adaptation:
+    def result(self, trained: TorchNetwork, done: str) -> Adaptation:
         reason = f"{done} of the {self.model.architecture} network; accepted unjudged"
-        return Adaptation(self.adapted(stack, self.votes(stack)), True, reason)
+        return Adaptation(self.adapted(trained, self.votes(trained)), True, reason)
 
 
 def median_vote(probabilities: Array, reach: int) -> Array:

@@ -5,18 +5,21 @@ from dataclasses import replace
 from myoloop_host.model.architectures import architecture
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.gradient_descent import fit_torch_network
 from myoloop_host.training.loop import open_network, seeded
 from myoloop_host.training.train import split_windows
 
 
-def retrain(model: Model, wearing: StoredSignal, seed: int) -> tuple[Model, dict[str, float]]:
+def retrain(
+    model: Model, wearing: StoredSignal, seed: int, budget: TrainingBudget
+) -> tuple[Model, dict[str, float]]:
     network = model.network
     chosen = architecture(model.architecture)
     features_q16, split = split_windows(model.settings, wearing, seed)
     with seeded(seed):
-        stack = open_network(network, chosen)
+        tuned = open_network(network, chosen)
         facts = fit_torch_network(
-            stack, chosen, network.standardiser(features_q16), wearing.labels, split
+            tuned, chosen, network.standardiser(features_q16), wearing.labels, split, budget
         )
-    return replace(model, network=replace(network, layers=stack.to_layers())), facts
+    return replace(model, network=replace(network, layers=tuned.to_layers())), facts

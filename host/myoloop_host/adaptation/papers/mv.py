@@ -10,6 +10,7 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.papers.domains import Domains
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import (
     Trainer,
     adopt_statistics,
@@ -21,13 +22,15 @@ from myoloop_host.training.loop import (
 _EPOCHS = 24
 
 
-def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
-    domains = Domains(model, signals, apart=False)
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
+) -> Adaptation:
+    domains = Domains(model, signals, budget, apart=False)
     with seeded(seed):
-        stack = open_network(model.network, domains.architecture)
-        today = domains.wearing(domains.votes(stack)).bounded(model.settings, CALIBRATION_MS)
+        network = open_network(model.network, domains.architecture)
+        today = domains.wearing(domains.votes(network)).bounded(model.settings, CALIBRATION_MS)
         everything = domains.source(*model.wearings, today)
-        trainer = Trainer(stack, domains.architecture.learning_rate)
-        trainer.run("MV", supervised_loss(stack, everything), everything.batches, _EPOCHS)
-        adopt_statistics(stack, everything)
-    return domains.result(stack, "retrained on the median votes")
+        trainer = Trainer(network, domains.architecture.learning_rate, budget=budget)
+        trainer.run("MV", supervised_loss(network, everything), everything.batches, _EPOCHS)
+        adopt_statistics(network, everything)
+    return domains.result(network, "retrained on the median votes")

@@ -12,6 +12,7 @@ from myoloop_host.adaptation.papers.dann import DannLoss, train_adversarially
 from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
 from myoloop_host.adaptation.papers.stability import STABLE_MS, Heuristic
 from myoloop_host.model.model import Model
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import Trainer, adopt_statistics, seeded
 from myoloop_host.training.validation import hold_out
 
@@ -20,21 +21,23 @@ _DANN_EPOCHS = 2
 _FINISHING_EPOCHS = 3
 
 
-def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
+) -> Adaptation:
     settings = model.settings
     heuristic = Heuristic.for_model(settings, len(model.gestures))
     if max(settings.count_windows(len(one.emg)) for one in signals) < heuristic.unstable_len:
         raise InputError(
             f"the signal is too short: SCADANN needs over {STABLE_MS / 1000:g} s without a gap"
         )
-    domains = Domains(with_hidden_layers(model, seed), signals)
+    domains = Domains(with_hidden_layers(model, seed, budget), signals, budget)
     seam = settings.window // settings.hop - 1
 
     with seeded(seed):
         first = train_adversarially(domains, "DANN", DannLoss, _DANN_EPOCHS)
-        stack = first.stack
+        network = first.network
 
-        parts = [heuristic.pseudo_labels(one) for one in domains.probabilities(stack)]
+        parts = [heuristic.pseudo_labels(one) for one in domains.probabilities(network)]
         labels = np.concatenate(parts)
         rows = hold_out(labels, seam, np.random.default_rng(seed))
         if min(map(len, rows)) < 2:
@@ -43,14 +46,16 @@ def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptatio
         training, validation = (domains.part(labels, one) for one in rows)
         source = domains.source(*model.wearings)
         loss = replace(first, source=source, target=training, pseudo_labelled=True)
-        trainer = Trainer(stack, domains.architecture.learning_rate, [loss.domain_head])
+        trainer = Trainer(
+            network, domains.architecture.learning_rate, [loss.domain_head], budget=budget
+        )
         trainer.fit("SCADANN", loss, training.batches, validation, statistics=domains.target)
         everything = domains.part(labels, np.flatnonzero(labels != UNLABELLED))
         finishing = replace(loss, target=everything)
         trainer.run("finishing", finishing, everything.batches, _FINISHING_EPOCHS)
-        adopt_statistics(stack, domains.target)
+        adopt_statistics(network, domains.target)
 
-    adapted = domains.adapted(stack, parts)
+    adapted = domains.adapted(network, parts)
     kept = labels[labels != UNLABELLED]
     share, seen = len(kept) / len(labels), [model.gestures[index] for index in np.unique(kept)]
     reason = (

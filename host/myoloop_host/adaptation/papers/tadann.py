@@ -14,6 +14,7 @@ from myoloop_host.adaptation.papers.domains import with_hidden_layers
 from myoloop_host.model.architectures import Architecture, architecture
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.gradient_descent import fit_torch_network
 from myoloop_host.training.loop import Pool, Trainer, seeded, supervised_loss
 from myoloop_host.training.torch_network import TorchNetwork
@@ -27,15 +28,15 @@ _MAX_COEFFICIENT = 2.0
 class AdannLoss:
     """DANN between two wearings drawn at random. Each is normalised by its own statistics."""
 
-    stack: TorchNetwork
+    network: TorchNetwork
     domain_head: DomainHead
     wearings: Sequence[Pool]
 
     def __call__(self) -> Tensor:
         if len(self.wearings) == 1:
-            return supervised_loss(self.stack, self.wearings[0])()
+            return supervised_loss(self.network, self.wearings[0])()
         source, target = (self.wearings[n] for n in torch.randperm(len(self.wearings))[:2])
-        return DannLoss(self.stack, self.domain_head, source, target)()
+        return DannLoss(self.network, self.domain_head, source, target)()
 
 
 class Transfer(TorchNetwork):
@@ -91,8 +92,10 @@ def _summing(weights: Array, depth: int, coefficient: float) -> Array:
     return np.hstack([by_map, coefficient * by_map]).reshape(*weights.shape[:-1], -1)
 
 
-def retrain(model: Model, wearing: StoredSignal, seed: int) -> tuple[Model, dict[str, float]]:
-    model = with_hidden_layers(model, seed)
+def retrain(
+    model: Model, wearing: StoredSignal, seed: int, budget: TrainingBudget
+) -> tuple[Model, dict[str, float]]:
+    model = with_hidden_layers(model, seed, budget)
     settings, network, chosen = model.settings, model.network, architecture(model.architecture)
     earlier = [one.examples(settings) for one in (*model.earlier, model.calibration)]
     pools = [
@@ -105,11 +108,11 @@ def retrain(model: Model, wearing: StoredSignal, seed: int) -> tuple[Model, dict
         shapes = chosen.weight_shapes(shape, len(model.gestures))
         trained = TorchNetwork(shape, shapes, chosen.dropout, chosen.dilations)
         loss = AdannLoss(trained, DomainHead(trained), pools)
-        trainer = Trainer(trained, chosen.learning_rate, [loss.domain_head])
+        trainer = Trainer(trained, chosen.learning_rate, [loss.domain_head], budget=budget)
         trainer.run("ADANN", loss, sum(one.batches for one in pools), _ADANN_EPOCHS)
-        stack = Transfer(shape, chosen, trained)
+        combined = Transfer(shape, chosen, trained)
         facts = fit_torch_network(
-            stack, chosen, network.standardiser(features_q16), wearing.labels, split
+            combined, chosen, network.standardiser(features_q16), wearing.labels, split, budget
         )
-    fused = replace(model, network=replace(network, layers=stack.to_layers()))
+    fused = replace(model, network=replace(network, layers=combined.to_layers()))
     return fused, {**facts, "earlier_wearings": len(pools)}

@@ -12,6 +12,7 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.papers.dann import DannLoss, train_adversarially
 from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
 from myoloop_host.model.model import Model
+from myoloop_host.training.budget import TrainingBudget
 from myoloop_host.training.loop import seeded
 from myoloop_host.training.torch_network import TorchNetwork
 
@@ -26,53 +27,63 @@ def divergence(logits: Tensor, other: Tensor) -> Tensor:
     )
 
 
-def virtual_adversarial_loss(stack: TorchNetwork, inputs: Tensor) -> Tensor:
+def virtual_adversarial_loss(network: TorchNetwork, inputs: Tensor) -> Tensor:
     """Equation 2, by one power iteration. Dropout is off, or it would drown the perturbation."""
-    with _without_dropout(stack):
+    with _without_dropout(network):
         with torch.no_grad():
-            logits = stack(inputs)
+            logits = network(inputs)
         probe = (_PROBE * functional.normalize(torch.randn_like(inputs))).requires_grad_()
-        (slope,) = torch.autograd.grad(divergence(logits, stack(inputs + probe)), probe)
-        return divergence(logits, stack(inputs + _RADIUS * functional.normalize(slope, eps=1e-30)))
+        (slope,) = torch.autograd.grad(divergence(logits, network(inputs + probe)), probe)
+        return divergence(
+            logits, network(inputs + _RADIUS * functional.normalize(slope, eps=1e-30))
+        )
 
 
-def cluster_loss(stack: TorchNetwork, inputs: Tensor, logits: Tensor) -> Tensor:
+def cluster_loss(network: TorchNetwork, inputs: Tensor, logits: Tensor) -> Tensor:
     """How far the target breaks the cluster assumption: its terms of equations 3 and 4."""
     entropy = -(logits.softmax(1) * logits.log_softmax(1)).sum(1).mean()
-    return _TARGET_VAT_WEIGHT * virtual_adversarial_loss(stack, inputs) + _ENTROPY_WEIGHT * entropy
+    return (
+        _TARGET_VAT_WEIGHT * virtual_adversarial_loss(network, inputs) + _ENTROPY_WEIGHT * entropy
+    )
 
 
 @contextmanager
-def _without_dropout(stack: TorchNetwork) -> Iterator[None]:
-    for block in stack.blocks:
+def _without_dropout(network: TorchNetwork) -> Iterator[None]:
+    for block in network.blocks:
         block.training = False  # Of the block alone: its batch norm keeps its mode.
     try:
         yield
     finally:
-        for block in stack.blocks:
-            block.training = stack.training
+        for block in network.blocks:
+            block.training = network.training
 
 
 class VadaLoss(DannLoss):
     """Equation 3."""
 
     def __call__(self) -> Tensor:
-        stack, (source, labels), (target, _) = self.stack, self.source.draw(), self.target.draw()
-        embedded = stack.embed(source), stack.embed(target)
+        network, (source, labels), (target, _) = (
+            self.network,
+            self.source.draw(),
+            self.target.draw(),
+        )
+        embedded = network.embed(source), network.embed(target)
         loss: Tensor = (
-            functional.cross_entropy(stack.head(embedded[0]), labels)
+            functional.cross_entropy(network.head(embedded[0]), labels)
             + _DOMAIN_WEIGHT * self.domain_head(*embedded)
-            + _SOURCE_VAT_WEIGHT * virtual_adversarial_loss(stack, source)
-            + cluster_loss(stack, target, stack.head(embedded[1]))
+            + _SOURCE_VAT_WEIGHT * virtual_adversarial_loss(network, source)
+            + cluster_loss(network, target, network.head(embedded[1]))
         )
         return loss
 
 
 def train_vada(domains: Domains) -> TorchNetwork:
-    return train_adversarially(domains, "VADA", VadaLoss).stack
+    return train_adversarially(domains, "VADA", VadaLoss).network
 
 
-def recalibrate(model: Model, signals: Sequence[Signal], seed: int) -> Adaptation:
-    domains = Domains(with_hidden_layers(model, seed), signals)
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
+) -> Adaptation:
+    domains = Domains(with_hidden_layers(model, seed, budget), signals, budget)
     with seeded(seed):
         return domains.result(train_vada(domains), "aligned and smoothed the layers")

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.dsp.features import FEATURE_SETS
 from myoloop_edge.util.errors import InputError
-from myoloop_host.adaptation.adapt import METHODS, adapt
-from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain
+from myoloop_host.adaptation.adapt import METHODS, adapt_within
+from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain_within
 from myoloop_host.evaluation.baselines import BASELINES, Baseline
 from myoloop_host.model.model import Model
-from myoloop_host.new_wearer.transfer import FINE_TUNED, TRANSFERS, transfer
-from myoloop_host.training.train import train
+from myoloop_host.new_wearer.transfer import FINE_TUNED, TRANSFERS, transfer_within
+from myoloop_host.training.budget import TrainingBudget
+from myoloop_host.training.train import train_within
 
 if TYPE_CHECKING:
     from myoloop_host.new_wearer.teacher import Teacher
@@ -42,8 +43,7 @@ class Contender:
     """A feature set, or a baseline."""
     network: str | None
     seed: int
-    effort: tuple[float, float]
-    """What it is trained under. It keeps the cached models of different runs apart."""
+    budget: TrainingBudget
 
     @staticmethod
     def parse(text: str, features: str | None, network: str | None, *rest: Any) -> "Contender":
@@ -82,7 +82,8 @@ class Contender:
         if isinstance(model, Baseline):
             return Outcome(model)
         if first in TRANSFERS and unlabelled:
-            result = transfer(
+            result = transfer_within(
+                self.budget,
                 [Recording.load(path) for path in sources],
                 [unlabelled()],
                 method=first,
@@ -93,11 +94,13 @@ class Contender:
             )
             return Outcome(result.model, True, result.reason, result.teacher)
         if first == DELAYED and previous:
-            model = _retrained(model, previous, DEFAULT_RETRAINING, self.seed)
+            model = _retrained(model, previous, DEFAULT_RETRAINING, self.seed, self.budget)
         if first in RETRAININGS and fit:
-            model = _retrained(model, fit, first, self.seed)
+            model = _retrained(model, fit, first, self.seed, self.budget)
         if self.steps[-1] in METHODS and unlabelled:
-            adapted = adapt(model, [unlabelled()], method=self.steps[-1], seed=self.seed)
+            adapted = adapt_within(
+                self.budget, model, [unlabelled()], method=self.steps[-1], seed=self.seed
+            )
             return Outcome(adapted.model, adapted.accepted, adapted.reason)
         return Outcome(model)
 
@@ -109,9 +112,11 @@ def _trained(contender: Contender, sources: tuple[Path, ...]) -> Model | Baselin
     if contender.features in BASELINES:
         return Baseline(contender.features, recordings)
     features, network = contender.features, contender.network
-    return train(recordings, features=features, network=network, seed=contender.seed)
+    return train_within(
+        contender.budget, recordings, features=features, network=network, seed=contender.seed
+    )
 
 
 @lru_cache(16)
-def _retrained(model: Model, path: Path, method: str, seed: int) -> Model:
-    return retrain(model, [Recording.load(path)], method=method, seed=seed)
+def _retrained(model: Model, path: Path, method: str, seed: int, budget: TrainingBudget) -> Model:
+    return retrain_within(budget, model, [Recording.load(path)], method=method, seed=seed)

@@ -23,7 +23,6 @@ from myoloop_host.evaluation.baselines import Baseline
 from myoloop_host.evaluation.evaluate import balanced_accuracy, evaluate_loaded
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.model import Model
-from myoloop_host.training.budget import effort
 
 HARM_POINTS = 2.0
 """A task that ends more than this far below the unadapted model is harmed."""
@@ -61,8 +60,7 @@ class Job:
     contender: Contender
 
     def run(self) -> list[Task]:
-        with effort(*self.contender.effort):
-            return list(self._tasks())
+        return list(self._tasks())
 
     def key(self) -> str:
         """Changes with the job's settings and with the contents of its recordings."""

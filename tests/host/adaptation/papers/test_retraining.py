@@ -9,13 +9,13 @@ import torch
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.inference.frontend import extract
 from myoloop_export.parity import run_onnx
-from myoloop_host import Model, evaluate, export, retrain, train
+from myoloop_host import Model, evaluate, export, train
 from myoloop_host.adaptation.papers.dann import DomainHead
 from myoloop_host.adaptation.papers.tadann import AdannLoss, Transfer
-from myoloop_host.adaptation.retrain import EARLIER_WEARINGS
+from myoloop_host.adaptation.retrain import EARLIER_WEARINGS, retrain_within
 from myoloop_host.model.architectures import architecture
 from myoloop_host.model.exporting import make_bundle
-from myoloop_host.training.budget import effort
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.loop import Pool, Trainer, open_network, seeded, supervised_loss
 
 
@@ -35,9 +35,9 @@ def test_the_tcn_has_the_papers_shape():
 
 
 def test_the_tcn_is_causal_and_sees_64_samples(small):
-    stack = open_network(small("tcn").network, architecture("tcn")).eval()
+    opened = open_network(small("tcn").network, architecture("tcn")).eval()
     inputs = torch.randn(1, 8, 150, 1, requires_grad=True)
-    stack.hidden(inputs)[:, :, 100].sum().backward()
+    opened.hidden(inputs)[:, :, 100].sum().backward()
     assert inputs.grad.abs().sum((0, 1, 3)).nonzero().flatten().tolist() == [*range(37, 101)]
 
 
@@ -46,26 +46,26 @@ def test_transfer_freezes_the_old_weights_and_folds_into_a_plain_network(small, 
     model, chosen = small(network), architecture(network)
     features_q16, inputs = windows(model, turned)
     with seeded(0):
-        stack = Transfer(model.network.input_shape, chosen, open_network(model.network, chosen))
+        opened = Transfer(model.network.input_shape, chosen, open_network(model.network, chosen))
         pool = Pool(inputs.numpy(), np.arange(len(inputs)) % 4, batch=8)
-        Trainer(stack, 0.01).run("", supervised_loss(stack, pool), 1, 1)
-    for before, after in zip(model.network.layers[:-1], stack.trained.to_layers(), strict=False):
+        Trainer(opened, 0.01, budget=FULL_BUDGET).run("", supervised_loss(opened, pool), 1, 1)
+    for before, after in zip(model.network.layers[:-1], opened.trained.to_layers(), strict=False):
         assert np.array_equal(before.weights, after.weights)
         assert not np.array_equal(before.norm[:2], after.norm[:2])
-    assert not torch.any(stack.coefficients == 1)
-    stack.coefficients.data[:3] = torch.tensor([0.3, 7.0, -1.0])
-    folded = replace(model.network, layers=stack.to_layers())
-    assert stack.coefficients[:3].tolist() == pytest.approx([0.3, 2, 0])
-    expected = stack(inputs).softmax(1).detach()
+    assert not torch.any(opened.coefficients == 1)
+    opened.coefficients.data[:3] = torch.tensor([0.3, 7.0, -1.0])
+    folded = replace(model.network, layers=opened.to_layers())
+    assert opened.coefficients[:3].tolist() == pytest.approx([0.3, 2, 0])
+    expected = opened(inputs).softmax(1).detach()
     assert np.allclose(folded.probabilities(features_q16), expected, atol=1e-4)
 
 
 def test_adann_pairs_different_wearings_and_never_mixes_them(small):
-    stack, seen = open_network(small("dnn").network, architecture("dnn")), []
-    stack.body.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].unique().item()))
+    opened, seen = open_network(small("dnn").network, architecture("dnn")), []
+    opened.body.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].unique().item()))
     pools = [Pool(np.full((4, 56), n, np.float32), np.arange(4)) for n in range(3)]
     with seeded(0):
-        loss = AdannLoss(stack, DomainHead(stack), pools)
+        loss = AdannLoss(opened, DomainHead(opened), pools)
         for _ in range(40):
             loss()
     pairs = set(zip(seen[::2], seen[1::2], strict=True))
@@ -73,11 +73,13 @@ def test_adann_pairs_different_wearings_and_never_mixes_them(small):
 
 
 @pytest.mark.parametrize("method", ["fine-tune", "tadann"])
-def test_a_turned_band_is_learnt(myoloop, small, record, turned, accuracy, tmp_path, method):
+def test_a_turned_band_is_learnt(
+    myoloop, small, record, turned, accuracy, tmp_path, method, shorten_training
+):
     small("dnn").save(path := tmp_path / "model")
     turned.save(tmp_path / "new.npz")
-    with effort(0.1, 1):
-        result = myoloop("retrain", path, tmp_path / "new.npz", "-o", path, "--method", method)
+    shorten_training(length=0.1)
+    result = myoloop("retrain", path, tmp_path / "new.npz", "-o", path, "--method", method)
     assert "held-out" in result.stdout
     model, test = Model.load(path), record(turn_degrees=100, day=1, seed=1)
     assert accuracy(model, test) > 0.9 > 0.7 > accuracy(small("dnn"), test)
@@ -86,23 +88,22 @@ def test_a_turned_band_is_learnt(myoloop, small, record, turned, accuracy, tmp_p
 
 
 def test_fine_tuning_starts_from_the_old_weights(small, turned):
-    with effort(0.02, 1):
-        tuned = retrain(small("dnn"), [turned], seed=5)
+    tuned = retrain_within(TrainingBudget(length=0.02), small("dnn"), [turned], seed=5)
     old, new = (one.network.layers[1].weights.ravel() for one in (small("dnn"), tuned))
     assert 0.8 < np.corrcoef(old, new)[0, 1] < 1
 
 
 def test_earlier_wearings_are_bounded(record, turned):
     model = train([record()])
-    with effort(0.01, 1):
-        for _ in range(EARLIER_WEARINGS + 2):
-            model = retrain(model, [turned])
+    for _ in range(EARLIER_WEARINGS + 2):
+        model = retrain_within(TrainingBudget(length=0.01), model, [turned])
     assert len(model.earlier) == EARLIER_WEARINGS
 
 
 def test_a_tadann_tcn_runs_in_int8_on_both_runtimes(small, record, turned, tmp_path):
-    with effort(0.05, 1):
-        retrain(small("tcn"), [turned], method="tadann").save(tmp_path / "model")
+    retrain_within(TrainingBudget(length=0.05), small("tcn"), [turned], method="tadann").save(
+        tmp_path / "model"
+    )
     export(Model.load(tmp_path / "model"), tmp_path / "bundle")
     test = record(1, 0.5, turn_degrees=100, day=1)
     expected = [test.gestures[n] for n in evaluate(tmp_path / "model", test).top]

@@ -9,10 +9,11 @@ import torch
 from myoloop_edge import Signal
 from myoloop_edge.inference.frontend import extract
 from myoloop_host import Model, adapt, train
+from myoloop_host.adaptation.adapt import adapt_within
 from myoloop_host.adaptation.papers import dann, dirt_t, vada
 from myoloop_host.adaptation.papers.domains import Domains, median_vote
 from myoloop_host.model.exporting import make_bundle
-from myoloop_host.training.budget import effort
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.loop import Trainer, adopt_statistics, open_network, seeded
 
 METHODS = ["dann", "vada", "dirt-t", "adabn", "mv"]
@@ -26,24 +27,26 @@ def later(record):
 @pytest.fixture
 def domains(small, later):
     with seeded(0):
-        yield Domains(small("dnn"), [later.signal])
+        yield Domains(small("dnn"), [later.signal], FULL_BUDGET)
 
 
 def opened(domains):
     return open_network(domains.model.network, domains.architecture)
 
 
-def entropy(stack, inputs):
-    return torch.distributions.Categorical(logits=stack.eval()(inputs)).entropy().mean()
+def entropy(network, inputs):
+    return torch.distributions.Categorical(logits=network.eval()(inputs)).entropy().mean()
 
 
 @pytest.mark.parametrize("network", ["dnn", "convnet"])
 @pytest.mark.parametrize("method", METHODS)
-def test_each_method_runs_on_both_networks(myoloop, small, later, tmp_path, method, network):
+def test_each_method_runs_on_both_networks(
+    myoloop, small, later, tmp_path, method, network, shorten_training
+):
     small(network).save(path := tmp_path / "model")
     later.save(tmp_path / "later.npz")
-    with effort(0.05, 1):
-        result = myoloop("adapt", path, tmp_path / "later.npz", "-o", path, "--method", method)
+    shorten_training(length=0.05)
+    result = myoloop("adapt", path, tmp_path / "later.npz", "-o", path, "--method", method)
     assert result.returncode == 0
     model = Model.load(path)
     assert (model.architecture, model.history[-1]["method"]) == (network, method)
@@ -64,8 +67,9 @@ def test_adabn_changes_only_statistics_and_so_undoes_a_gain(small, record, accur
 
 
 def test_a_linear_model_is_given_layers_to_adapt(record, later):
-    with effort(0.05, 1):
-        result = adapt(train([record()]), [later.signal], method="adabn")
+    result = adapt_within(
+        TrainingBudget(length=0.05), train([record()]), [later.signal], method="adabn"
+    )
     assert result.model.architecture == "dnn"
     assert "dnn" in result.reason
 
@@ -78,55 +82,57 @@ def test_one_window_is_refused(small, later):
 def test_dann_hides_the_domain_from_its_head(domains, monkeypatch):
     def domain_loss():
         loss = dann.train_adversarially(domains, "", dann.DannLoss)
-        loss.stack.train()
+        loss.network.train()
         return loss.domain_head(
-            *(loss.stack.embed(p.draw()[0]) for p in (loss.source, loss.target))
+            *(loss.network.embed(p.draw()[0]) for p in (loss.source, loss.target))
         )
 
     monkeypatch.setattr(dann, "DOMAIN_WEIGHT", 3.0)
-    with effort(0.5, 1):
-        adversarial = domain_loss()
-        monkeypatch.setattr(dann, "reversed_gradient", lambda values: values)
-        assert adversarial > domain_loss() + 0.1
+    domains.budget = TrainingBudget(length=0.5)
+    adversarial = domain_loss()
+    monkeypatch.setattr(dann, "reversed_gradient", lambda values: values)
+    assert adversarial > domain_loss() + 0.1
 
 
 def test_the_virtual_adversary_beats_a_random_one(domains):
-    stack, (inputs, _) = opened(domains).eval(), domains.target.sample()
+    network, (inputs, _) = opened(domains).eval(), domains.target.sample()
     random = inputs + torch.nn.functional.normalize(torch.randn_like(inputs))
-    found = vada.virtual_adversarial_loss(stack, inputs)
-    assert found > 3 * vada.divergence(stack(inputs), stack(random))
+    found = vada.virtual_adversarial_loss(network, inputs)
+    assert found > 3 * vada.divergence(network(inputs), network(random))
 
 
 def test_dropout_does_not_count_as_a_perturbation(domains, monkeypatch):
     monkeypatch.setattr(vada, "_RADIUS", 0.0)
-    stack = opened(domains).train()
-    assert abs(vada.virtual_adversarial_loss(stack, domains.target.draw()[0])) < 1e-6
-    assert all(block.training for block in stack.blocks)
+    network = opened(domains).train()
+    assert abs(vada.virtual_adversarial_loss(network, domains.target.draw()[0])) < 1e-6
+    assert all(block.training for block in network.blocks)
 
 
 def test_vada_smooths_the_network_more_than_dann(domains):
-    with effort(0.3, 1):
-        stacks = (
-            vada.train_vada(domains),
-            dann.train_adversarially(domains, "", dann.DannLoss).stack,
-        )
+    domains.budget = TrainingBudget(length=0.3)
+    networks = (
+        vada.train_vada(domains),
+        dann.train_adversarially(domains, "", dann.DannLoss).network,
+    )
     inputs, _ = domains.source().sample()
-    smooth, plain = (vada.virtual_adversarial_loss(one, inputs) for one in stacks)
+    smooth, plain = (vada.virtual_adversarial_loss(one, inputs) for one in networks)
     assert smooth < plain
 
 
 def test_dirt_t_lowers_the_targets_entropy_without_the_source(domains):
-    stack, (inputs, _) = opened(domains), domains.target.sample()
-    adopt_statistics(stack, domains.target)
-    before = entropy(stack, inputs)
-    Trainer(stack, 0.0025).run("", dirt_t.DirtLoss(stack, domains.target), 1, 2)
-    adopt_statistics(stack, domains.target)
-    assert entropy(stack, inputs) < before
+    network, (inputs, _) = opened(domains), domains.target.sample()
+    adopt_statistics(network, domains.target)
+    before = entropy(network, inputs)
+    Trainer(network, 0.0025, budget=FULL_BUDGET).run(
+        "", dirt_t.DirtLoss(network, domains.target), 1, 2
+    )
+    adopt_statistics(network, domains.target)
+    assert entropy(network, inputs) < before
 
 
 def test_the_median_vote_outlasts_confident_outliers():
     second = np.array([0.4] * 6 + [1.0] * 2 + [0.4] * 6 + [0.9] * 8)
-    assert median_vote(np.column_stack([1 - second, second]), 2).tolist() == [0] * 14 + [1] * 8
+    assert median_vote(np.column_network([1 - second, second]), 2).tolist() == [0] * 14 + [1] * 8
 
 
 def test_mv_learns_its_votes_and_those_of_earlier_wearings(small, record, later):
@@ -134,8 +140,10 @@ def test_mv_learns_its_votes_and_those_of_earlier_wearings(small, record, later)
     swapped = np.where(first.calibration.labels < 0, -1, (first.calibration.labels + 1) % 4)
     misled = replace(first, wearings=(replace(first.calibration, labels=swapped),) * 4)
     features_q16 = first.calibration.examples(first.settings).features_q16
-    with effort(0.2, 1):
-        models = [adapt(one, [later.signal], method="mv").model for one in (first, misled)]
+    models = [
+        adapt_within(TrainingBudget(length=0.2), one, [later.signal], method="mv").model
+        for one in (first, misled)
+    ]
     plain, taught = (one.network.probabilities(features_q16).argmax(axis=1) for one in models)
     assert np.mean(plain == (swapped[swapped >= 0] - 1) % 4) > 0.9
     assert np.mean(taught == swapped[swapped >= 0]) > 0.7
