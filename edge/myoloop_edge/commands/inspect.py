@@ -7,13 +7,13 @@ example:
 import argparse
 import json
 import logging
-from importlib import import_module
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
 from myoloop_edge.formats import is_stored
 from myoloop_edge.inference.summary import as_lines, summarise_bundle, summarise_recording
 from myoloop_edge.util.archive import stored_kind
+from myoloop_edge.util.optional import import_optional
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     kind = stored_kind(args.file) if is_stored(args.file) else "recording"
     if kind == "model":
-        # Models belong to the host, which the edge reaches only as it does subcommands: by name.
-        facts = import_module("myoloop_host.model.model").summarise_model(args.file)
+        facts = import_optional("model").summarise_model(args.file)
     elif kind == "bundle":
         facts = summarise_bundle(args.file)
     else:

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ from myoloop_edge.commands import options
 from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.live.feed import Feed
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.optional import import_optional
 
 if TYPE_CHECKING:
     from myoloop_edge.sync.live import SyncedPipeline
@@ -50,8 +50,5 @@ def pipeline(
     from myoloop_edge.sync.live import SyncedPipeline  # Needs the sync extra.
 
     cap_bytes = round(1e6 * (args.spool_mb or _SPOOL_MB))
-    # The bridge builds on the edge, which reaches it only as it does subcommands: by name.
-    gateway = (
-        import_module("myoloop_bridge.gateway").Gateway(feed, args.sync) if args.gateway else None
-    )
+    gateway = import_optional("gateway").Gateway(feed, args.sync) if args.gateway else None
     return SyncedPipeline(args.sync, args.sync_every or _EVERY_S, cap_bytes, load, gateway)

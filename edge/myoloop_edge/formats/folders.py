@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from myoloop_edge.formats.text import TextTable
 from myoloop_edge.formats.vendors import MYO_RATE_HZ
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.optional import import_optional
 
 GESTURES_3DC = (
     *("rest", "radial", "flexion", "ulnar", "extension", "supination", "pronation"),
@@ -137,7 +137,7 @@ def _kanoga(take: _Take, draft: Draft) -> None:
 
 def read_matlab(path: Path, draft: Draft, gesture: int | None = None) -> None:
     """MATLAB files need scipy, so the host reads them; the edge reaches it only by name."""
-    import_module("myoloop_host.importers.matlab").read(path, draft, gesture)
+    import_optional("matlab").read(path, draft, gesture)
 
 
 def _matlab(take: _Take, draft: Draft) -> None:

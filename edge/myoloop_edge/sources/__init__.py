@@ -6,6 +6,7 @@ from importlib import import_module
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import Source
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.optional import OPTIONAL_MODULES
 
 # Each module has `make(argument, overrides)`, which touches no hardware.
 SOURCES = {
@@ -14,7 +15,7 @@ SOURCES = {
     "lsl": "myoloop_edge.sources.lsl_inlet",
     "lines": "myoloop_edge.sources.lines",
     "file": "myoloop_edge.sources.playback",
-    "serial": "myoloop_bridge.source",
+    "serial": OPTIONAL_MODULES["serial_source"],
     "sim": "myoloop_edge.sources.simulated",
 }
 

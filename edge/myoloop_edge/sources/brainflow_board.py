@@ -33,7 +33,7 @@ class BrainFlowBoard(Source):
         if "emg_channels" not in self._facts:
             raise InputError(f"BrainFlow lists no EMG channels for {BoardIds(board_id).name}")
         self._board, self._commands = BoardShim(board_id, parameters), commands
-        self._turns = PacketCounter(256)
+        self._counter = PacketCounter(256)
 
     def open(self) -> Stream:
         with _as_os_error():
@@ -41,7 +41,7 @@ class BrainFlowBoard(Source):
             if self._commands:
                 self._board.config_board(self._commands)
             self._board.start_stream()
-        self._turns = PacketCounter(256)
+        self._counter = PacketCounter(256)
         channels, rate_hz = len(self._facts["emg_channels"]), self._facts["sampling_rate"]
         return Stream(channels, float(rate_hz), unit="uV")
 
@@ -54,7 +54,7 @@ class BrainFlowBoard(Source):
                 time.sleep(_POLL_S)
             data = self._board.get_board_data()  # Drains, so that nothing is seen twice.
         counts = data[self._facts["package_num_channel"]].astype(int).tolist()
-        return Block(data[self._facts["emg_channels"]].T, sum(map(self._turns.missed, counts)))
+        return Block(data[self._facts["emg_channels"]].T, sum(map(self._counter.missed, counts)))
 
     def close(self) -> None:
         with _as_os_error():

@@ -71,19 +71,19 @@ class Myo(Source):
         await client.connect()
         if client.services.get_characteristic(_COMMAND) is None:
             raise InputError(f"{self._address} is not a Myo")
-        turns = PacketCounter(len(_EMG))
-        for turn, uuid in enumerate(_EMG):
-            await client.start_notify(uuid, partial(self._receive, turns, turn))
+        counter = PacketCounter(len(_EMG))
+        for index, uuid in enumerate(_EMG):
+            await client.start_notify(uuid, partial(self._receive, counter, index))
         # The band forgets all this when it disconnects. The buzz shows whose arm it is on.
         await _send(
             client, _NEVER_SLEEP, _STAY_UNLOCKED, *[_VIBRATE] * (not self._greeted), _EMG_ON
         )
         self._greeted = True
 
-    def _receive(self, turns: PacketCounter, turn: int, _: object, data: bytearray) -> None:
+    def _receive(self, counter: PacketCounter, index: int, _: object, data: bytearray) -> None:
         if len(data) == 16:
             samples = np.frombuffer(data, np.int8).reshape(2, 8).astype(np.int16)
-            self._blocks.append(Block(samples, 2 * turns.missed(turn)))
+            self._blocks.append(Block(samples, 2 * counter.missed(index)))
             self._notified.set()
 
     def _run(self, work: Coroutine[Any, Any, Result], timeout_s: float) -> Result:

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from statistics import median
 
@@ -23,6 +22,7 @@ from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.optional import import_optional
 from myoloop_host.bench import floating
 from myoloop_host.bench.resources import measure_command
 from myoloop_host.bench.tables import markdown_table
@@ -51,7 +51,7 @@ def speed_report(recording: Recording, libemg_python: Path) -> Iterator[str]:
     yield "\nThe edge process: `myoloop run` on one second of signal, from start to exit.\n"
     yield from markdown_table({name: _process(one, recording) for name, one in bundles.items()})
     try:
-        columns = import_module("myoloop_bridge.budgets").report(bundles, recording.signal.emg)
+        columns = import_optional("budgets").report(bundles, recording.signal.emg)
     except (InputError, ModuleNotFoundError) as error:
         yield f"\nThe Cortex-M4 was not run: {error}"
     else:

@@ -7,12 +7,12 @@ examples:
 """
 
 import argparse
-from importlib import import_module
 
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.util.archive import stored_kind
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import check_output
+from myoloop_edge.util.optional import import_optional
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.model import Model
 
@@ -31,8 +31,7 @@ def run(args: argparse.Namespace) -> None:
     if args.output is not None:
         check_output(args.output, [args.model])
     if args.c:
-        # The firmware belongs to the bridge, which the host reaches only by name.
-        c_export = import_module("myoloop_bridge.c_export")
+        c_export = import_optional("c_export")
         c_export.check_folder(args.c)
     if args.output is None and stored_kind(args.model) == "bundle":
         bundle = Bundle.load(args.model)

@@ -153,14 +153,14 @@ class Baseline:
         self.settings, _, self.gestures = plan(recordings, "raw" if self._describe else "tsd")
         if self._describe is None:
             architecture(LINEAR).hidden(feature_set(self.settings).shape)
-        replay = StoredSignal.join(
+        stored = StoredSignal.join(
             self.settings, labelled_parts(self.settings, self.gestures, recordings)
         )
-        check_examples(self.settings, self.gestures, replay)
-        self._unit = filtered(self.settings, replay.emg).std()
-        features_q16 = self._features_q16(replay.emg)
-        self._standardise = Standardiser.fit(features_q16[replay.labels != UNLABELLED])
-        weights = memberships(replay.labels, len(self.gestures))
+        check_examples(self.settings, self.gestures, stored)
+        self._unit = filtered(self.settings, stored.emg).std()
+        features_q16 = self._features_q16(stored.emg)
+        self._standardise = Standardiser.fit(features_q16[stored.labels != UNLABELLED])
+        weights = memberships(stored.labels, len(self.gestures))
         self._layer = discriminant(self._standardise(features_q16), weights)
 
     def probabilities(self, signal: Signal) -> Array:

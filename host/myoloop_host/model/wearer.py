@@ -15,20 +15,20 @@ from myoloop_host.model.stored_signal import StoredSignal
 _MIN_WINDOWS = 20
 
 
-def moment_windows(settings: FeatureSettings, replays: Sequence[StoredSignal]) -> Examples:
+def moment_windows(settings: FeatureSettings, wearings: Sequence[StoredSignal]) -> Examples:
     """The moments of every window of the stored signals, in order of time.
 
-    `replays` are the calibration and then later wearings. Each gesture keeps its labels only in
+    `wearings` are the calibration and then later wearings. Each gesture keeps its labels only in
     the latest that shows enough of it, so its windows all come from one wearing.
     """
-    labels = [replay.labels.copy() for replay in replays]
+    labels = [wearing.labels.copy() for wearing in wearings]
     for later in range(1, len(labels)):
         gestures, counts = np.unique(labels[later], return_counts=True)
         shown = gestures[counts >= _MIN_WINDOWS]
         labels[later][~np.isin(labels[later], shown)] = UNLABELLED
         for earlier in labels[:later]:
             earlier[np.isin(earlier, shown)] = UNLABELLED
-    windows = [extract(moment_settings(settings), replay.emg) for replay in replays]
+    windows = [extract(moment_settings(settings), wearing.emg) for wearing in wearings]
     return Examples(
         np.concatenate([one.features_q16 for one in windows]),
         np.concatenate([one.level_q6 for one in windows]),

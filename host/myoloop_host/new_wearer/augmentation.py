@@ -48,15 +48,15 @@ class Takes:
     """One person's windows, augmented afresh whenever they are drawn."""
 
     def __init__(
-        self, settings: FeatureSettings, replay: StoredSignal, random: np.random.Generator
+        self, settings: FeatureSettings, stored: StoredSignal, random: np.random.Generator
     ) -> None:
-        signal = filtered(settings, replay.emg)
+        signal = filtered(settings, stored.emg)
         self._length, self._random = settings.window, random
         # Interpolating between the samples themselves would take out the upper half of the band.
         self._fine = resample_poly(signal, _OVERSAMPLING, 1, axis=0).astype(np.float32)
-        rows = np.flatnonzero(replay.labels != UNLABELLED)
+        rows = np.flatnonzero(stored.labels != UNLABELLED)
         self._centres = rows * settings.hop + settings.window // 2
-        self._labels = replay.labels[rows].astype(np.int64)
+        self._labels = stored.labels[rows].astype(np.int64)
         self._active = active_samples(signal, settings.rate_hz)[self._centres]
         shares = 1 / np.bincount(self._labels)[self._labels]
         self._shares = shares / shares.sum()

@@ -162,7 +162,7 @@ def is_refused(path):
     return True
 
 
-ARCHIVES = ["tsd.model"]
+ARCHIVES = ["tsd.model", "tsd.bundle"]
 ODD_VALUES = [None, True, -1, 0, 2**40, 10**400, 0.5, float("nan"), "x\n", [], [[1]], {}, {"a": 1}]
 
 

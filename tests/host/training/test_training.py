@@ -65,8 +65,8 @@ def test_both_networks_learn_and_torch_equals_the_stored_network(trained, featur
     model, test = trained(features), Wearing().record(1, seed=5)
     assert evaluate(model, test).metrics["balanced_accuracy"] > 0.9
     features_q16 = extract(model.settings, test.signal.emg).features_q16
-    stack = open_network(model.network, ARCHITECTURES[model.architecture]).cpu().eval()
-    expected = stack(torch.from_numpy(model.network.standardiser(features_q16))).softmax(1)
+    network = open_network(model.network, ARCHITECTURES[model.architecture]).cpu().eval()
+    expected = network(torch.from_numpy(model.network.standardiser(features_q16))).softmax(1)
     assert np.allclose(model.network.probabilities(features_q16), expected.detach(), atol=1e-4)
 
 
@@ -99,8 +99,8 @@ def test_a_gpu_is_chosen_when_there_is_one(monkeypatch):
 
 def test_bounded_replay_keeps_rare_gestures_and_true_labels():
     label = stream([(0, 60_000), (1, 500), (0, 60_000), (2, 30_000)])
-    replay = StoredSignal(label[:, None].astype(np.int16), window_labels(SETTINGS, label))
-    bounded = replay.bounded(SETTINGS, 30_000)
+    stored = StoredSignal(label[:, None].astype(np.int16), window_labels(SETTINGS, label))
+    bounded = stored.bounded(SETTINGS, 30_000)
     assert 27 * 200 < len(bounded.emg) <= 30 * 200
     used = bounded.labels >= 0
     assert np.array_equal(window_labels(SETTINGS, bounded.emg[:, 0])[used], bounded.labels[used])

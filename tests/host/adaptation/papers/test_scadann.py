@@ -77,7 +77,7 @@ def test_labelled_signal_is_not_taken(trained, monday):
 
 
 def test_earlier_wearings_are_replayed_and_bounded(adapted, friday):
-    """Replay that calls every fist `open` must show in the next model."""
+    """Stored signal that calls every fist `open` must show in the next model."""
     (wearing,) = adapted.wearings
     fist, opened = map(adapted.gestures.index, ("fist", "open"))
     lie = replace(wearing, labels=np.where(wearing.labels == fist, opened, wearing.labels))
