@@ -55,9 +55,17 @@ def build_bundle(
 def _self_test_signal(settings: FeatureSettings, level_q6: float) -> Array:
     """Simulated signal about as strong as the wearer's, so that a bundle holds none of theirs."""
     samples = settings.window + (_SELF_TEST_WINDOWS - 1) * settings.hop
+    if settings.name == "envelope":
+        # From just under rest to a hard grip, which is 16 knees above it.
+        rest, knee = settings.table
+        knees = np.random.default_rng(0).uniform(-1, 16, (samples, settings.channels))
+        return _as_counts(rest + knee * knees)
     wearing = Wearing(channels=settings.channels, rate_hz=settings.rate_hz)
     emg = wearing.record(1, 1.0, gestures=["flexion"]).signal.emg[-samples:].astype(float)
     mean_counts = max(level_q6 / (64 * settings.window * settings.channels), 2.0)
-    scaled = np.rint(emg * mean_counts / np.abs(emg).mean())
-    counts: Array = np.clip(scaled, -32768, 32767).astype(np.int16)
+    return _as_counts(emg * mean_counts / np.abs(emg).mean())
+
+
+def _as_counts(values: Array) -> Array:
+    counts: Array = np.rint(values).clip(-32768, 32767).astype(np.int16)
     return counts

@@ -55,7 +55,7 @@ class Signal:
     def __post_init__(self) -> None:
         object.__setattr__(self, "emg", as_counts(self.emg))
         object.__setattr__(self, "rate_hz", float(self.rate_hz))
-        check_armband(self.channels, self.rate_hz, self.layout)
+        check_armband(self.channels, self.rate_hz, self.layout, self.envelope)
         check_scale(self.scale)
         if self.unit not in UNITS:
             raise InputError(f"unknown unit {self.unit!r}; use V, mV or uV")

@@ -15,7 +15,7 @@ from myoloop_edge.util.arrays import Array
 _FLAT_SAMPLES = 32
 _SATURATED_SPAN = 128
 _TOLERATED_SHARE = 0.02
-_MAY_CLIP = 2
+_MAY_CLIP, _ENVELOPE = 2, 3
 
 
 class Fault(IntEnum):
@@ -43,9 +43,11 @@ class Watch:
     """What counts as a fault for one wearer's armband."""
 
     channels: Array
-    """uint8: 1 to watch a channel; 0 if the model knows it as flat; 2 if it knows that it clips."""
+    """uint8: 1 to watch a channel; 0 if the model knows it as flat; 2 if it knows that it clips;
+    3 for an envelope."""
     hum_floor_q12: Array
-    """int64: the energy of a channel's window up to which hum is tolerated."""
+    """int64: the energy of a channel's window up to which hum is tolerated. For an envelope,
+    the energy under which a flat channel has lost its sensor."""
     mains_q7: Array
     """int8, (50 Hz, 60 Hz) x (cosine, sine) x window; zero where the rate cannot carry the tone."""
     flat_samples: int
@@ -61,6 +63,17 @@ class Watch:
             # A quiet 8-bit channel repeats a value by chance, but not this often.
             min(window, max(hop, _FLAT_SAMPLES)),
         )
+
+    @staticmethod
+    def of_envelope(settings: FeatureSettings, dead_below: Array) -> "Watch":
+        """Each channel's only fault is to lie flat under `dead_below` counts, which may be 0.
+
+        An envelope is flat at rest, and flat at full scale in a hard grip. It carries no hum.
+        """
+        watch = Watch.everything(settings.channels, settings.rate_hz, settings.window, settings.hop)
+        channels = np.full(settings.channels, _ENVELOPE, dtype=np.uint8)
+        floor_q12 = settings.window * (dead_below.astype(np.int64) << SIGNAL_BITS) ** 2
+        return Watch(channels, floor_q12, watch.mains_q7, watch.flat_samples)
 
     @staticmethod
     def learn(settings: FeatureSettings, batches: Iterable[tuple[Array, Array]]) -> "Watch":
@@ -94,6 +107,10 @@ class Watch:
         saturated &= high[..., 0].astype(np.int32) - low[..., 0] >= _SATURATED_SPAN
         saturated &= self.channels != _MAY_CLIP
         hum = self._hums(filtered_q6, 11) | self._hums(filtered_q6[..., window // 2 :], 13)
+        if (envelopes := self.channels == _ENVELOPE).any():
+            flat &= ~envelopes | (dot(filtered_q6, filtered_q6) < self.hum_floor_q12)
+            saturated &= ~envelopes
+            hum &= ~envelopes
         faults: Array = np.where(
             flat, Fault.FLAT, np.where(saturated, Fault.SATURATED, hum * Fault.HUM)
         )

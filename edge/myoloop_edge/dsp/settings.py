@@ -45,11 +45,13 @@ class FeatureSettings:
     def __post_init__(self) -> None:
         if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
             raise InputError("the channel count, window and hop must be whole numbers")
-        check_armband(self.channels, self.rate_hz, self.layout)
+        check_armband(self.channels, self.rate_hz, self.layout, self.envelope)
         check_sections(self.sections_q28)
         check_scale(self.scale)
-        whole_hops = self.hop >= 2 and self.window / self.hop in range(2, MAX_HOPS + 1)
-        if not (whole_hops and MIN_WINDOW <= self.window <= MAX_WINDOW):
+        # The envelope features take no differences of samples, so a sample a hop will do.
+        min_hop, min_window = (1, 2) if self.name == "envelope" else (2, MIN_WINDOW)
+        whole_hops = self.hop >= min_hop and self.window / self.hop in range(2, MAX_HOPS + 1)
+        if not (whole_hops and min_window <= self.window <= MAX_WINDOW):
             raise InputError(f"a window of {self.window} samples every {self.hop} is not supported")
 
     @property

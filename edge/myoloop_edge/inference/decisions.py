@@ -18,6 +18,8 @@ from myoloop_edge.util.errors import InputError
 
 ONE_Q15 = 1 << 15
 NO_GESTURE = -1
+NEVER_SILENT = -1
+"""The level of silence for an envelope, which may rest at zero."""
 MAX_VOTE_MS = 2000
 
 
@@ -104,7 +106,7 @@ class DecisionRule:
             raise InputError(f"the rejection threshold must be 0 to 1, not {self.reject_below}")
         if not 0 <= self.vote_ms <= MAX_VOTE_MS:
             raise InputError(f"the vote must span 0 to {MAX_VOTE_MS} ms, not {self.vote_ms}")
-        levels = np.append(self.levels_q6, self.silence_q6)
+        levels = np.append(self.levels_q6, self.silence_q6 - NEVER_SILENT)
         if levels.dtype != np.int64 or levels.min() < 0 or levels.max() >= 1 << 42:
             raise InputError("the intensity levels are out of range")
 

@@ -77,11 +77,21 @@ def raw(windows: Array, settings: FeatureSettings) -> Array:
     return counts
 
 
+def envelope(windows: Array, settings: FeatureSettings) -> Array:
+    rest, knee = settings.table
+    half = settings.window // 2
+    parts = (windows, windows[..., :half], windows[..., -half:])
+    excess = np.array([part.mean(axis=-1) - rest for part in parts])
+    whole, older, newer = np.sign(excess) * np.log1p(np.abs(excess) / knee)
+    return np.hstack([whole, newer - older])
+
+
 FLOAT_FEATURES: dict[str, Callable[[Array, FeatureSettings], Array]] = {
     "moments": moments,
     "tsd": tsd,
     "spectrogram": spectrogram,
     "raw": raw,
+    "envelope": envelope,
 }
 
 

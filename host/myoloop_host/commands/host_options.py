@@ -7,11 +7,17 @@ from pathlib import Path
 from myoloop_edge.commands.options import count
 from myoloop_edge.dsp.features import FEATURE_SETS
 from myoloop_host.adaptation.adapt import DEFAULT_METHOD, METHODS
-from myoloop_host.model.architectures import ARCHITECTURES, DEFAULT_ARCHITECTURES, DEFAULT_FEATURES
+from myoloop_host.model.architectures import (
+    ARCHITECTURES,
+    DEFAULT_ARCHITECTURES,
+    DEFAULT_FEATURES,
+    ENVELOPE_FEATURES,
+)
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--features", choices=FEATURE_SETS, help=f"default: {DEFAULT_FEATURES}")
+    features = f"default: {DEFAULT_FEATURES}, or {ENVELOPE_FEATURES} for an envelope"
+    parser.add_argument("--features", choices=FEATURE_SETS, help=features)
     defaults = ", ".join(f"{name} for {key}" for key, name in DEFAULT_ARCHITECTURES.items())
     parser.add_argument("--network", choices=ARCHITECTURES, help=f"default: {defaults}")
 

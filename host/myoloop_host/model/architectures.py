@@ -9,9 +9,11 @@ from myoloop_edge.util.errors import InputError
 
 Shape = tuple[int, ...]
 
-LINEAR = "linear"
-"""The one network that is fitted in closed form, without torch."""
+LINEAR, LAPLACE = "linear", "laplace"
+CLOSED_FORM = (LINEAR, LAPLACE)
+"""The networks that are fitted in closed form, without torch."""
 _MAX_LINEAR_FEATURES = 4096  # Its fit holds their covariance.
+_MAX_LAPLACE_FEATURES = 512  # Its fit holds one for each gesture. An envelope has no more.
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ def _linear(shape: Shape) -> list[Shape]:
         raise InputError(
             f"the linear network takes at most {_MAX_LINEAR_FEATURES} features, and these are "
             f"{prod(shape)}; use the moments features or another network"
+        )
+    return []
+
+
+def _laplace(shape: Shape) -> list[Shape]:
+    """Its hidden layer depends on the gestures, and is laid out by its fit."""
+    if prod(shape) > _MAX_LAPLACE_FEATURES:
+        raise InputError(
+            f"the laplace network takes at most {_MAX_LAPLACE_FEATURES} features, and these are "
+            f"{prod(shape)}; use another network"
         )
     return []
 
@@ -76,13 +88,24 @@ def _fit_kernels(kernels: Shape, size: int) -> list[int]:
 
 ARCHITECTURES = {
     LINEAR: Architecture(_linear, learning_rate=0.002515),
+    LAPLACE: Architecture(_laplace, learning_rate=0.002515),
     "dnn": Architecture(_dnn, learning_rate=0.002515),
     "convnet": Architecture(_convnet, learning_rate=0.001316),
     # The paper's batches of 512 would be a whole calibration, at a second a step on a CPU.
     "tcn": Architecture(_tcn, learning_rate=0.002233, batch=64, dilations=(1, 2, 4)),
 }
-DEFAULT_FEATURES = "moments"
-DEFAULT_ARCHITECTURES = {"moments": LINEAR, "tsd": "dnn", "spectrogram": "convnet", "raw": "tcn"}
+DEFAULT_FEATURES, ENVELOPE_FEATURES = "moments", "envelope"
+DEFAULT_ARCHITECTURES = {
+    "moments": LINEAR,
+    "tsd": "dnn",
+    "spectrogram": "convnet",
+    "raw": "tcn",
+    "envelope": LAPLACE,
+}
+
+
+def default_features(envelope: bool) -> str:
+    return ENVELOPE_FEATURES if envelope else DEFAULT_FEATURES
 
 
 def architecture(name: str) -> Architecture:

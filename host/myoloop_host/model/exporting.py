@@ -1,18 +1,20 @@
 """From a model to a bundle."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.dsp.health import Watch
 from myoloop_edge.inference.bundle import Bundle
-from myoloop_edge.inference.decisions import DecisionRule
+from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
 from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, pool
+from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stored_signal import StoredSignal
@@ -22,6 +24,8 @@ _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
 _SILENCE_FRACTION = 8
 _WATCH_SECONDS = 48
+# Of a channel's range. A prosthesis electrode's resting level wanders by up to a twentieth of it.
+_CLEAR_SHARE = 0.1
 
 
 def export(model: Model, path: PathLike) -> None:
@@ -43,7 +47,11 @@ def make_bundle(model: Model) -> Bundle:
 
     replayed = replayed_examples(model)
     rule = decision_rule(model.gestures, replayed)
-    watch = Watch.learn(model.settings, _sample_windows(model))
+    if model.settings.name == ENVELOPE_FEATURES:
+        rule = replace(rule, silence_q6=NEVER_SILENT)
+        watch = Watch.of_envelope(model.settings, _dead_below(model))
+    else:
+        watch = Watch.learn(model.settings, _sample_windows(model))
     return build_bundle(
         model.gestures,
         model.settings,
@@ -62,6 +70,17 @@ def make_parts(model: Model) -> list[Part]:
     wearer = describe_wearer(moments, len(model.gestures))
     parts: list[Part] = [wearer]
     return parts
+
+
+def _dead_below(model: Model) -> Array:
+    """For each channel of an envelope, the counts under which its sensor is taken to be off.
+
+    That can be known only of a sensor that rests clear of zero. For the others it is 0.
+    """
+    emg = np.concatenate([model.calibration.emg, *(one.emg for one in model.wearings[-1:])])
+    lowest, highest = emg.min(axis=0).astype(int), emg.max(axis=0).astype(int)
+    rests_clear = lowest > _CLEAR_SHARE * (highest - lowest)
+    return np.where(rests_clear & (find_rest(model.gestures) is not None), lowest // 4, 0)
 
 
 def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from myoloop_edge.data.armband import MIN_RATE_HZ
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.dsp.features import feature_set
 from myoloop_edge.dsp.features.spectrogram import BASIS_BITS
@@ -12,8 +13,14 @@ from myoloop_edge.dsp.filtering import COEFFICIENT_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_host.model.architectures import ENVELOPE_FEATURES
 
-_HOP_MS = 50
+_HOP_MS, _WINDOW_MS = 50, 200
+# Rest is at least a twentieth of a calibration, and a hard grip at least a hundredth.
+_REST_PERCENTILE, _PEAK_PERCENTILE = 5, 99
+# The knee is this share of the way from rest to a hard grip: above the drift of a prosthesis
+# electrode's resting level from day to day, and under a gentle gesture.
+_KNEE_SHARE = 1 / 16
 MAINS_HZ = (50, 60)
 NO_NOTCH = 0
 # Armbands' clocks are off by up to 1%, so real hum lies up to 0.8 Hz from where it should. A notch
@@ -29,8 +36,7 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
 
     Both mains frequencies are notched out, unless `notch_hz` names one, or is NO_NOTCH.
     """
-    hop = int(signal.rate_hz * _HOP_MS / 1000)
-    window = hop * (3 if signal.rate_hz >= 500 and name != "moments" else 4)
+    hop, window = _hop_and_window(name, signal.rate_hz)
     if signal.envelope and notch_hz:
         raise InputError("an envelope is not filtered, so it takes no notch")
     notches_hz = () if signal.envelope else _notches_hz(signal.rate_hz, notch_hz)
@@ -45,12 +51,42 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
         hop,
         sections_q28.astype(np.int32),
         list(notches_hz),
-        _fourier_basis_q14(window) if name == "spectrogram" else np.zeros(0, dtype=np.int16),
+        _table(name, window, signal),
         scale=signal.base_scale,
         envelope=signal.envelope,
     )
     feature_set(settings)
     return settings
+
+
+def envelope_levels(emg: Array) -> Array:
+    """The table of the envelope features, from counts: each channel's resting level and knee.
+
+    All have one knee, so that a muscle looks the same under whichever electrode it lies.
+    """
+    rest, peak = np.percentile(emg, [_REST_PERCENTILE, _PEAK_PERCENTILE], axis=0)
+    knee = max(_KNEE_SHARE * np.mean(peak - rest), 1)
+    table: Array = np.rint([rest, np.full_like(rest, knee)]).astype(np.int16)
+    return table
+
+
+def _hop_and_window(name: str, rate_hz: float) -> tuple[int, int]:
+    """In samples. Under 20 Hz a hop is one sample, and so longer than 50 ms."""
+    hop = max(1, int(rate_hz * _HOP_MS / 1000))
+    if name == ENVELOPE_FEATURES:
+        return hop, hop * (int(rate_hz * _WINDOW_MS / 1000) // hop)
+    if rate_hz < MIN_RATE_HZ:
+        raise InputError(
+            f"the {name} features need {MIN_RATE_HZ:g} Hz or more; "
+            f"at {rate_hz:g} Hz, use the {ENVELOPE_FEATURES} features"
+        )
+    return hop, hop * (3 if rate_hz >= 500 and name != "moments" else 4)
+
+
+def _table(name: str, window: int, signal: Signal) -> Array:
+    if name == ENVELOPE_FEATURES:
+        return envelope_levels(signal.emg)
+    return _fourier_basis_q14(window) if name == "spectrogram" else np.zeros(0, dtype=np.int16)
 
 
 def with_mains_notches(settings: FeatureSettings) -> FeatureSettings:

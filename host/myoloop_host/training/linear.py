@@ -58,15 +58,3 @@ def tempered(layer: FloatLayer, inputs: Array) -> FloatLayer:
     scale = _TYPICAL_MARGIN_NATS / margin
     weights, bias = ((scale * one).astype(np.float32) for one in (layer.weights, layer.bias))
     return FloatLayer(weights, bias)
-
-
-def fit_linear(
-    inputs: Array, labels: Array, split: tuple[Array, Array]
-) -> tuple[tuple[FloatLayer, ...], dict[str, float]]:
-    """Fit to every labelled window. The held-out rows of `split` only give the accuracy."""
-    training, validation = split
-    gestures = int(labels.max()) + 1
-    trial = discriminant(inputs[training], memberships(labels[training], gestures))
-    accuracy = np.mean(logits(trial, inputs[validation]).argmax(axis=1) == labels[validation])
-    layer = tempered(discriminant(inputs, memberships(labels, gestures)), inputs[training])
-    return (layer,), {"held_out_accuracy": round(float(accuracy), 4)}

@@ -1,6 +1,7 @@
 """From labelled recordings to a first model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,16 +15,17 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_export.network import FloatNetwork, Standardiser
 from myoloop_host.model.architectures import (
+    CLOSED_FORM,
     DEFAULT_ARCHITECTURES,
-    DEFAULT_FEATURES,
-    LINEAR,
+    ENVELOPE_FEATURES,
     architecture,
+    default_features,
 )
-from myoloop_host.model.feature_design import design_features
+from myoloop_host.model.feature_design import design_features, envelope_levels
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
-from myoloop_host.training.linear import fit_linear
+from myoloop_host.training.closed_form import fit_closed_form
 from myoloop_host.training.validation import hold_out
 
 _MIN_GESTURE_MS = 500
@@ -45,9 +47,10 @@ def train(
     Args:
         recordings: From `Recording.load` or `read`. Their gestures are matched by name. There must
             be two gestures or more, with at least half a second of windows each.
-        features: "moments" (the default), "tsd", "spectrogram" or "raw".
-        network: "linear", "dnn", "convnet" or "tcn". By default the one that goes with the
-            features, in the order given here. All but "linear" need torch.
+        features: "moments" (the default for raw EMG), "envelope" (the default for an envelope),
+            "tsd", "spectrogram" or "raw".
+        network: "linear", "laplace", "dnn", "convnet" or "tcn". By default the one that goes with
+            the features, in the order given here. All but the first two need torch.
         notch_hz: 50 or 60, to filter out mains hum of that frequency.
         seed: Seeds all that is random; 0 to 2**32 - 1.
 
@@ -100,7 +103,16 @@ def plan(
         raise InputError("training needs at least one recording")
     # The coarsest scale is the one in which no recording clips.
     coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
-    settings = design_features(features or DEFAULT_FEATURES, coarsest, notch_hz)
+    settings = design_features(features or default_features(coarsest.envelope), coarsest, notch_hz)
+    if settings.name == ENVELOPE_FEATURES:
+        if not settings.envelope:
+            raise InputError(
+                "the envelope features are for an envelope; if it is one, give --envelope"
+            )
+        # A recording may hold one gesture only, so the levels are those of all together.
+        alike = [one.signal for one in recordings if one.signal.channels == settings.channels]
+        emg = np.concatenate([signal.rescaled(settings.scale).emg for signal in alike])
+        settings = replace(settings, table=envelope_levels(emg))
     name = network or DEFAULT_ARCHITECTURES[settings.name]
     architecture(name).hidden(feature_set(settings).shape)
     gestures = check_gestures(merge_gestures(recordings))
@@ -149,8 +161,8 @@ def fit_network(
     features_q16, split = split_windows(settings, stored, seed)
     standardiser = fit_standardiser(settings, features_q16[labels != UNLABELLED])
     inputs = standardiser(features_q16)
-    if name == LINEAR:
-        layers, facts = fit_linear(inputs, labels, split)
+    if name in CLOSED_FORM:
+        layers, facts = fit_closed_form(name, inputs, labels, split)
     else:
         # torch takes seconds to import.
         from myoloop_host.training.gradient_descent import fit_layers

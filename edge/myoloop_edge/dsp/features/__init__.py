@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from myoloop_edge.dsp.features.base import FeatureSet
+from myoloop_edge.dsp.features.envelope import Envelope
 from myoloop_edge.dsp.features.moments import Moments
 from myoloop_edge.dsp.features.raw import Raw
 from myoloop_edge.dsp.features.spectrogram import Spectrogram
@@ -15,6 +16,7 @@ FEATURE_SETS: dict[str, Callable[[FeatureSettings], FeatureSet]] = {
     "tsd": Tsd,
     "spectrogram": Spectrogram,
     "raw": Raw,
+    "envelope": Envelope,
 }
 
 

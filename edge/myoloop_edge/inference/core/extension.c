@@ -12,6 +12,7 @@
 #include "c/moments.c"
 #include "c/parts.c"
 #include "c/raw.c"
+#include "c/envelope.c"
 #include "c/spectrogram.c"
 #include "c/stream.c"
 #include "c/tsd.c"

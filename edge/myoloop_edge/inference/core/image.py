@@ -17,7 +17,7 @@ from myoloop_edge.inference.decisions import softmax_table_q15
 from myoloop_edge.inference.graph import Layer
 from myoloop_edge.util.arrays import Array
 
-_FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3, "raw": 4}
+_FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3, "raw": 4, "envelope": 5}
 _ROW_MULTIPLE = 16
 
 
@@ -33,7 +33,7 @@ def bundle_image(bundle: Bundle) -> bytes:
         a.tobytes() + b.tobytes() for a, b in zip(test.features_q16, test.logits, strict=True)
     )
     header = struct.pack(
-        "<5IQ3I",
+        "<5Iq3I",
         len(graph.layers),
         len(bundle.gestures),
         bundle.settings.hops(rule.vote_ms),

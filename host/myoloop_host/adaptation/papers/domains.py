@@ -10,7 +10,7 @@ from myoloop_edge.data.recording import UNLABELLED, Signal
 from myoloop_edge.inference.frontend import extract
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.adapt import Adaptation
-from myoloop_host.model.architectures import LINEAR, architecture
+from myoloop_host.model.architectures import CLOSED_FORM, architecture
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import WEARING_MS, WEARINGS, StoredSignal
 from myoloop_host.training.budget import TrainingBudget
@@ -22,8 +22,8 @@ _VOTE_MS = 1000
 
 
 def with_hidden_layers(model: Model, seed: int, budget: TrainingBudget) -> Model:
-    """The linear network has no layer to adapt, so a `dnn` is trained on its calibration."""
-    if model.architecture != LINEAR:
+    """A closed-form network has no layer to adapt, so a `dnn` is trained on its calibration."""
+    if model.architecture not in CLOSED_FORM:
         return model
     network, _ = fit_network(model.settings, "dnn", model.calibration, seed, budget)
     return replace(model, architecture="dnn", network=network)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from myoloop_edge.data.recording import Signal
 from myoloop_host.adaptation.adapt import Adaptation
-from myoloop_host.adaptation.papers.domains import Domains
+from myoloop_host.adaptation.papers.domains import Domains, with_hidden_layers
+from myoloop_host.model.architectures import LAPLACE
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS
 from myoloop_host.training.budget import TrainingBudget
@@ -25,6 +26,8 @@ _EPOCHS = 24
 def recalibrate(
     model: Model, signals: Sequence[Signal], seed: int, budget: TrainingBudget
 ) -> Adaptation:
+    if model.architecture == LAPLACE:
+        model = with_hidden_layers(model, seed, budget)
     domains = Domains(model, signals, budget, apart=False)
     with seeded(seed):
         network = open_network(model.network, domains.architecture)

@@ -8,7 +8,7 @@ from myoloop_edge import Signal
 from myoloop_edge.dsp.features import feature_set
 from myoloop_edge.dsp.health import Watch
 from myoloop_edge.inference.bundle import Bundle, SelfTest
-from myoloop_edge.inference.decisions import DecisionRule
+from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
 from myoloop_edge.inference.engines import with_self_test
 from myoloop_edge.inference.frontend import Frontend, extract
 from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
@@ -63,9 +63,15 @@ def random_bundle(random_network, awkward_signal):
     def make(seed, name, channels=None, rate_hz=None):
         random = np.random.default_rng(seed)
         channels = channels or int(random.integers(1, 7))
-        rate_hz = rate_hz or random.choice([40, 130, 200, 500, 1000, 2048])
-        signal = Signal(np.zeros((1, channels)), rate_hz, random.choice(["ring", "none"]).item())
-        settings = design_features(name, signal, 50 if seed % 2 and rate_hz > 125 else None)
+        envelope = name == "envelope"
+        rate_hz = rate_hz or random.choice(
+            [10, 25, 39] * envelope + [40, 130, 200, 500, 1000, 2048]
+        )
+        levels = random.integers(-(2**15), 2**15, (2, channels)) >> seed % 16 if envelope else 0
+        layout = random.choice(["ring", "none"]).item()
+        signal = Signal(np.zeros((2, channels)) + levels, rate_hz, layout, envelope=envelope)
+        notched = seed % 2 and rate_hz > 125 and not envelope
+        settings = design_features(name, signal, 50 if notched else None)
         emg = awkward_signal(seed, settings)
         parts = list(Frontend(settings).push(emg))
         features_q16 = np.concatenate([one.features_q16 for one in parts])
@@ -76,9 +82,11 @@ def random_bundle(random_network, awkward_signal):
         )
         scaling = replace(scaling, offset_q16=np.median(features_q16, axis=0).astype(np.int32))
         levels_q6 = np.sort(random.choice(level_q6, (5, 2)), axis=1)
-        rule = DecisionRule(levels_q6, int(level_q6.min()), random.uniform(0, 0.6), seed % 300)
+        silence_q6 = NEVER_SILENT if envelope and seed % 3 else int(level_q6.min())
+        rule = DecisionRule(levels_q6, silence_q6, random.uniform(0, 0.6), seed % 300)
         watch = Watch.everything(channels, rate_hz, settings.window, settings.hop)
-        watch.channels[:] = random.choice([0, 1, 1, 1, 2], channels)
+        watch.channels[:] = random.choice([0, 1, 1, 1, 2, 3], channels)
+        watch.hum_floor_q12[watch.channels == 3] = 2 ** random.integers(20, 52)
         test = SelfTest(emg, None, None, 0)
         bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
         if seed % 4:

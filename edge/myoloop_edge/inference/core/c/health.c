@@ -3,6 +3,7 @@
 
 #define SATURATED_SPAN 128
 #define MAY_CLIP 2
+#define ENVELOPE 3
 
 /* A sample times a Q7 value fits 32 bits, which vectorises better. But a Cortex-M4 multiplies and
  * adds 64 bits in one instruction. */
@@ -84,12 +85,18 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
     const uint32_t window = model->window, flat = model->header->flat_samples;
     const int16_t *raw = stream->raw + channel * window;
     if (!model->watched[channel]) return MYOLOOP_FAULT_NONE;
-    if (is_flat(raw, flat) || is_flat(raw + window - flat, flat)) return MYOLOOP_FAULT_FLAT;
+    const int32_t *signal_q6 = stream->signal_q6 + channel * window;
+    const uint64_t floor_q12 = ml_join(model->hum_floor_q12 + 2 * channel);
+    const int lies_flat = is_flat(raw, flat) || is_flat(raw + window - flat, flat);
+    if (model->watched[channel] == ENVELOPE) {
+        const int dead = lies_flat && (uint64_t)energy_q12(signal_q6, window) < floor_q12;
+        return dead ? MYOLOOP_FAULT_FLAT : MYOLOOP_FAULT_NONE;
+    }
+    if (lies_flat) return MYOLOOP_FAULT_FLAT;
     if (model->watched[channel] != MAY_CLIP && is_saturated(raw, window)) {
         return MYOLOOP_FAULT_SATURATED;
     }
-    uint64_t floor_q12 = ml_join(model->hum_floor_q12 + 2 * channel);
-    if (is_hum(model, stream->signal_q6 + channel * window, floor_q12)) return MYOLOOP_FAULT_HUM;
+    if (is_hum(model, signal_q6, floor_q12)) return MYOLOOP_FAULT_HUM;
     return MYOLOOP_FAULT_NONE;
 }
 
@@ -113,7 +120,8 @@ void ml_find_fault(myoloop_stream *stream) {
         return;
     }
     decision->fault = decision->fault_channel = 0;
-    if (stream->level_q6 <= ml_join(stream->model->header->silence_q6)) {
+    /* The level of silence is signed: at -1 nothing is silent. */
+    if ((int64_t)stream->level_q6 <= (int64_t)ml_join(model->header->silence_q6)) {
         decision->fault = MYOLOOP_FAULT_SILENT;
     }
 }

@@ -20,9 +20,10 @@ const void *ml_take(ml_reader *from, uint64_t bytes) {
 
 static int load_signal_path(myoloop_model *model, ml_reader *from) {
     const myoloop_header *header = model->header;
+    const int levels_only = header->feature_kind == ML_ENVELOPE; /* these take no differences */
     if (!ml_within(header->channels, 1, MYOLOOP_MAX_CHANNELS) ||
-        !ml_within(header->window, 6, MAX_SIDE) ||
-        header->hop < 2 || header->window % header->hop ||
+        !ml_within(header->window, levels_only ? 2 : 6, MAX_SIDE) ||
+        header->hop < (levels_only ? 1u : 2u) || header->window % header->hop ||
         !ml_within(header->window / header->hop, 2, MAX_HOPS) || header->sections > 8) {
         return 0;
     }
@@ -40,6 +41,7 @@ static int load_signal_path(myoloop_model *model, ml_reader *from) {
     if (header->feature_kind == ML_SPECTROGRAM) return ml_spectrogram_plan(model);
     if (header->feature_kind == ML_MOMENTS) return ml_moments_plan(model);
     if (header->feature_kind == ML_RAW) return ml_raw_plan(model);
+    if (header->feature_kind == ML_ENVELOPE) return ml_envelope_plan(model);
     return 0;
 }
 

@@ -20,7 +20,7 @@
 #define ML_UNROLL
 #endif
 
-enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4 };
+enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4, ML_ENVELOPE = 5 };
 
 /* The tags of the optional parts. */
 enum { ML_WEARER = 1, ML_TRACKER = 2, ML_STAND_IN = 3, ML_GATE = 4, ML_BRIEF = 5, ML_WAKE = 6 };
@@ -118,6 +118,8 @@ int ml_moments_fit(myoloop_model *model, const uint32_t steps[2], uint32_t count
 void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int32_t *moments_q16);
 int ml_raw_plan(myoloop_model *model);
 void ml_raw_hop(myoloop_stream *stream);
+int ml_envelope_plan(myoloop_model *model);
+void ml_envelope_hop(myoloop_stream *stream);
 
 /* graph.c. The arrays of a layer follow its myoloop_layer in the image. */
 typedef struct {

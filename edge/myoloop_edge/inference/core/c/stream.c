@@ -92,6 +92,7 @@ static void end_hop(myoloop_stream *stream) {
     if (model->header->feature_kind == ML_SPECTROGRAM) ml_spectrogram_hop(stream);
     if (model->header->feature_kind == ML_MOMENTS) ml_moments_hop(stream);
     if (model->header->feature_kind == ML_RAW) ml_raw_hop(stream);
+    if (model->header->feature_kind == ML_ENVELOPE) ml_envelope_hop(stream);
     if (++stream->slot == model->window / model->hop - 1) stream->slot = 0;
     if (stream->filled < model->window) {
         stream->hop_end += model->hop;
