@@ -1,7 +1,7 @@
 """The faults that a scenario can name, and what those of the electrodes do to the signal."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -70,6 +70,13 @@ class InjectedFault:
         expect = table.choice("expect", list(map(str, Expect)), _usual(kind, settings))
         table.finish()
         return InjectedFault(kind, at_s, for_s, settings, Expect(expect))
+
+    def on_envelope(self) -> "InjectedFault":
+        """An envelope's electrode that stands still or at a rail looks like rest or a hard grip.
+
+        So the device cannot be asked to notice, only to be right again afterwards.
+        """
+        return replace(self, expect=Expect.RECOVERS) if self.kind in _ELECTRODE else self
 
     def __str__(self) -> str:
         return f"{self.kind} at {self.at_s:g} s"

@@ -69,7 +69,10 @@ class Materials:
         settings, name = bundle.settings, "the recording"
         if isinstance(material, Simulated):
             wearing = replace(
-                material.wearing, channels=settings.channels, rate_hz=settings.rate_hz
+                material.wearing,
+                channels=settings.channels,
+                rate_hz=settings.rate_hz,
+                envelope=settings.envelope,
             )
             recording = self._recording(replace(material, wearing=wearing))
             if not set(GESTURES) <= set(bundle.gestures):

@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> None:
         feed = stack.enter_context(sourcing.feed(args))
         pipeline, settings = _open_pipeline(args, feed, stack)
         outputs = [open_output(text, pipeline.gestures, stack) for text in names]
-        display = Display(panel, feed, f"myoloop run on {args.source}", args.quiet)
+        title = f"myoloop run on {args.source}"
+        display = Display(panel, feed, title, args.quiet, settings.envelope)
         outputs.append(Output(display.show, is_log=True))
         run_loop(feed, pipeline, settings, outputs, args.seconds or math.inf, display.levels.add)
 

@@ -14,7 +14,8 @@ sources:
   serial:PORT        a board that speaks Myoloop's framed protocol
   lines:PORT         a line of numbers for each sample, such as lines:/dev/ttyACM0,baud=115200
   file:PATH          a recording in any layout
-  sim                a simulated armband; sim:day=1,turn=30 is a later wearing
+  sim                a simulated armband; sim:day=1,turn=30 is a later wearing;
+                     with --envelope it gives one
 """
 
 

@@ -28,6 +28,7 @@ _MUSCLES = 8
 _FULL_EFFORT_COUNTS, _NOISE_COUNTS = 400.0, 12.0
 _REACH_DEGREES = 26.0
 _RAMP_S = 0.1
+_RIPPLE = 0.1  # The standard deviation of the logarithm of a steady envelope.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Wearing:
     """The standard deviation of the change in each electrode's and each muscle's log gain."""
     day: int = 0
     """Seeds the drift."""
+    envelope: bool = False
+    """Whether the electrodes rectify and smooth, and rest at zero, as a prosthesis's do."""
 
     def record(
         self,
@@ -60,14 +63,28 @@ class Wearing:
             0, 0.1, effort.shape
         )
         ramp = np.ones(max(1, round(_RAMP_S * self.rate_hz)))
-        envelope = np.column_stack(
+        ramped = np.column_stack(
             [np.convolve(row, ramp / ramp.sum())[: len(row)] for row in effort.T.repeat(hold, 1)]
         )
-        muscles = envelope * self._activity(len(envelope), random)
-        emg = _FULL_EFFORT_COUNTS * muscles @ self._pickup()
-        emg += random.normal(0, _NOISE_COUNTS, emg.shape)
+        emg = (self._envelope if self.envelope else self._raw)(ramped, random)
         counts = np.clip(np.rint(emg), -32768, 32767).astype(np.int16)
-        return Recording(Signal(counts, self.rate_hz, "ring"), holds.repeat(hold), GESTURES)
+        signal = Signal(counts, self.rate_hz, "ring", envelope=self.envelope)
+        return Recording(signal, holds.repeat(hold), GESTURES)
+
+    def _raw(self, effort: Array, random: np.random.Generator) -> Array:
+        """From samples x muscles to samples x electrodes, in counts."""
+        muscles = effort * self._activity(len(effort), random)
+        emg: Array = _FULL_EFFORT_COUNTS * muscles @ self._pickup()
+        return emg + random.normal(0, _NOISE_COUNTS, emg.shape)
+
+    def _envelope(self, effort: Array, random: np.random.Generator) -> Array:
+        """The RMS that `_raw` would have without its noise, with a smoother's ripple."""
+        rms = _FULL_EFFORT_COUNTS * np.sqrt(effort**2 @ self._pickup() ** 2)
+        smoothed = max(1, round(_RAMP_S * self.rate_hz))
+        sums = random.normal(size=(len(rms) + smoothed, self.channels)).cumsum(axis=0)
+        ripple = (sums[smoothed:] - sums[:-smoothed]) / smoothed**0.5
+        envelope: Array = rms * np.exp(_RIPPLE * ripple)
+        return envelope
 
     def _activity(self, samples: int, random: np.random.Generator) -> Array:
         """Unit-variance noise for each muscle, peaking at a frequency of its own."""

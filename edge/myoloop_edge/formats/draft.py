@@ -92,8 +92,8 @@ class Draft:
             raise InputError("it holds no samples")
         rate_hz = choose_rate(self.rate_hz, overrides)
         layout = overrides.layout or ("none" if overrides.columns else self.layout)
-        check_armband(self._collector.channels, rate_hz, layout)
         envelope = overrides.envelope or self.envelope
+        check_armband(self._collector.channels, rate_hz, layout, envelope)
         emg, scale, offset = self._collector.finish(rate_hz, envelope)
         offset = self.gain * (np.zeros(emg.shape[1]) if offset is None else offset) + self.shift
         scale *= self.gain

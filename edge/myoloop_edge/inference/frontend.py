@@ -7,6 +7,7 @@ from math import prod
 import numpy as np
 
 from myoloop_edge.dsp.features import feature_set
+from myoloop_edge.dsp.features.envelope import Envelope
 from myoloop_edge.dsp.filtering import Filter
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference import core
@@ -24,7 +25,8 @@ class Windows:
     features_q16: Array
     """int32, windows x features."""
     level_q6: Array
-    """int64: the filtered signal's magnitude, summed over each window's samples and channels."""
+    """int64: the filtered signal's magnitude, summed over each window's samples and channels.
+    With the envelope features it is taken from each channel's resting level."""
 
 
 class Frontend:
@@ -68,6 +70,8 @@ class Frontend:
 
     def describe(self, windows_q6: Array) -> Windows:
         features_q16 = self._features(windows_q6).astype(np.int32)
+        if isinstance(self._features, Envelope):
+            windows_q6 = windows_q6 - self._features.rest_q6[:, None]
         return Windows(features_q16, np.abs(windows_q6).sum(axis=(1, 2)))
 
     def push(self, samples: Array) -> Iterator[Windows]:

@@ -11,9 +11,9 @@ from myoloop_edge.live.terminal import BOLD, GREEN, PLAIN, RED, YELLOW, Line, Pa
 
 
 class Display:
-    def __init__(self, panel: Panel, feed: Feed, title: str, quiet: bool) -> None:
+    def __init__(self, panel: Panel, feed: Feed, title: str, quiet: bool, envelope: bool) -> None:
         self._only_faults = quiet or panel.live
-        self.levels = Levels()
+        self.levels = Levels(envelope)
         self._panel, self._feed, self._title = panel, feed, title
         self._latencies_ms: deque[float] = deque(maxlen=100)
         self._state: str | None = None

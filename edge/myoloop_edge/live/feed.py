@@ -73,7 +73,7 @@ class Feed:
         self.measured_hz: float | None = None
         self._overrides, self._wait = overrides, wait
         self._columns: list[int] | slice = slice(None)
-        self._rate_hz = 0.0
+        self._rate_hz, self._expects_envelope = 0.0, False
         self._stream: Future[Stream] = Future()
         self._events: queue.Queue[tuple[Block, float] | Outage | Exception] = queue.Queue(
             _QUEUED_BLOCKS if source.live else 2
@@ -99,9 +99,14 @@ class Feed:
             while True:
                 self._errands.get_nowait()[1].cancel()
 
-    def connect(self, default_hz: float | None = None) -> tuple[Stream, float]:
-        """Open the source. Its rate is the user's, else its own, else `default_hz`."""
-        self._rate_hz = default_hz or 0.0
+    def connect(
+        self, default_hz: float | None = None, envelope: bool = False
+    ) -> tuple[Stream, float]:
+        """Open the source. Its rate is the user's, else its own, else `default_hz`.
+
+        `envelope` says that one is expected, though neither the user nor the source may say so.
+        """
+        self._rate_hz, self._expects_envelope = default_hz or 0.0, envelope
         self._reader.start()
         return self._stream.result(), self._rate_hz
 
@@ -215,7 +220,8 @@ class Feed:
                 raise OSError(f"it came back as another stream, of {stream.channels} channels")
             return
         self._rate_hz = stream.rate_hz or self._rate_hz
-        check_armband(stream.channels, self._rate_hz or MIN_RATE_HZ, stream.layout)
+        envelope = stream.envelope or self._expects_envelope
+        check_armband(stream.channels, self._rate_hz or MIN_RATE_HZ, stream.layout, envelope)
         if not self._rate_hz:
             raise InputError("this source does not state its rate; give it with --rate HZ")
         self._stream.set_result(stream)

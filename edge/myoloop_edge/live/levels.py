@@ -18,7 +18,9 @@ _MAX_BARS = 16
 class Levels:
     """Each channel's strength over the last moments, in decibels under the strongest seen."""
 
-    def __init__(self) -> None:
+    def __init__(self, envelope: bool = False) -> None:
+        self._envelope = envelope
+        self._lowest: Array | float = math.inf
         self._blocks: deque[tuple[float, Array]] = deque(maxlen=400)
         self._peak = 0.0
 
@@ -30,7 +32,12 @@ class Levels:
         if not blocks:
             return []
         recent = [values for when, values in blocks if time.monotonic() - when < _LEVEL_S]
-        levels = np.concatenate(recent or [blocks[-1][1][:1]]).std(axis=0).tolist()
+        values = np.concatenate(recent or [blocks[-1][1][:1]])
+        if self._envelope:  # Its strength is its height above the lowest seen, not its ripple.
+            self._lowest = np.minimum(self._lowest, values.min(axis=0))
+        levels = (
+            values.mean(axis=0) - self._lowest if self._envelope else values.std(axis=0)
+        ).tolist()
         # A wearer starts at rest, which should not fill the bars.
         self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
         shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]

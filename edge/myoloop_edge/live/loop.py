@@ -101,9 +101,11 @@ def run_loop(
 
 
 def _connect(feed: Feed, settings: FeatureSettings) -> Counter:
-    stream, rate_hz = feed.connect(settings.rate_hz)
+    stream, rate_hz = feed.connect(settings.rate_hz, settings.envelope)
     silence = np.zeros((settings.window, stream.channels), dtype=np.int16)
-    settings.check(Signal(silence, rate_hz), "the source")
+    settings.check(
+        Signal(silence, rate_hz, envelope=stream.envelope or settings.envelope), "the source"
+    )
     if stream.envelope and not settings.envelope:
         raise InputError("the source is an envelope, but the model takes raw EMG")
     return Counter(replace(stream, envelope=settings.envelope), rate_hz, settings.scale)

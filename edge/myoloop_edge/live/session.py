@@ -53,11 +53,13 @@ class Session:
     def __init__(self, feed: Feed, panel: Panel, pressed: Callable[[], str] | None) -> None:
         self._stream, self._rate_hz = feed.connect()
         self._feed, self._events = feed, iter(feed)
-        self._panel, self._pressed, self._levels = panel, pressed, Levels()
+        self._panel, self._pressed, self._levels = panel, pressed, Levels(self._stream.envelope)
         self._draft = Draft(Overrides())
         self._takes: list[tuple[str, list[Array]]] = []
         self._accepted: set[str] = set()
         self._rest_level = 0.0
+        self._baseline: Array | None = None
+        """Where each channel of an envelope rests."""
         self._gaps = 0
         self._key = self._status = ""
 
@@ -68,7 +70,8 @@ class Session:
         for tries in count(1):
             title, keys = ("Checking the electrodes: relax your arm", BOLD), "c: go on anyway"
             values = np.concatenate([*self._listen(_CHECK_S, title, keys)])
-            faults, self._rest_level = self._faults(values), _level(values)
+            self._baseline = np.median(values, axis=0) if self._stream.envelope else None
+            faults, self._rest_level = self._faults(values), _level(values, self._baseline)
             self._status = "; ".join(faults)
             if not faults or self._key == "c" or not strict:
                 break
@@ -119,7 +122,8 @@ class Session:
         draft, stream = self._draft, self._stream
         for gesture, blocks in self._takes:
             values = np.concatenate(blocks) if blocks else np.zeros((0, stream.channels))
-            start = reaction(values, self._rate_hz, find_rest([gesture]) is not None)
+            resting = find_rest([gesture]) is not None
+            start = reaction(values, self._rate_hz, resting, self._baseline)
             if start < len(values):
                 # The reaction stays, unlabelled, for the filter to settle on.
                 draft.add(values)
@@ -156,8 +160,12 @@ class Session:
             faults := [one for one in self._faults(values) if one not in self._accepted]
         ):
             return "; ".join(faults)
-        strength = _level(values) / self._rest_level if self._rest_level else math.inf
-        resting = find_rest([gesture]) is not None
+        level, resting = _level(values, self._baseline), find_rest([gesture]) is not None
+        if self._stream.envelope:  # Its rest may be exactly still, which no ratio can be taken to.
+            if not resting and level <= _FEEBLE * self._rest_level:
+                log.warning("%s did not rise above rest", gesture)
+            return ""
+        strength = level / self._rest_level if self._rest_level else math.inf
         if _RESTLESS < strength < math.inf if resting else strength < _FEEBLE:
             redo = "; r redoes it" if self._pressed else ""
             log.warning("%s was %.1f times as strong as rest%s", gesture, strength, redo)
@@ -232,13 +240,13 @@ class Session:
         return [text for channel, one in enumerate(faults) if (text := one.describe(channel))]
 
 
-def reaction(values: Array, rate_hz: float, rest: bool) -> int:
+def reaction(values: Array, rate_hz: float, rest: bool, baseline: Array | None = None) -> int:
     """How many samples pass before the wearer has made the gesture: longer if they were slow."""
-    shortest, step = round(_REACTION_S * rate_hz), round(0.05 * rate_hz)
+    shortest, step = round(_REACTION_S * rate_hz), max(1, round(0.05 * rate_hz))
     starts = range(0, len(values) - 2 * step, step)
     if rest or not starts:
         return shortest
-    levels = np.array([_level(values[start : start + 2 * step]) for start in starts])
+    levels = np.array([_level(values[start : start + 2 * step], baseline) for start in starts])
     low, high = np.percentile(levels, [5, 80])
     if high < 2 * low:  # No step: the gesture was made before the cue.
         return shortest
@@ -246,6 +254,11 @@ def reaction(values: Array, rate_hz: float, rest: bool) -> int:
     return max(shortest, (onset + 1) * step + round(_SETTLE_S * rate_hz))
 
 
-def _level(values: Array) -> float:
-    """The mean step between samples, which neither an offset nor a drift raises."""
+def _level(values: Array, baseline: Array | None) -> float:
+    """The mean step between samples, which neither an offset nor a drift raises.
+
+    For an envelope, which has a `baseline`, it is the mean distance from that.
+    """
+    if baseline is not None:
+        return float(np.abs(values - baseline).mean())
     return float(np.abs(np.diff(values.astype(float), axis=0)).mean()) if len(values) > 1 else 0.0

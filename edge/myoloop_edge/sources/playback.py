@@ -21,7 +21,7 @@ class Playback(Source):
 
     def read(self) -> Block:
         start = self._done
-        self._done += round(_BLOCK_S * self._signal.rate_hz)
+        self._done += max(1, round(_BLOCK_S * self._signal.rate_hz))
         if start >= len(self._signal.emg):
             raise EOFError
         return Block(self._signal.emg[start : self._done])

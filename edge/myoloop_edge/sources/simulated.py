@@ -1,4 +1,7 @@
-"""The simulated armband as a source: `sim[:person=N,day=N,turn=DEGREES,channels=N]`."""
+"""The simulated armband as a source: `sim[:person=N,day=N,turn=DEGREES,channels=N]`.
+
+With `--envelope` its electrodes give an envelope.
+"""
 
 from collections.abc import Sequence
 
@@ -30,7 +33,8 @@ class Simulated(Source):
         self._movements = list(GESTURES[1:])
 
     def open(self) -> Stream:
-        return Stream(self._wearing.channels, self._wearing.rate_hz, "ring")
+        wearing = self._wearing
+        return Stream(wearing.channels, wearing.rate_hz, "ring", envelope=wearing.envelope)
 
     def cue(self, gesture: str) -> None:
         self._cued = self._act(gesture)
@@ -54,7 +58,8 @@ class Simulated(Source):
             name = self._obeyed or (movement if moving else "rest")
             self._hold = self._wearing.record(1, _HOLD_S, self._holds, [name]).signal.emg
             self._holds += 1
-        samples, self._hold = np.split(self._hold, [round(_BLOCK_S * self._wearing.rate_hz)])
+        block = max(1, round(_BLOCK_S * self._wearing.rate_hz))
+        samples, self._hold = np.split(self._hold, [block])
         return Block(samples)
 
 
@@ -71,5 +76,6 @@ def make(argument: str, overrides: Overrides) -> Source:
             whole(options, "turn", -360, 360),
             _DRIFT if day else 0.0,
             day,
+            overrides.envelope,
         )
     )

@@ -42,7 +42,8 @@ class Header:
     """Unix time by the device's clock, which may be wrong. Only for display."""
 
     def __post_init__(self) -> None:
-        check_armband(self.channels, self.rate_hz, "none")
+        # A chunk does not say whether it is an envelope. Its rate is held to the device's later.
+        check_armband(self.channels, self.rate_hz, "none", envelope=True)
         check_scale(self.scale)
         if not re.fullmatch("[0-9a-f]{32}", self.wearing):
             raise InputError("the chunk's wearing must be 32 hexadecimal digits")

@@ -6,7 +6,8 @@ from sqlite3 import Row
 
 from pydantic import BaseModel, Field
 
-from myoloop_edge.dsp.health import diagnose
+from myoloop_edge.dsp.health import Fault, diagnose
+from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.sync.chunk import MAX_COUNT, unpack
 from myoloop_edge.sync.client import MAX_PROBLEM_LENGTH
 from myoloop_edge.sync.release import Release
@@ -40,7 +41,13 @@ def store_chunk(store: Store, device: str, sha256: str, data: bytes) -> None:
     row = store.device(device)
     if (header.channels, header.rate_hz) != (row["channels"], row["rate_hz"]):
         raise InputError(f"the device has {row['channels']} channels at {row['rate_hz']:g} Hz")
-    faults = "".join(str(int(fault)) for fault in diagnose(emg, header.rate_hz))
+    found = diagnose(emg, header.rate_hz)
+    if (
+        any(found)
+        and Bundle.load(store.files(device) / f"{row['released']}.bundle").settings.envelope
+    ):
+        found = [Fault.NONE] * header.channels  # An envelope is flat at rest, and carries no hum.
+    faults = "".join(str(int(fault)) for fault in found)
 
     def stored() -> bool:
         rows = store.run(

@@ -32,7 +32,7 @@ class Envelope:
             raise InputError("the envelope features need a resting level and a knee a channel")
         self.signals = settings.channels
         self.shape: tuple[int, ...] = (ENVELOPE_DESCRIPTORS * settings.channels,)
-        self._rest_q6, self._knee_q6 = settings.table.astype(np.int64) << SIGNAL_BITS
+        self.rest_q6, self._knee_q6 = settings.table.astype(np.int64) << SIGNAL_BITS
 
     def __call__(self, windows_q6: Array) -> Array:
         half = windows_q6.shape[2] // 2
@@ -44,7 +44,7 @@ class Envelope:
         # Sums stand in for means. 4096 samples, resting levels and knees add up to under 2**35,
         # and the ratio is under 2**17, so a strength is under 12.
         count = samples_q6.shape[2]
-        excess_q6 = samples_q6.sum(axis=2) - count * self._rest_q6
+        excess_q6 = samples_q6.sum(axis=2) - count * self.rest_q6
         knee_q6 = count * self._knee_q6
         log_ratio_q20 = log2_q20(np.abs(excess_q6) + knee_q6) - log2_q20(knee_q6)
         strength_q16: Array = np.sign(excess_q6) * ln_q16(log_ratio_q20)

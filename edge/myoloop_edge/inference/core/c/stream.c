@@ -55,8 +55,16 @@ void myoloop_reset(myoloop_stream *stream) {
 }
 
 static uint64_t window_level_q6(const myoloop_stream *stream) {
-    const uint32_t count = stream->model->channels * stream->model->window;
+    const myoloop_model *model = stream->model;
+    const uint32_t count = model->channels * model->window;
     uint64_t level_q6 = 0;
+    if (model->header->feature_kind == ML_ENVELOPE) { /* its table begins with the resting levels */
+        for (uint32_t channel = 0, n = 0; channel < model->channels; channel++) {
+            const int32_t rest_q6 = model->table[channel] * (1 << ML_SIGNAL_BITS);
+            for (uint32_t t = 0; t < model->window; t++) level_q6 += ml_abs(stream->signal_q6[n++] - rest_q6);
+        }
+        return level_q6;
+    }
     ML_UNROLL
     for (uint32_t n = 0; n < count; n++) level_q6 += ml_abs(stream->signal_q6[n]);
     return level_q6;
