@@ -41,6 +41,9 @@ class FeatureSettings:
     scale: float | None = None
     """One count in microvolts or the device's own counts, if the calibration stated it."""
     envelope: bool = False
+    brief: bool = False
+    """Whether the network takes the contour of the named features' strengths, as brief gestures
+    need, in place of one window's features."""
 
     def __post_init__(self) -> None:
         if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
@@ -105,8 +108,11 @@ class FeatureSettings:
         return signal.rescaled(self.scale, name)
 
     def describe(self) -> dict[str, Any]:
-        keys = ("name", "channels", "rate_hz", "layout", "window", "hop", "notch_hz")
-        return {key: getattr(self, key) for key in (*keys, "scale", "envelope")}
+        keys = ["name", "channels", "rate_hz", "layout", "window", "hop", "notch_hz"]
+        keys += ["scale", "envelope"]
+        if self.brief:  # Version 1 has no such key.
+            keys.append("brief")
+        return {key: getattr(self, key) for key in keys}
 
     def store(self, archive: Archive) -> None:
         archive.manifest["features"] = self.describe()

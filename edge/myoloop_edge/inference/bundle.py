@@ -13,6 +13,7 @@ from myoloop_edge.inference.decisions import DecisionRule
 from myoloop_edge.inference.graph import Graph
 from myoloop_edge.inference.parts import PARTS
 from myoloop_edge.inference.parts.base import Part
+from myoloop_edge.inference.parts.brief import Brief
 from myoloop_edge.util.archive import Archive, read_archive
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -143,4 +144,6 @@ def _with_stored_parts(bundle: Bundle, archive: Archive) -> Bundle:
     for kind in PARTS:
         if kind.NAME in names:
             bundle = bundle.with_parts(kind.restore(archive, bundle))
+    if bundle.settings.brief:
+        bundle.need(Brief)
     return bundle

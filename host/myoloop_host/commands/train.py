@@ -1,7 +1,8 @@
 """Train a model on labelled recordings of one armband.
 
-example:
+examples:
   myoloop train monday.npz -o monday.model
+  myoloop train flicks.npz --brief --ignore chores.npz -o flicks.model
 """
 
 import argparse
@@ -10,6 +11,7 @@ from myoloop_edge.commands import options, reading
 from myoloop_edge.util.files import check_output
 from myoloop_edge.util.log import to_stderr
 from myoloop_host.commands import host_options
+from myoloop_host.training.brief import look_brief
 from myoloop_host.training.train import train
 
 
@@ -17,21 +19,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recordings", nargs="+", metavar="REC", help=options.RECORDING)
     options.add_output(parser, "MODEL", "the model")
     host_options.add_model(parser)
+    parser.add_argument(
+        "--brief", action="store_true", help="the gestures are flicks, snaps and taps of 0.2 to 1 s"
+    )
+    parser.add_argument(
+        "--ignore",
+        action="append",
+        default=[],
+        metavar="REC",
+        help="ordinary activity with no commands in it, to give none for; may be repeated",
+    )
     host_options.add_notch(parser)
     host_options.add_seed(parser)
     reading.configure(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    check_output(args.output, args.recordings)
+    check_output(args.output, [*args.recordings, *args.ignore])
+    recordings = [reading.recording(path, args) for path in args.recordings]
     model = train(
-        [reading.recording(path, args) for path in args.recordings],
+        recordings,
         features=args.features,
         network=args.network,
         notch_hz=args.notch,
         seed=args.seed,
+        brief=args.brief,
+        ignore=[reading.signal(path, args) for path in args.ignore],
     )
     model.save(args.output)
+    if not args.brief and look_brief(recordings):
+        to_stderr("note: these gestures last under a second; --brief gives one command for each")
     if model.settings.layout == "none" and not args.layout and model.settings.channels > 2:
         to_stderr("note: with --layout ring or grid, recalibration could follow a band that turns")
     print(

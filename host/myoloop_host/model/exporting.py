@@ -15,6 +15,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, pool
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
+from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stored_signal import StoredSignal
@@ -58,7 +59,7 @@ def make_bundle(model: Model) -> Bundle:
         model.network,
         rule,
         watch,
-        pool(replayed),
+        take_examples(model) if model.settings.brief else pool(replayed),
         model.about(),
         make_parts(model),
     )
@@ -69,6 +70,8 @@ def make_parts(model: Model) -> list[Part]:
     moments = moment_windows(model.settings, _replays(model))
     wearer = describe_wearer(moments, len(model.gestures))
     parts: list[Part] = [wearer]
+    if model.settings.brief:
+        parts.append(make_brief(model))
     return parts
 
 
@@ -93,7 +96,8 @@ def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:
 
 def replayed_examples(model: Model) -> list[Examples]:
     """The windows that stand for what the model will meet: the calibration's, then the latest."""
-    return [one.examples(model.settings) for one in _replays(model)]
+    settings = replace(model.settings, brief=False)
+    return [one.examples(settings) for one in _replays(model)]
 
 
 def _replays(model: Model) -> list[StoredSignal]:

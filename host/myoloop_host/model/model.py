@@ -9,17 +9,20 @@ from myoloop_edge.data.gestures import check_gestures
 from myoloop_edge.dsp.features import feature_set
 from myoloop_edge.dsp.features.moments import DESCRIPTORS
 from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.inference.summary import summarise_network
 from myoloop_edge.util.archive import Archive, read_archive
+from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike
 from myoloop_export.network import FloatNetwork
 from myoloop_host.model.placement import Anchor, Placement
 from myoloop_host.model.stored_signal import StoredSignal
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HISTORY_LENGTH = 50
 ANCHORS = 4
+_MOMENT_LIMIT = 64  # Moments are logarithms and correlations, far under this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Model:
         history: The training and the latest recalibrations, oldest first.
         anchors: What the latest accepted recalibrations by the default method found, oldest first.
         earlier: The calibrations that `retrain` replaced, oldest first.
+        ignored: The moments of the windows of ordinary activity that it was told to ignore.
     """
 
     gestures: tuple[str, ...]
@@ -47,6 +51,12 @@ class Model:
     history: tuple[dict[str, Any], ...] = ()
     anchors: tuple[Anchor, ...] = ()
     earlier: tuple[StoredSignal, ...] = ()
+    ignored: Array | None = None
+
+    @property
+    def ignored_seconds(self) -> float:
+        """How much ordinary activity the model keeps."""
+        return 0.0 if self.ignored is None else len(self.ignored) * self.settings.hop_ms / 1000
 
     def noting(self, entry: dict[str, Any]) -> "Model":
         """This model, with `entry` as one more step in its history."""
@@ -79,6 +89,9 @@ class Model:
         archive.manifest["anchors"] = [asdict(anchor.placement) for anchor in self.anchors]
         for index, anchor in enumerate(self.anchors):
             archive.put(f"anchors/{index}/means", anchor.means.astype(np.float32))
+        if self.ignored is not None:
+            archive.manifest["ignored"] = True
+            archive.put("ignored/moments", self.ignored)
         archive.write(path, "model", FORMAT_VERSION)
 
     @staticmethod
@@ -123,7 +136,18 @@ class Model:
                 fields.values("history", dict),
                 anchors,
                 tuple(signals[latest:]),
+                _restore_ignored(archive, settings),
             )
+
+
+def _restore_ignored(archive: Archive, settings: FeatureSettings) -> Array | None:
+    if not archive.fields.value("ignored", bool, False):
+        return None
+    shape = feature_set(moment_settings(settings)).shape
+    moments = archive.get("ignored/moments", np.float16, None, *shape)
+    if not (len(moments) and np.all(np.abs(moments) < _MOMENT_LIMIT)):
+        raise InputError("the ignored activity is empty or out of range")
+    return moments
 
 
 def summarise_model(path: PathLike) -> dict[str, Any]:
@@ -136,6 +160,7 @@ def summarise_model(path: PathLike) -> dict[str, Any]:
         "replay_seconds": {
             "labelled": len(model.calibration.emg) / model.settings.rate_hz,
             "pseudo-labelled": sum(len(one.emg) for one in model.wearings) / model.settings.rate_hz,
+            "ignored": model.ignored_seconds,
         },
         **model.about(),
     }

@@ -1,12 +1,13 @@
 """From labelled recordings to a first model."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from myoloop_edge.data.gestures import check_gestures
-from myoloop_edge.data.recording import UNLABELLED, Recording
+from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
 from myoloop_edge.dsp.features import feature_set
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.frontend import extract
@@ -18,18 +19,26 @@ from myoloop_host.model.architectures import (
     CLOSED_FORM,
     DEFAULT_ARCHITECTURES,
     ENVELOPE_FEATURES,
+    LINEAR,
     architecture,
     default_features,
 )
+from myoloop_host.model.brief import shares_ignored
 from myoloop_host.model.feature_design import design_features, envelope_levels
+from myoloop_host.model.ignored import keep_ignored
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
+from myoloop_host.training.brief import find_takes, fit_brief, middle_labels, with_rest
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.closed_form import fit_closed_form
 from myoloop_host.training.validation import hold_out
 
 _MIN_GESTURE_MS = 500
+_TOLERATED_IGNORED_SHARE = 0.25
+_BRIEF_HINT = "; for flicks, snaps and taps, give --brief"
 MAX_SEED = 2**32 - 1
+
+log = logging.getLogger("myoloop")
 
 
 def train(
@@ -39,6 +48,8 @@ def train(
     network: str | None = None,
     notch_hz: int | None = None,
     seed: int = 0,
+    brief: bool = False,
+    ignore: Sequence[Signal] = (),
 ) -> Model:
     """Train a model on labelled recordings of one armband.
 
@@ -53,6 +64,11 @@ def train(
             the features, in the order given here. All but the first two need torch.
         notch_hz: 50 or 60, to filter out mains hum of that frequency.
         seed: Seeds all that is random; 0 to 2**32 - 1.
+        brief: Whether the gestures are flicks, snaps and taps of 0.2 to 1 s, with rest between.
+            Each then needs three takes or more, and gives one short run of decisions. Such a
+            model has its own features and network.
+        ignore: Unlabelled signal of ordinary activity with no commands in it, from the same
+            wearing. What looks like it gives no command. The model keeps up to 20 minutes.
 
     Returns:
         A float model, for `adapt`, `evaluate` and `export`.
@@ -60,9 +76,17 @@ def train(
     Raises:
         InputError: The recordings are unlabelled, too short, flat or of different armbands, or an
             option cannot be used.
+        TypeError: Something to ignore is not a `Signal`.
     """
     return train_within(
-        FULL_BUDGET, recordings, features=features, network=network, notch_hz=notch_hz, seed=seed
+        FULL_BUDGET,
+        recordings,
+        features=features,
+        network=network,
+        notch_hz=notch_hz,
+        seed=seed,
+        brief=brief,
+        ignore=ignore,
     )
 
 
@@ -74,22 +98,30 @@ def train_within(
     network: str | None = None,
     notch_hz: int | None = None,
     seed: int = 0,
+    brief: bool = False,
+    ignore: Sequence[Signal] = (),
 ) -> Model:
     """`train`, on a benchmark's budget."""
     check_seed(seed)
-    settings, name, gestures = plan(recordings, features, network, notch_hz)
-    calibration = StoredSignal.join(settings, labelled_parts(settings, gestures, recordings))
-    check_examples(settings, gestures, calibration)
-    fitted, facts = fit_network(settings, name, calibration, seed, budget)
-    seconds = round(len(calibration.emg) / settings.rate_hz, 1)
-    return Model(
+    settings, name, gestures = plan(recordings, features, network, notch_hz, brief)
+    ignored = ignored_moments(settings, ignore)
+    calibration = labelled_signal(settings, gestures, recordings)
+    if brief:
+        fitted, facts = fit_brief(settings, gestures, calibration)
+    else:
+        fitted, facts = fit_network(settings, name, calibration, seed, budget)
+    seconds = round(sum(one.signal.seconds for one in recordings), 1)
+    model = Model(
         gestures,
         settings,
         name,
         fitted,
-        calibration.bounded(settings, CALIBRATION_MS),
+        calibration if brief else calibration.bounded(settings, CALIBRATION_MS),
         history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
+        ignored=ignored,
     )
+    warn_of_ignored_gestures(model)
+    return model
 
 
 def plan(
@@ -97,10 +129,13 @@ def plan(
     features: str | None = None,
     network: str | None = None,
     notch_hz: int | None = None,
+    brief: bool = False,
 ) -> tuple[FeatureSettings, str, tuple[str, ...]]:
     """The feature settings, the network's name and the gestures of a model for these."""
     if not recordings:
         raise InputError("training needs at least one recording")
+    if brief and (features or network):
+        raise InputError("--brief has its own features and network; give neither with it")
     # The coarsest scale is the one in which no recording clips.
     coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
     settings = design_features(features or default_features(coarsest.envelope), coarsest, notch_hz)
@@ -113,10 +148,50 @@ def plan(
         alike = [one.signal for one in recordings if one.signal.channels == settings.channels]
         emg = np.concatenate([signal.rescaled(settings.scale).emg for signal in alike])
         settings = replace(settings, table=envelope_levels(emg))
+    gestures = check_gestures(merge_gestures(recordings))
+    if brief:
+        return replace(settings, brief=True), LINEAR, with_rest(gestures)
     name = network or DEFAULT_ARCHITECTURES[settings.name]
     architecture(name).hidden(feature_set(settings).shape)
-    gestures = check_gestures(merge_gestures(recordings))
     return settings, name, gestures
+
+
+def ignored_moments(settings: FeatureSettings, signals: Sequence[Signal]) -> Array | None:
+    if isinstance(signals, Signal) or not all(isinstance(one, Signal) for one in signals):
+        raise TypeError("ignore takes a list of Signal objects; pass a recording's `signal`")
+    samples = []
+    for signal, title in zip(signals, titles(len(signals), "ignored signal"), strict=True):
+        samples.append(settings.conform(signal, title).emg)
+        layouts = {signal.layout, settings.layout} - {"none"}
+        if len(layouts) > 1 or (signal.envelope and not settings.envelope):
+            raise InputError(f"{title} is from another kind of armband than the calibration")
+        if np.all(signal.emg == signal.emg[0]):
+            raise InputError(f"{title} is flat on every channel")
+    return keep_ignored(settings, samples) if samples else None
+
+
+def warn_of_ignored_gestures(model: Model) -> None:
+    if model.ignored is None or not model.settings.brief:
+        return
+    for gesture, share in shares_ignored(model).items():
+        if share > _TOLERATED_IGNORED_SHARE:
+            log.warning(
+                "the ignored signal looks so like %r that about %.0f%% of it will be missed; "
+                "ignore only activity with no commands in it, or choose another gesture",
+                model.gestures[gesture],
+                100 * share,
+            )
+
+
+def labelled_signal(
+    settings: FeatureSettings, gestures: tuple[str, ...], recordings: Sequence[Recording]
+) -> StoredSignal:
+    """The recordings as one signal, once it is known to show enough of every gesture."""
+    signal = StoredSignal.join(settings, labelled_parts(settings, gestures, recordings))
+    if settings.brief:
+        return find_takes(settings, gestures, signal)
+    check_examples(settings, gestures, signal)
+    return signal
 
 
 def labelled_parts(
@@ -125,10 +200,10 @@ def labelled_parts(
     recordings: Sequence[Recording],
     noun: str = "recording",
 ) -> list[StoredSignal]:
-    parts = []
+    parts, of_windows = [], middle_labels if settings.brief else window_labels
     for recording, title in zip(recordings, titles(len(recordings), noun), strict=True):
         signal = settings.conform(recording.signal, title)
-        labels = window_labels(settings, sample_labels(recording, gestures, title))
+        labels = of_windows(settings, sample_labels(recording, gestures, title))
         parts.append(StoredSignal(signal.emg, labels))
     if all(np.all(part.emg == part.emg[0]) for part in parts):
         raise InputError("the signal is flat on every channel")
@@ -188,11 +263,12 @@ def check_examples(
         if count == 0:
             raise InputError(
                 f"the gesture {gesture!r} has no examples: "
-                f"no {settings.window_ms:.0f} ms window lies within its label"
+                f"no {settings.window_ms:.0f} ms window lies within its label{_BRIEF_HINT}"
             )
         if count < needed:
             raise InputError(
                 f"the gesture {gesture!r} is too short: {count} windows, and {needed} are needed"
+                + _BRIEF_HINT
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from myoloop_edge.dsp.features.base import FeatureSet
+from myoloop_edge.dsp.features.contour import Contour
 from myoloop_edge.dsp.features.envelope import Envelope
 from myoloop_edge.dsp.features.moments import Moments
 from myoloop_edge.dsp.features.raw import Raw
@@ -25,4 +26,5 @@ def feature_set(settings: FeatureSettings) -> FeatureSet:
         raise InputError(
             f"unknown features {settings.name!r}; this Myoloop has {', '.join(FEATURE_SETS)}"
         )
-    return FEATURE_SETS[settings.name](settings)
+    features = FEATURE_SETS[settings.name](settings)
+    return Contour(settings) if settings.brief else features

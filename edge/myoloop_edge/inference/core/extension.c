@@ -3,6 +3,7 @@
 #include <Python.h>
 
 /* One translation unit, so that the whole hop can be inlined and vectorised. */
+#include "c/brief.c"
 #include "c/decisions.c"
 #include "c/filtering.c"
 #include "c/fixed.c"

@@ -18,6 +18,7 @@ from myoloop_edge.inference.graph import Layer
 from myoloop_edge.util.arrays import Array
 
 _FEATURE_KINDS = {"tsd": 1, "spectrogram": 2, "moments": 3, "raw": 4, "envelope": 5}
+_CONTOUR_KIND = 6
 _ROW_MULTIPLE = 16
 
 
@@ -96,7 +97,7 @@ def _assemble(
         settings.window,
         settings.hop,
         len(settings.sections_q28),
-        _FEATURE_KINDS[settings.name],
+        _CONTOUR_KIND if settings.brief else _FEATURE_KINDS[settings.name],
         prod(features.shape),
         *(*features.parameters, 0, 0, 0, 0)[:4],
         settings.table.nbytes,

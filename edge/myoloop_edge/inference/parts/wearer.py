@@ -31,7 +31,7 @@ def moment_settings(settings: FeatureSettings) -> FeatureSettings:
     the channel's strength.
     """
     if settings.name in _SERVE_AS_MOMENTS:
-        return settings
+        return replace(settings, brief=False) if settings.brief else settings
     return replace(settings, name="moments", table=np.zeros(0, dtype=np.int16))
 
 
@@ -67,7 +67,9 @@ class Wearer(Part):
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
         settings = moment_settings(bundle.settings)
         beside = settings is not bundle.settings
-        partner_steps = feature_set(settings).parameters if beside else (0, 0)
+        partner_steps: tuple[int, ...] = (0, 0)
+        if beside and settings.name == "moments":
+            partner_steps = feature_set(settings).parameters
         head = np.array([self.means_q16.shape[1], beside, *partner_steps], dtype=np.uint32)
         return [head, self.means_q16, self.spreads_q16]
 

@@ -11,6 +11,7 @@ from myoloop_edge.inference.bundle import Bundle, SelfTest
 from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
 from myoloop_edge.inference.engines import with_self_test
 from myoloop_edge.inference.frontend import Frontend, extract
+from myoloop_edge.inference.parts.brief import Brief
 from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
 from myoloop_host.model.feature_design import design_features
 
@@ -44,6 +45,21 @@ def random_wearer(random, bundle, emg):
     return Wearer(means_q16, (2 ** random.uniform(0, 23, means_q16.shape)).astype(np.int32))
 
 
+def random_brief(random, bundle, contours_q16):
+    """Its means are contours of the signal, so that some peaks are commands and some are not."""
+    inputs = bundle.scaling(contours_q16)
+    directions_q14 = random.integers(-(2**15), 2**15, (random.integers(4), inputs.shape[1]))
+    return Brief(
+        int(random.integers(5)),
+        int(2 ** random.uniform(0, 12)),
+        int(2 ** random.uniform(10, 32)),
+        (2 ** random.uniform(0, 32, 5)).astype(np.uint32),
+        random.choice(inputs, 5),
+        random.choice(inputs, random.integers(3)),
+        (directions_q14 >> random.integers(8)).astype(np.int16),
+    )
+
+
 def with_random_parts(random, bundle, emg):
     """The description of the wearer, and each other part with a chance of a half."""
     bundle = bundle.with_parts(random_wearer(random, bundle, emg))
@@ -63,6 +79,7 @@ def random_bundle(random_network, awkward_signal):
     def make(seed, name, channels=None, rate_hz=None):
         random = np.random.default_rng(seed)
         channels = channels or int(random.integers(1, 7))
+        name, brief = name.removeprefix("brief "), name.startswith("brief ")
         envelope = name == "envelope"
         rate_hz = rate_hz or random.choice(
             [10, 25, 39] * envelope + [40, 130, 200, 500, 1000, 2048]
@@ -72,10 +89,13 @@ def random_bundle(random_network, awkward_signal):
         signal = Signal(np.zeros((2, channels)) + levels, rate_hz, layout, envelope=envelope)
         notched = seed % 2 and rate_hz > 125 and not envelope
         settings = design_features(name, signal, 50 if notched else None)
-        emg = awkward_signal(seed, settings)
+        emg = awkward_signal(seed, settings, 70 if brief else 12)
         parts = list(Frontend(settings).push(emg))
         features_q16 = np.concatenate([one.features_q16 for one in parts])
         level_q6 = np.concatenate([one.level_q6 for one in parts])
+        if brief:
+            settings = replace(settings, brief=True)
+            features_q16 = np.tile(features_q16[:, :channels], feature_set(settings).times)
         shape = feature_set(settings).shape
         scaling, graph, _ = random_network(
             seed, len(shape) == 3, 3 / math.prod(shape) ** 0.5, shape
@@ -87,10 +107,12 @@ def random_bundle(random_network, awkward_signal):
         watch = Watch.everything(channels, rate_hz, settings.window, settings.hop)
         watch.channels[:] = random.choice([0, 1, 1, 1, 2, 3], channels)
         watch.hum_floor_q12[watch.channels == 3] = 2 ** random.integers(20, 52)
-        test = SelfTest(emg, None, None, 0)
+        test = SelfTest(emg[:16_384], None, None, 0)
         bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
-        if seed % 4:
+        if seed % 4 or brief:
             bundle = with_random_parts(random, bundle, emg)
+        if brief:
+            bundle = bundle.with_parts(random_brief(random, bundle, features_q16))
         return with_self_test(bundle), emg
 
     return make

@@ -10,6 +10,7 @@ from myoloop_edge.dsp.features import FEATURE_SETS
 from myoloop_edge.inference.core import SOURCE_FOLDER
 from myoloop_edge.inference.core.image import bundle_image
 
+KINDS = [*FEATURE_SETS, "brief moments", "brief envelope"]
 SOURCES = sorted(SOURCE_FOLDER.glob("*.c"))
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Werror", f"-I{SOURCE_FOLDER}"]
 
@@ -38,15 +39,14 @@ def write_images(folder, bundles):
     return sorted(folder.iterdir())
 
 
-@pytest.mark.parametrize("name", FEATURE_SETS)
+@pytest.mark.parametrize("name", KINDS)
 def test_it_is_exact_and_clean_under_the_sanitizers(exercise, random_bundle, tmp_path, name):
-    bundles = [random_bundle(seed, name) for seed in range(25)] + [
-        random_bundle(2, name, 3, 20_000)
-    ]
+    bundles = [random_bundle(seed, name) for seed in range(25)]
+    bundles.append(random_bundle(2, name, 3, 20_000))
     assert run(exercise, "0", *write_images(tmp_path, bundles)) == "0\n"
 
 
-@pytest.mark.parametrize("name", FEATURE_SETS)
+@pytest.mark.parametrize("name", KINDS)
 def test_the_loader_survives_fuzzing(exercise, random_bundle, tmp_path, name):
     bundles = [random_bundle(seed, name, 3, 130) for seed in range(4)]
     accepted = int(run(exercise, "1000", *write_images(tmp_path, bundles)))

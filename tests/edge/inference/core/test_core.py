@@ -21,6 +21,9 @@ from myoloop_export.tflite import write_tflite
 from myoloop_host.model.feature_design import design_features
 
 each_feature_set = pytest.mark.parametrize("name", FEATURE_SETS)
+each_kind_of_bundle = pytest.mark.parametrize(
+    "name", [*FEATURE_SETS, "brief moments", "brief envelope"]
+)
 
 
 def assert_same(found, expected):
@@ -37,7 +40,7 @@ def test_the_tables_are_the_specifications():
     assert tables == [table.tolist() for table in expected]
 
 
-@each_feature_set
+@each_kind_of_bundle
 @settings(max_examples=60)
 @given(seed=st.integers(0, 2**32), cuts=st.lists(st.floats(0, 1), max_size=20))
 def test_every_stage_is_identical_in_any_blocks(random_bundle, name, seed, cuts):
@@ -50,7 +53,7 @@ def test_every_stage_is_identical_in_any_blocks(random_bundle, name, seed, cuts)
     assert engine.push(emg) == [one.outcome for one in found]
 
 
-@each_feature_set
+@each_kind_of_bundle
 @pytest.mark.parametrize(("channels", "rate_hz"), [(3, 20_000), (128, 200)])
 def test_the_largest_windows_and_arrays_are_identical(random_bundle, name, channels, rate_hz):
     bundle, _ = random_bundle(2, name, channels, rate_hz)

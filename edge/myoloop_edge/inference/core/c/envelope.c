@@ -4,14 +4,16 @@
 #define ENVELOPE_DESCRIPTORS 2
 
 /* The table holds each channel's resting level, then each channel's knee, which is positive. */
-int ml_envelope_plan(myoloop_model *model) {
+int ml_envelope_fit(const myoloop_model *model, uint32_t count) {
     const int16_t *table = model->table;
     if (model->header->table_bytes != 2 * model->channels * sizeof(int16_t)) return 0;
     for (uint32_t n = 0; n < model->channels; n++) {
         if (table[model->channels + n] < 1) return 0;
     }
-    return model->features == ENVELOPE_DESCRIPTORS * model->channels;
+    return count == ENVELOPE_DESCRIPTORS * model->channels;
 }
+
+int ml_envelope_plan(myoloop_model *model) { return ml_envelope_fit(model, model->features); }
 
 static int32_t envelope_strength_q16(const int32_t *samples_q6, uint32_t count, int32_t rest,
                                      int32_t knee) {
@@ -25,18 +27,21 @@ static int32_t envelope_strength_q16(const int32_t *samples_q6, uint32_t count, 
     return excess_q6 < 0 ? -size_q16 : size_q16;
 }
 
-void ml_envelope_hop(myoloop_stream *stream) {
+void ml_envelope(const myoloop_stream *stream, int32_t *features_q16) {
     const uint32_t channels = stream->model->channels, window = stream->model->window;
     const uint32_t half = window / 2;
     const int16_t *table = stream->model->table;
-    if (stream->filled < window) return;
 
     for (uint32_t n = 0; n < channels; n++) {
         const int32_t *samples_q6 = stream->signal_q6 + n * window;
         const int32_t rest = table[n], knee = table[channels + n];
         const int32_t older_q16 = envelope_strength_q16(samples_q6, half, rest, knee);
         const int32_t newer_q16 = envelope_strength_q16(samples_q6 + window - half, half, rest, knee);
-        stream->features_q16[n] = envelope_strength_q16(samples_q6, window, rest, knee);
-        stream->features_q16[channels + n] = newer_q16 - older_q16;
+        features_q16[n] = envelope_strength_q16(samples_q6, window, rest, knee);
+        features_q16[channels + n] = newer_q16 - older_q16;
     }
+}
+
+void ml_envelope_hop(myoloop_stream *stream) {
+    if (stream->filled == stream->model->window) ml_envelope(stream, stream->features_q16);
 }

@@ -20,7 +20,7 @@ const void *ml_take(ml_reader *from, uint64_t bytes) {
 
 static int load_signal_path(myoloop_model *model, ml_reader *from) {
     const myoloop_header *header = model->header;
-    const int levels_only = header->feature_kind == ML_ENVELOPE; /* these take no differences */
+    const int levels_only = ml_takes_envelope(header); /* these take no differences */
     if (!ml_within(header->channels, 1, MYOLOOP_MAX_CHANNELS) ||
         !ml_within(header->window, levels_only ? 2 : 6, MAX_SIDE) ||
         header->hop < (levels_only ? 1u : 2u) || header->window % header->hop ||
@@ -42,6 +42,7 @@ static int load_signal_path(myoloop_model *model, ml_reader *from) {
     if (header->feature_kind == ML_MOMENTS) return ml_moments_plan(model);
     if (header->feature_kind == ML_RAW) return ml_raw_plan(model);
     if (header->feature_kind == ML_ENVELOPE) return ml_envelope_plan(model);
+    if (header->feature_kind == ML_CONTOUR) return ml_contour_plan(model);
     return 0;
 }
 
@@ -147,6 +148,7 @@ myoloop_status myoloop_load(myoloop_model *model, const void *image, size_t imag
     } else {
         valid = valid && !header->gestures && !header->test_samples;
     }
+    if (header->feature_kind == ML_CONTOUR) valid = valid && ml_part(model, ML_BRIEF);
     if (!valid || from.left) return MYOLOOP_INVALID_IMAGE;
     model->memory_bytes = ml_lay_out(model, NULL, NULL);
     return MYOLOOP_OK;

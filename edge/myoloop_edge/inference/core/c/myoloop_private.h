@@ -20,7 +20,7 @@
 #define ML_UNROLL
 #endif
 
-enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4, ML_ENVELOPE = 5 };
+enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4, ML_ENVELOPE = 5, ML_CONTOUR = 6 };
 
 /* The tags of the optional parts. */
 enum { ML_WEARER = 1, ML_TRACKER = 2, ML_STAND_IN = 3, ML_GATE = 4, ML_BRIEF = 5, ML_WAKE = 6 };
@@ -118,6 +118,8 @@ int ml_moments_fit(myoloop_model *model, const uint32_t steps[2], uint32_t count
 void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int32_t *moments_q16);
 int ml_raw_plan(myoloop_model *model);
 void ml_raw_hop(myoloop_stream *stream);
+int ml_envelope_fit(const myoloop_model *model, uint32_t count);
+void ml_envelope(const myoloop_stream *stream, int32_t *features_q16);
 int ml_envelope_plan(myoloop_model *model);
 void ml_envelope_hop(myoloop_stream *stream);
 
@@ -183,5 +185,19 @@ static inline const int32_t *ml_spreads_q16(const myoloop_model *model, uint32_t
 int32_t *ml_window_moments_q16(const myoloop_stream *stream);
 int ml_wearer_load(myoloop_model *model, ml_reader *from);
 void ml_wearer_before_network(myoloop_stream *stream);
+
+/* brief.c. The contour has a plan but no hop: the brief part fills it in. */
+int ml_contour_plan(myoloop_model *model);
+int ml_brief_load(myoloop_model *model, ml_reader *from);
+void ml_brief_reset(myoloop_stream *stream);
+void ml_brief_before_network(myoloop_stream *stream);
+void ml_brief_before_vote(myoloop_stream *stream);
+void ml_brief_after_vote(myoloop_stream *stream);
+
+/* Whether the features are those of an envelope, or the contour of those. */
+static inline int ml_takes_envelope(const myoloop_header *header) {
+    return header->feature_kind == ML_ENVELOPE ||
+           (header->feature_kind == ML_CONTOUR && header->feature_parameters[3]);
+}
 
 #endif

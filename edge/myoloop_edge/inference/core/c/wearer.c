@@ -17,6 +17,7 @@ int ml_wearer_load(myoloop_model *model, ml_reader *from) {
     }
     if (!wearer->beside) return wearer->moments == model->features;
     model->parts[ML_WEARER].state_bytes = wearer->moments * sizeof(int32_t);
+    if (ml_takes_envelope(model->header)) return ml_envelope_fit(model, wearer->moments);
     return ml_moments_fit(model, wearer->partner_steps, wearer->moments);
 }
 
@@ -26,5 +27,10 @@ int32_t *ml_window_moments_q16(const myoloop_stream *stream) {
 
 void ml_wearer_before_network(myoloop_stream *stream) {
     const ml_wearer *wearer = ml_wearer_of(stream->model);
-    if (wearer->beside) ml_moments(stream, wearer->partner_steps, ml_state(stream, ML_WEARER));
+    if (!wearer->beside) return;
+    if (ml_takes_envelope(stream->model->header)) {
+        ml_envelope(stream, ml_state(stream, ML_WEARER));
+    } else {
+        ml_moments(stream, wearer->partner_steps, ml_state(stream, ML_WEARER));
+    }
 }
