@@ -14,7 +14,7 @@ from myoloop_host.model.model import Model
 from myoloop_host.model.takes import INPUT_STEP, Takes, strengths_q16
 
 # A peak must rise this share of the way that the weakest gesture typically does.
-_MIN_RISE_SHARE = 0.4
+_MIN_RISE_SHARE = 0.3
 _FULL_RISE_PERCENTILE = 95
 # The limit, as a multiple of a take's typical distance. Alone it has to keep out everyday
 # activity. Beside two minutes of ignored signal it need not, and lets in another day's gestures.

@@ -23,13 +23,13 @@ from myoloop_host.model.stored_signal import StoredSignal
 INPUT_STEP = INPUT_LIMIT / 127
 """One step of the network's int8 input, in standardised units."""
 
-# A channel's inputs span from 1/55 of its strongest gesture to 4.5 times it. What is weaker is
+# A channel's inputs span from 1/33 of its strongest gesture to 4.5 times it. What is weaker is
 # clipped, so a device's noise floor, which changes from day to day, does not count.
-_BELOW_PEAK_NATS, _ABOVE_PEAK_NATS = 4.0, 1.5
+_BELOW_PEAK_NATS, _ABOVE_PEAK_NATS = 3.5, 1.5
 # A peak is found a hop early or late as often as not, so each take is also learnt that way.
 _JITTERS = (0, -1, 1)
 # Ten takes a gesture show only the few directions in which takes differ most, and overstate them.
-_DIRECTIONS, _SHRINKAGE = 6, 0.6
+_DIRECTIONS, _SHRINKAGE = 12, 0.6
 _FOLDS = 5
 _STRONG_SHARE = 0.6  # Of the rise: windows above it are labelled as the gesture.
 _KEPT_TAKES, _KEPT_REST_MS = 40, 20_000
@@ -123,7 +123,7 @@ class Takes:
         contour, levels = Contour(settings), levels_q6(strengths)
         stretches = [one for one in runs(labels) if one[2] not in (UNLABELLED, rest)]
         peaks = np.array([start + levels[start:end].argmax() for start, end, _ in stretches])
-        before = contour.span - 1 - contour.after_peak
+        before = contour.before_peak
         return Takes(
             np.stack([contour.around(strengths, peaks + jitter) for jitter in _JITTERS], axis=1),
             labels[peaks].astype(np.intp),

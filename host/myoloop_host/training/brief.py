@@ -26,6 +26,8 @@ _LABEL_SLACK_MS = 150  # The filter delays a peak, and a label may be a little e
 # One label may cover several takes. Peaks nearer than this, or half as high, are parts of one.
 _TAKES_APART_MS, _SAME_LABEL_SHARE = 1400, 0.5
 _HELD_MS = 2000
+# A second of signal decides more surely than one window, and no vote follows to mend a rejection.
+_MARGIN_NATS = 20.0
 _MIN_REST_MS, _QUIETEST_PERCENTILE = 1000, 10
 
 log = logging.getLogger("myoloop")
@@ -100,7 +102,9 @@ def fit_takes(takes: Takes) -> tuple[FloatNetwork, dict[str, float]]:
     slopes = templates.whitened(templates.whitened(templates.means)) / templates.variance
     layer = FloatLayer(slopes, -0.5 * (slopes * templates.means).sum(axis=1))
     network = FloatNetwork(
-        takes.resting_q16.shape, takes.standardiser, (tempered(layer, takes.inputs[:, 0]),)
+        takes.resting_q16.shape,
+        takes.standardiser,
+        (tempered(layer, takes.inputs[:, 0], _MARGIN_NATS),),
     )
     accuracy = np.mean(takes.held_out_distances.argmin(axis=1) == takes.gestures)
     return network, {"held_out_accuracy": round(float(accuracy), 4), "takes": len(takes.gestures)}

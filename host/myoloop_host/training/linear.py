@@ -47,14 +47,16 @@ def logits(layer: FloatLayer, inputs: Array) -> Array:
     return values
 
 
-def tempered(layer: FloatLayer, inputs: Array) -> FloatLayer:
-    """The same decisions in float32, with a typical window about 99.9% sure and no more.
+def tempered(
+    layer: FloatLayer, inputs: Array, margin_nats: float = _TYPICAL_MARGIN_NATS
+) -> FloatLayer:
+    """The same decisions in float32, with a typical window by default about 99.9% sure.
 
     A discriminant's own margins run to hundreds of nats. They would leave nothing for rejection
     to act on, and little of int8 for the close calls.
     """
     ranked = np.sort(logits(layer, inputs), axis=1)
-    margin = max(float(np.median(ranked[:, -1] - ranked[:, -2])), _TYPICAL_MARGIN_NATS)
-    scale = _TYPICAL_MARGIN_NATS / margin
+    margin = max(float(np.median(ranked[:, -1] - ranked[:, -2])), margin_nats)
+    scale = margin_nats / margin
     weights, bias = ((scale * one).astype(np.float32) for one in (layer.weights, layer.bias))
     return FloatLayer(weights, bias)

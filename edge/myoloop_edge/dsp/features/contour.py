@@ -1,4 +1,4 @@
-"""The contour: each channel's strength at even steps over the last 800 ms, for brief gestures.
+"""The contour: each channel's strength at even steps over the last second, for brief gestures.
 
 The order is time, oldest first, and channel. A strength is the first descriptor of a window's
 moments or envelope features: a logarithm of its size. Before a stream's first window, every
@@ -19,7 +19,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
 MAX_SPAN = 64
-_STEP_MS, _SPAN_MS = 100, 800
+_STEP_MS, _SPAN_MS = 100, 1000
 # The shortest gesture ends with its peak window, so this is about the longest delay after one.
 _AFTER_PEAK_MS = 300
 _LOG2_E_Q20 = 1_512_775
@@ -42,7 +42,8 @@ class Contour:
         self.step, self.after_peak = settings.hops(_STEP_MS), settings.hops(_AFTER_PEAK_MS)
         self.times = settings.hops(_SPAN_MS) // self.step + 1
         self.span = (self.times - 1) * self.step + 1
-        if not self.after_peak + 2 <= self.span <= MAX_SPAN:
+        self.before_peak = self.span - 1 - self.after_peak
+        if self.before_peak < 1 or self.span > MAX_SPAN:
             raise InputError(f"a window every {settings.hop_ms:g} ms does not suit brief gestures")
         self.signals = settings.channels
         self.shape: tuple[int, ...] = (self.times * settings.channels,)
@@ -70,7 +71,7 @@ class Contour:
         """The windows whose level is the highest in their contour; of equal ones, the first."""
         if len(levels_q6) <= self.after_peak:
             return Peaks(np.zeros(0, dtype=np.intp), levels_q6[:0])
-        before = self.span - 1 - self.after_peak
+        before = self.before_peak
         padded_q6 = np.concatenate([np.full(before, levels_q6[0]), levels_q6])
         spans_q6 = np.lib.stride_tricks.sliding_window_view(padded_q6, self.span)
         windows = np.flatnonzero(spans_q6.argmax(axis=1) == before)

@@ -62,16 +62,23 @@ class Brief(Part):
         ):
             raise InputError("the description of the brief gestures is out of range")
 
+    def projections(self, contours: Array) -> Array:
+        """int16: how far contours lie along each direction. Only a made-up direction is clipped.
+
+        There are at most 2**14 features, so a sum is under 2**36 before its shift.
+        """
+        sums_q14 = contours.astype(np.int64) @ self.directions_q14.T.astype(np.int64)
+        projections: Array = np.clip(sums_q14 >> DIRECTION_BITS, -32767, 32767).astype(np.int16)
+        return projections
+
     def distances(self, inputs: Array, means: Array) -> Array:
         """From one contour to each mean: the squared difference, less its part in each direction.
 
         This is Mahalanobis's distance for a covariance that is round but for a few directions.
-        Differences are under 2**8 and there are at most 2**14, so a projection is under 2**37
-        before its shift, and its square under 2**46 after.
         """
         differences = inputs.astype(np.int64) - means
-        projections = differences @ self.directions_q14.T.astype(np.int64) >> DIRECTION_BITS
-        distances: Array = np.square(differences).sum(axis=1) - np.square(projections).sum(axis=1)
+        along = self.projections(inputs).astype(np.int64) - self.projections(means)
+        distances: Array = np.square(differences).sum(axis=1) - np.square(along).sum(axis=1)
         return distances
 
     def recognises(self, inputs: Array, gesture: int) -> bool:
@@ -101,7 +108,8 @@ class Brief(Part):
         head = [self.rest, self.min_rise_q6, self.limit, bundle.settings.hops(_RUN_MS)]
         head += [len(self.ignored), len(self.directions_q14)]
         means = np.concatenate([self.means, self.ignored])
-        return [np.array(head, dtype=np.uint32), self.full_rises_q6, self.directions_q14, means]
+        tables = self.full_rises_q6, self.directions_q14, self.projections(means), means
+        return [np.array(head, dtype=np.uint32), *tables]
 
     def start(self, bundle: "Bundle") -> Stage:
         return _BriefStage(self, bundle)
@@ -142,7 +150,7 @@ class _BriefStage(Stage):
 
     def _rise_q6(self) -> int:
         """The rise of the peak that the newest contour is around, or 0 if it is around none."""
-        levels, peak = list(self._levels_q6), self._contour.span - 1 - self._contour.after_peak
+        levels, peak = list(self._levels_q6), self._contour.before_peak
         return levels[peak] - min(levels[:peak]) if levels.index(max(levels)) == peak else 0
 
     def _decide(self, outcome: Outcome, contour_q16: Array, rise_q6: int, reason: int) -> Outcome:
@@ -162,6 +170,6 @@ class _BriefStage(Stage):
                 full_q6 = int(part.full_rises_q6[top])
                 self._run = top, min(rise_q6, full_q6) * ONE_Q15 // full_q6, 0
                 # The stroke that brings the hand back is part of the same gesture.
-                self._pause_left = self._contour.span - 1
+                self._pause_left = self._contour.before_peak
         gesture, intensity_q15, withheld = self._run if self._run_left else (part.rest, 0, 0)
         return outcome._replace(gesture=gesture, intensity_q15=intensity_q15, withheld=withheld)

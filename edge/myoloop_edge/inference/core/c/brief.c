@@ -13,10 +13,16 @@ typedef struct {
     uint32_t step, times, after_peak;
 } contour_shape;
 
-/* Each gesture's full rise follows it, then the directions, and the gestures' and ignored means. */
 typedef struct {
     uint32_t rest, min_rise_q6, limit, run_hops, ignored, directions;
 } brief_part;
+
+/* The arrays that follow it. The last two have a row for each gesture, then each ignored mean. */
+typedef struct {
+    const uint32_t *full_rises_q6;
+    const int16_t *directions_q14, *projections;
+    const int8_t *means;
+} brief_tables;
 
 /* A ring of `span` levels follows it, and then one of as many windows' strengths. */
 typedef struct {
@@ -38,8 +44,19 @@ static uint32_t span_of(const myoloop_model *model) {
     return (shape.times - 1) * shape.step + 1;
 }
 
-static const uint32_t *full_rises_q6(const brief_part *part) {
-    return (const uint32_t *)(part + 1);
+static uint32_t before_peak(const myoloop_model *model) {
+    return span_of(model) - 1 - shape_of(model).after_peak;
+}
+
+static brief_tables tables_of(const myoloop_model *model) {
+    const brief_part *part = ml_part(model, ML_BRIEF);
+    const uint32_t rows = model->gestures + part->ignored;
+    brief_tables tables;
+    tables.full_rises_q6 = (const uint32_t *)(part + 1);
+    tables.directions_q14 = (const int16_t *)(tables.full_rises_q6 + model->gestures);
+    tables.projections = tables.directions_q14 + ml_round_up(part->directions * model->features, 2);
+    tables.means = (const int8_t *)(tables.projections + ml_round_up(rows * part->directions, 2));
+    return tables;
 }
 
 int ml_contour_plan(myoloop_model *model) {
@@ -59,14 +76,15 @@ int ml_brief_load(myoloop_model *model, ml_reader *from) {
     }
     ml_take(from, model->gestures * sizeof(uint32_t));
     ml_take(from, part->directions * model->features * sizeof(int16_t));
+    ml_take(from, (model->gestures + part->ignored) * part->directions * sizeof(int16_t));
     ml_take(from, (model->gestures + part->ignored) * model->features);
     if (from->short_of_bytes) return 0;
     for (uint32_t n = 0; n < model->gestures; n++) {
-        if (!full_rises_q6(part)[n]) return 0;
+        if (!tables_of(model).full_rises_q6[n]) return 0;
     }
     const size_t ring_bytes = span_of(model) * (1 + model->channels) * sizeof(int32_t);
     model->parts[ML_BRIEF].state_bytes = sizeof(brief_state) + ring_bytes;
-    ml_need_scratch(model, model->features);
+    ml_need_scratch(model, part->directions * sizeof(int32_t) + model->features);
     return 1;
 }
 
@@ -119,7 +137,7 @@ void ml_brief_before_network(myoloop_stream *stream) {
         const int32_t *row_q16 = strengths_q16 + wrapped(state->oldest + time, span) * channels;
         for (uint32_t n = 0; n < channels; n++) *feature_q16++ = row_q16[n];
     }
-    state->rise_q6 = rise_q6(levels_q6, state->oldest, span, span - 1 - shape.after_peak);
+    state->rise_q6 = rise_q6(levels_q6, state->oldest, span, before_peak(stream->model));
     state->started = !stream->decision.fault;
 }
 
@@ -127,20 +145,30 @@ void ml_brief_before_vote(myoloop_stream *stream) {
     ((brief_state *)ml_state(stream, ML_BRIEF))->reason = stream->decision.withheld;
 }
 
-/* `row` counts the gestures' means, and then the ignored ones. */
-static int64_t distance(const myoloop_model *model, const int8_t *inputs, uint32_t row) {
+static void project(const myoloop_model *model, const int8_t *inputs, int32_t *projections) {
     const brief_part *part = ml_part(model, ML_BRIEF);
-    const uint32_t count = model->features;
-    const int16_t *direction_q14 = (const int16_t *)(full_rises_q6(part) + model->gestures);
-    const int16_t *means = direction_q14 + ml_round_up(part->directions * count, 2);
-    const int8_t *mean = (const int8_t *)means + row * count;
-    int64_t total = 0;
-    for (uint32_t n = 0; n < count; n++) total += (inputs[n] - mean[n]) * (inputs[n] - mean[n]);
-    for (uint32_t left = part->directions; left; left--) {
+    const int16_t *direction_q14 = tables_of(model).directions_q14;
+    for (uint32_t row = 0; row < part->directions; row++) {
         int64_t sum_q14 = 0;
-        for (uint32_t n = 0; n < count; n++) sum_q14 += (inputs[n] - mean[n]) * *direction_q14++;
-        const int32_t projection = (int32_t)(sum_q14 >> DIRECTION_BITS);
-        total -= (int64_t)projection * projection;
+        for (uint32_t n = 0; n < model->features; n++) sum_q14 += inputs[n] * *direction_q14++;
+        projections[row] = ml_clamp((int32_t)(sum_q14 >> DIRECTION_BITS), -32767, 32767);
+    }
+}
+
+/* `row` counts the gestures' means, and then the ignored ones. */
+static int64_t distance(const myoloop_model *model, const int8_t *inputs,
+                        const int32_t *projections, uint32_t row) {
+    const brief_part *part = ml_part(model, ML_BRIEF);
+    const brief_tables tables = tables_of(model);
+    const int8_t *mean = tables.means + row * model->features;
+    int32_t squares = 0; /* at most 2^14 of them, each under 2^16 */
+    for (uint32_t n = 0; n < model->features; n++) {
+        squares += (inputs[n] - mean[n]) * (inputs[n] - mean[n]);
+    }
+    int64_t total = squares;
+    for (uint32_t n = 0; n < part->directions; n++) {
+        const int32_t along = projections[n] - tables.projections[row * part->directions + n];
+        total -= (int64_t)along * along;
     }
     return total;
 }
@@ -148,14 +176,16 @@ static int64_t distance(const myoloop_model *model, const int8_t *inputs, uint32
 static int recognises(myoloop_stream *stream, uint32_t gesture) {
     const myoloop_model *model = stream->model;
     const brief_part *part = ml_part(model, ML_BRIEF);
-    int8_t *inputs = (int8_t *)stream->scratch;
+    int32_t *projections = stream->scratch;
+    int8_t *inputs = (int8_t *)(projections + part->directions);
     for (uint32_t n = 0; n < model->features; n++) {
         inputs[n] = ml_input(stream->features_q16[n], model->offset_q16[n], model->gain_q24[n]);
     }
-    const int64_t own = distance(model, inputs, gesture);
+    project(model, inputs, projections);
+    const int64_t own = distance(model, inputs, projections, gesture);
     if (own > part->limit) return 0;
     for (uint32_t n = 0; n < part->ignored; n++) {
-        if (distance(model, inputs, model->gestures + n) <= own) return 0;
+        if (distance(model, inputs, projections, model->gestures + n) <= own) return 0;
     }
     return 1;
 }
@@ -171,12 +201,12 @@ static void start_run(myoloop_stream *stream, brief_state *state) {
     } else if (stream->decision.confidence_q15 < stream->model->header->reject_below_q15) {
         state->withheld = MYOLOOP_LOW_CONFIDENCE;
     } else {
-        const uint32_t full_q6 = full_rises_q6(part)[top];
+        const uint32_t full_q6 = tables_of(stream->model).full_rises_q6[top];
         const uint64_t share_q6 = state->rise_q6 < full_q6 ? state->rise_q6 : full_q6;
         state->gesture = top;
         state->intensity_q15 = (uint16_t)ml_divide(share_q6 << 15, full_q6, 16);
         state->withheld = MYOLOOP_NOT_WITHHELD;
-        state->pause_left = span_of(stream->model) - 1;
+        state->pause_left = before_peak(stream->model);
     }
 }
 
