@@ -15,6 +15,7 @@ from myoloop_bridge import protocol
 from myoloop_bridge.protocol import COUNTER_SPAN, Decided, Message, Notice, Option, Samples
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.inference.parts.wake import Wake
 
 _TICK_S = 0.01
 
@@ -71,7 +72,8 @@ class Device:
     def _interrupt(self, notice: Notice) -> None:
         self._engine.reset()
         self._taken = self._work_ns = 0
-        self._send(Decided(self._next, self._origin, fault=notice))
+        awake = self._bundle.find(Wake) is None
+        self._send(Decided(self._next, self._origin, fault=notice, awake=awake))
 
     def _stop(self) -> None:
         self._counter.next = None

@@ -10,6 +10,8 @@ from myoloop_bridge.protocol import STALL_MS
 from myoloop_edge.data.armband import MAX_CHANNELS
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.dsp.settings import RATE_TOLERANCE
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.parts.stand_in import StandIn
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_hil.tables import Table
@@ -23,6 +25,7 @@ class Expect(StrEnum):
     """Each also asks for the right decisions soon after the fault."""
 
     UNAFFECTED = "unaffected"
+    GOES_ON = "goes on"
     NO_DECISION = "no decision"
     NO_WRONG_GESTURE = "no wrong gesture"
     RECOVERS = "recovers"
@@ -55,6 +58,8 @@ class InjectedFault:
     for_s: float
     settings: Mapping[str, float]
     expect: Expect
+    expect_is_stated: bool = False
+    """If it is not, what is expected of an electrode's fault depends on the bundle."""
 
     @staticmethod
     def parse(table: Table) -> "InjectedFault":
@@ -67,16 +72,25 @@ class InjectedFault:
             else table.number(key, low, high, default)
             for key, (low, high, default) in KINDS[kind].items()
         }
+        stated = table.has("expect")
         expect = table.choice("expect", list(map(str, Expect)), _usual(kind, settings))
         table.finish()
-        return InjectedFault(kind, at_s, for_s, settings, Expect(expect))
+        return InjectedFault(kind, at_s, for_s, settings, Expect(expect), stated)
 
-    def on_envelope(self) -> "InjectedFault":
-        """An envelope's electrode that stands still or at a rail looks like rest or a hard grip.
-
-        So the device cannot be asked to notice, only to be right again afterwards.
-        """
-        return replace(self, expect=Expect.RECOVERS) if self.kind in _ELECTRODE else self
+    def on(self, bundle: Bundle) -> "InjectedFault":
+        """With what can be expected of this bundle."""
+        if self.kind not in _ELECTRODE:
+            return self
+        if bundle.settings.envelope:
+            # An electrode that stands still or at a rail looks like rest or a hard grip. So the
+            # device cannot be asked to notice, only to be right again afterwards.
+            return replace(self, expect=Expect.RECOVERS)
+        if self.expect_is_stated or (stand_in := bundle.find(StandIn)) is None:
+            return self
+        if stand_in.most_out:
+            return replace(self, expect=Expect.GOES_ON)
+        # It has no channel to spare, but its filter may still remove the hum.
+        return replace(self, expect=Expect.NO_WRONG_GESTURE) if self.kind == "hum" else self
 
     def __str__(self) -> str:
         return f"{self.kind} at {self.at_s:g} s"

@@ -44,7 +44,7 @@ class Replay:
             raise InputError("LiteRT can be compared only by its logits, so it needs the trace")
         frame = round((scenario.frame_ms or settings.hop_ms) * settings.rate_hz / 1000)
         signal = replace(take.signal, rate_hz=settings.rate_hz)
-        faults = [one.on_envelope() if settings.envelope else one for one in scenario.faults]
+        faults = [fault.on(file.bundle) for fault in scenario.faults]
         plan = make_plan(signal, faults, max(1, frame), scenario.seed)
         golden = read_golden(scenario.golden) if scenario.golden else None
         if golden and scenario.seconds <= (samples + 1) / take.signal.rate_hz:

@@ -2,11 +2,12 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from myoloop_bridge.protocol import Decided
 from myoloop_edge.inference.bundle import Bundle
-from myoloop_edge.inference.decisions import NO_GESTURE, Outcome
+from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, bits_of, channels_in
 from myoloop_edge.inference.engines import NumpyEngine
 from myoloop_edge.inference.litert import Interpreter
 from myoloop_edge.util.arrays import Array
@@ -18,6 +19,7 @@ from myoloop_hil.reference import place
 from myoloop_hil.results import Check
 
 _LASTING_MS, _SAME_SHARE = 900, 0.75
+_GOING_ON_SHARE = 0.5
 
 
 class Undisturbed:
@@ -72,6 +74,7 @@ class _Episode:
     ) -> None:
         self._bundle, self._heard, self._clean = bundle, log.heard, clean
         self._first, self._last, self._limit = first, last, limit
+        self._spoilt = bits_of((plan.emg[first:last] != plan.clean.emg[first:last]).any(axis=0))
         self._begin_s, self._end_s = float(plan.clock_s[first]), float(plan.clock_s[last])
         self._windows = {n: one for n, one in enumerate(log.windows) if first < one.end <= limit}
 
@@ -87,13 +90,17 @@ class _Episode:
             words[0] += f", first {self._bundle.gestures[one.decided.gesture]!r} in "
             words[0] += place(window, one.end, self._bundle.settings)
         if fault.expect == Expect.NO_DECISION:
-            metrics["stop_ms"] = self._stop_ms()
+            metrics["stop_ms"] = self._stop_ms(lambda decided: decided.gesture == NO_GESTURE)
             stopped = metrics["stop_ms"] < round(1000 * (self._end_s - self._begin_s))
             words.append(
                 f"no decision after {metrics['stop_ms']:.0f} ms"
                 if stopped
                 else "deciding to its end"
             )
+        # Hum need not take a channel out, as the filter may remove it.
+        if fault.expect == Expect.GOES_ON and fault.kind != "hum":
+            metrics["stop_ms"] = self._stop_ms(lambda decided: decided.channels_out & self._spoilt)
+            words.append(f"the channel is left out after {metrics['stop_ms']:.0f} ms")
         words.append(
             f"right again after {recovery_ms:.0f} ms"
             if math.isfinite(recovery_ms)
@@ -101,6 +108,9 @@ class _Episode:
         )
         over = [name for name, value in metrics.items() if value > budgets[name]]
         words += [f"the most allowed for {name} is {budgets[name]:g}" for name in over]
+        if fault.expect == Expect.GOES_ON:
+            over += (halted := self._halted())
+            words += halted
         if fault.expect == Expect.UNAFFECTED:
             over += (changed := self._changed())
             words = changed or ["every decision is as without it"]
@@ -117,13 +127,30 @@ class _Episode:
         shown = (clean.top_gesture for clean in self._clean.up_to(one.end, voters))
         return one.decided.gesture not in (NO_GESTURE, *shown)
 
-    def _stop_ms(self) -> float:
-        """From the fault's start until "no decision" stands for the rest of it."""
+    def _halted(self) -> list[str]:
+        """How, if at all, the target failed to go on with its other channels."""
+        during = {index: one for index, one in self._windows.items() if one.end <= self._last}
+        same = []
+        for index, one in during.items():
+            clean = self._clean.up_to(one.end)[0]
+            where = place(index, one.end, self._bundle.settings)
+            if one.decided.fault and not clean.fault:
+                return [f"it stopped in {where}"]
+            if sound := channels_in(one.decided.channels_out & ~self._spoilt & ~clean.channels_out):
+                return [f"it left out the sound channel {sound[0] + 1} in {where}"]
+            if clean.gesture != NO_GESTURE:
+                same.append(one.decided.gesture == clean.gesture)
+        if sum(same) < _GOING_ON_SHARE * len(same):
+            return [f"it made only {sum(same)} of the {len(same)} decisions that were due"]
+        return []
+
+    def _stop_ms(self, has_noticed: Callable[[Decided], object]) -> float:
+        """From the fault's start until the target has noticed it for the rest of it."""
         stop_s: float | None = self._begin_s
         for one in self._heard:
             if one.time_s >= self._end_s:
                 break
-            if one.decided.gesture != NO_GESTURE:
+            if not has_noticed(one.decided):
                 stop_s = None
             elif stop_s is None:
                 stop_s = max(one.time_s, self._begin_s)
@@ -144,6 +171,7 @@ class _Episode:
             if (
                 one.end < self._last
                 or (one.decided.fault and not clean.fault)
+                or one.decided.channels_out & ~clean.channels_out
                 or self._is_wrong(one)
             ):
                 run.clear()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from inspect import cleandoc
 from typing import Any
 
+GATE = "the gate's strictness: over 1 for fewer false commands, under 1 for fewer misses, 0 for off"
 RECORDING = "a file or folder in any layout that `myoloop convert` reads"
 
 

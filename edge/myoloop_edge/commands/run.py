@@ -18,7 +18,7 @@ import sys
 from contextlib import ExitStack
 from functools import partial
 
-from myoloop_edge.commands import sourcing, syncing
+from myoloop_edge.commands import options, sourcing, syncing
 from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.pipeline import Pipeline, settings_of
@@ -36,6 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--output", action="append", help="where decisions go; may be repeated")
     add("--reject-below", type=float, metavar="P", help="the confidence that a window needs")
     add("--vote-ms", type=float, metavar="MS", help="the span of the majority vote")
+    add("--gate", type=float, metavar="X", help=options.GATE)
     add("--quiet", action="store_true", help="log faults, but not each change of gesture")
     sourcing.configure(parser)
     syncing.configure(parser)
@@ -44,7 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _open_pipeline(
     args: argparse.Namespace, feed: Feed, stack: ExitStack
 ) -> tuple[Decides, FeatureSettings]:
-    load = partial(Pipeline.load, reject_below=args.reject_below, vote_ms=args.vote_ms)
+    load = partial(
+        Pipeline.load, reject_below=args.reject_below, vote_ms=args.vote_ms, gate=args.gate
+    )
     if syncing.chosen(args):
         synced = stack.enter_context(syncing.pipeline(args, feed, load))
         return synced, synced.settings

@@ -51,6 +51,11 @@ class Filter:
             taps[node, 0, -1] = 1
         self._taps = taps.reshape(self._depth, 3 * (self._depth + 2))
         self._state: Array | None = None
+        self._fresh: Array | slice = slice(None)
+
+    def restart(self, channels: Array) -> None:
+        """Let the channels in this mask start afresh at the next sample, after a push."""
+        self._fresh = channels
 
     def push(self, samples: Array) -> Array:
         """Filter at least one sample: int16 counts in, int64 Q6 out, both samples x channels."""
@@ -60,10 +65,11 @@ class Filter:
         history[:, -1] = 1 << (COEFFICIENT_BITS - 1)
         history[3 : 3 + count, 0] = samples
         history[:, 0] <<= STATE_BITS
-        if self._state is None:
-            history[:3, 0] = history[3, 0]
-        else:
+        if self._state is not None:
             history[:3] = self._state
+        history[:3, 1:-1, self._fresh] = 0
+        history[:3, 0, self._fresh] = history[3, 0, self._fresh]
+        self._fresh = slice(0)
 
         rows, shift, multiply = history.reshape(-1, channels), np.int64(28), self._taps.dot
         for first in range(0, (count + depth) * nodes, nodes):

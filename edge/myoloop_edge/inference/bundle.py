@@ -87,6 +87,19 @@ class Bundle:
         by_tag = {part.TAG: part for part in (*self.parts, *parts)}
         return replace(self, parts=tuple(by_tag[tag] for tag in sorted(by_tag)))
 
+    def with_gate(self, strictness: float | None) -> "Bundle":
+        """With its gate this strict, or as it is for None."""
+        if strictness is None:
+            return self
+        rule = replace(self.rule, gate=strictness)
+        if self.version > 1:
+            return replace(self, rule=rule)
+        if strictness:
+            raise InputError(
+                "this bundle is of version 1 and has no gate; train, adapt or retrain its model"
+            )
+        return self
+
     def save(self, path: PathLike) -> None:
         archive = Archive(
             {"gestures": self.gestures, "tolerance": self.self_test.tolerance, "about": self.about},

@@ -21,6 +21,7 @@ NO_GESTURE = -1
 NEVER_SILENT = -1
 """The level of silence for an envelope, which may rest at zero."""
 MAX_VOTE_MS = 2000
+MAX_GATE = 16
 
 
 class Withheld(IntEnum):
@@ -31,6 +32,7 @@ class Withheld(IntEnum):
     UNKNOWN_GESTURE = 2
     ASLEEP = 3
     UNSETTLED = 4
+    WAKE_GESTURE = 5
 
 
 WITHHELD_WORDS: dict[int, str] = {
@@ -38,6 +40,7 @@ WITHHELD_WORDS: dict[int, str] = {
     Withheld.UNKNOWN_GESTURE: "not a known gesture",
     Withheld.ASLEEP: "asleep",
     Withheld.UNSETTLED: "the band has not settled",
+    Withheld.WAKE_GESTURE: "the wake gesture",
 }
 
 
@@ -71,7 +74,8 @@ class Decision:
         confidence: The network's probability for `top_gesture`.
         fault: What is wrong with the signal, in words, if that is why there is no decision.
         withheld: Why there is no decision, if not for a fault: "low confidence", "not a known
-            gesture", "asleep" or "the band has not settled". A version 1 bundle gives no reason.
+            gesture", "the band has not settled", "asleep" or "the wake gesture". A version 1 bundle
+            gives no reason.
         channels_out: The faulty channels, counted from 0. A version 1 bundle lists none.
         awake: False while a model that has a wake gesture waits for it.
         settled: False while the tracker is unsure how the band sits.
@@ -100,12 +104,16 @@ class DecisionRule:
     """At or under this level the electrodes carry no signal, so there is no decision."""
     reject_below: float = 0.7
     vote_ms: float = 250.0
+    gate: float = 1.0
+    """The strictness of the gate, if the bundle has one: its limits are divided by this."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.reject_below <= 1:
             raise InputError(f"the rejection threshold must be 0 to 1, not {self.reject_below}")
         if not 0 <= self.vote_ms <= MAX_VOTE_MS:
             raise InputError(f"the vote must span 0 to {MAX_VOTE_MS} ms, not {self.vote_ms}")
+        if not 0 <= self.gate <= MAX_GATE:
+            raise InputError(f"the gate's strictness must be 0 to {MAX_GATE}, not {self.gate}")
         levels = np.append(self.levels_q6, self.silence_q6 - NEVER_SILENT)
         if levels.dtype != np.int64 or levels.min() < 0 or levels.max() >= 1 << 42:
             raise InputError("the intensity levels are out of range")
@@ -114,8 +122,13 @@ class DecisionRule:
     def reject_below_q15(self) -> int:
         return math.ceil(self.reject_below * ONE_Q15)
 
+    @property
+    def gate_q8(self) -> int:
+        return math.ceil(self.gate * 256)
+
     def store(self, archive: Archive) -> None:
-        keys = ("silence_q6", "reject_below", "vote_ms")
+        keys: tuple[str, ...] = ("silence_q6", "reject_below", "vote_ms")
+        keys += ("gate",) if self.gate != 1 else ()  # Version 1 has no such key.
         archive.manifest["decisions"] = {key: getattr(self, key) for key in keys}
         archive.put("decisions/levels_q6", self.levels_q6)
 
@@ -186,6 +199,11 @@ class Decider:
         if gesture == NO_GESTURE and not fault and reason is not None:
             withheld = reason or Withheld.LOW_CONFIDENCE.value
         return Outcome(gesture, intensity_q15, top, confidence_q15, fault, channel, withheld)
+
+
+def bits_of(channels: Array) -> int:
+    """From a mask of channels to an integer in which channel `n` is bit `n`."""
+    return int.from_bytes(np.packbits(channels, bitorder="little").tobytes(), "little")
 
 
 def channels_in(bits: int) -> tuple[int, ...]:

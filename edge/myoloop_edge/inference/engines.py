@@ -6,19 +6,21 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from myoloop_edge.dsp.health import FaultLatch
+from myoloop_edge.dsp.health import ChannelLatch, FaultLatch
 from myoloop_edge.inference import core
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.decisions import (
     Decider,
     Outcome,
+    bits_of,
     softmax_table_q15,
     top_and_confidence_q15,
 )
 from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.litert import Interpreter
 from myoloop_edge.inference.parts.base import Batch
+from myoloop_edge.inference.parts.stand_in import StandIn
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -71,7 +73,7 @@ class NumpyEngine:
     def __init__(self, bundle: Bundle, interpreter: Interpreter | None = None) -> None:
         self.name = f"numpy and {interpreter.name}" if interpreter else "numpy"
         self.exact = interpreter is None
-        self._bundle = bundle
+        self._bundle, self._stand_in = bundle, bundle.find(StandIn)
         self._network: Callable[[Array], Array] = (interpreter or bundle.graph).run
         self._softmax_q15 = softmax_table_q15(bundle.graph.layers[-1].output.scale)
         self.forget()
@@ -82,7 +84,7 @@ class NumpyEngine:
 
     def reset(self) -> None:
         self._frontend = Frontend(self._bundle.settings)
-        self._fault_latch = FaultLatch(self._bundle.settings)
+        self._fault_latch = (ChannelLatch if self._stand_in else FaultLatch)(self._bundle.settings)
         self._decider = Decider(self._bundle.rule, self._bundle.settings)
         for stage in self._stages:
             stage.reset()
@@ -108,12 +110,15 @@ class NumpyEngine:
             batch = Batch(filtered_q6[:count], windows.level_q6, windows.features_q16, faults)
             yield from self._decide(batch)
             taken += count * hop
-            if restart:
-                self._frontend.restart_after(raw[count - 1], filtered_q6[count - 1])
+            if restart is not None:
+                self._frontend.restart_after(raw[:count], filtered_q6[:count], restart)
                 return taken
         return len(samples)
 
     def _decide(self, batch: Batch) -> Iterator[Trace]:
+        if self._stand_in:
+            self._stand_in.admit(batch, self._frontend.channel_levels_q6(batch.filtered_q6))
+        fatal_faults = batch.faults * batch.stopped[:, None]
         batch.stopped |= batch.level_q6 <= self._bundle.rule.silence_q6
         for stage in self._stages:
             stage.before_network(batch)
@@ -125,13 +130,16 @@ class NumpyEngine:
             batch.top,
             batch.confidence_q15,
             batch.level_q6,
-            batch.faults,
+            fatal_faults,
             batch.withheld if self._stages else None,
         )
-        bands = zip(outcomes, batch.settled.tolist(), batch.turn_degrees.tolist(), strict=True)
-        outcomes = [
-            one._replace(settled=int(settled), turn_degrees=turn) for one, settled, turn in bands
-        ]
+        if self._stages:
+            out = (batch.faults != 0) & (self._stand_in is not None)
+            columns = batch.settled.tolist(), batch.turn_degrees.tolist(), map(bits_of, out)
+            outcomes = [
+                outcome._replace(settled=int(settled), turn_degrees=turn, channels_out=bits)
+                for outcome, settled, turn, bits in zip(outcomes, *columns, strict=True)
+            ]
         for stage in self._stages:
             outcomes = stage.after_vote(batch, outcomes)
         return map(Trace, batch.features_q16, logits, outcomes)

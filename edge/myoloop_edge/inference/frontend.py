@@ -1,6 +1,7 @@
 """From raw samples to each window's features: the one path of training, evaluation and live use."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from math import prod
 
@@ -49,6 +50,7 @@ class Frontend:
         """
         for start in range(0, len(samples), self._block):
             block = samples[start : start + self._block]
+            self._last_cut = copy(self._filter), block, self.missing
             raw = np.concatenate([self._pending, block.T], axis=1)
             signal_q6 = np.concatenate([self._pending_q6, self._filter.push(block).T], axis=1)
             count = self._settings.count_windows(raw.shape[1])
@@ -62,17 +64,27 @@ class Frontend:
         """How many more samples complete the next window."""
         return self._settings.window - self._pending.shape[1]
 
-    def restart_after(self, raw: Array, filtered_q6: Array) -> None:
-        """Go back to the end of this window from `cut`, and go on from there with a new filter."""
+    def restart_after(self, raw: Array, filtered_q6: Array, channels: Array) -> None:
+        """Go back to the end of these windows, which begin the batch that `cut` gave last.
+
+        From there on, the channels in the mask are filtered afresh.
+        """
         hop = self._settings.hop
-        self._pending, self._pending_q6 = raw[:, hop:], filtered_q6[:, hop:]
-        self._filter = Filter(self._settings.sections_q28)
+        self._pending, self._pending_q6 = raw[-1, :, hop:], filtered_q6[-1, :, hop:]
+        self._filter, block, to_first_window = self._last_cut
+        self._filter.push(block[: to_first_window + (len(raw) - 1) * hop])
+        self._filter.restart(channels)
 
     def describe(self, windows_q6: Array) -> Windows:
         features_q16 = self._features(windows_q6).astype(np.int32)
+        return Windows(features_q16, self.channel_levels_q6(windows_q6).sum(axis=1))
+
+    def channel_levels_q6(self, windows_q6: Array) -> Array:
+        """Windows x channels: each channel's share of the level."""
         if isinstance(self._features, Envelope):
             windows_q6 = windows_q6 - self._features.rest_q6[:, None]
-        return Windows(features_q16, np.abs(windows_q6).sum(axis=(1, 2)))
+        levels_q6: Array = np.abs(windows_q6).sum(axis=2)
+        return levels_q6
 
     def push(self, samples: Array) -> Iterator[Windows]:
         return (self.describe(windows_q6) for _, windows_q6 in self.cut(samples))

@@ -16,11 +16,11 @@ def merge_gestures(recordings: Sequence[Recording]) -> list[str]:
     """Every gesture once, as it is first spelt."""
     merged: list[str] = []
     for recording in recordings:
-        merged += [name for name in recording.gestures if _find(name, merged) is None]
+        merged += [name for name in recording.gestures if find_gesture(name, merged) is None]
     return merged
 
 
-def _find(name: str, gestures: Sequence[str]) -> int | None:
+def find_gesture(name: str, gestures: Sequence[str]) -> int | None:
     """The gesture of this name, or else of this name in another letter case."""
     if name in gestures:
         return gestures.index(name)
@@ -36,7 +36,7 @@ def sample_labels(recording: Recording, gestures: Sequence[str], name: str) -> A
         )
     lookup = np.full(len(recording.gestures) + 1, UNLABELLED, dtype=np.int8)
     for index, gesture in enumerate(recording.gestures):
-        if (found := _find(gesture, gestures)) is not None:
+        if (found := find_gesture(gesture, gestures)) is not None:
             lookup[index] = found
         elif np.any(recording.label == index):
             raise InputError(

@@ -27,6 +27,7 @@ class Pipeline:
         reject_below: float | None = None,
         vote_ms: float | None = None,
         runtime: str | None = None,
+        gate: float | None = None,
     ) -> "Pipeline":
         """Open a bundle, once its checksums and its self-test pass.
 
@@ -38,6 +39,8 @@ class Pipeline:
                 the vote off.
             runtime: "core" for the C core, or "litert" for numpy and TFLite. By default the core,
                 if it is built.
+            gate: The strictness of the gate, from 0 to 16. Above 1 there are fewer false commands
+                and more missed gestures. By default the bundle's; 0 turns the gate off.
 
         Returns:
             A pipeline at sample 0 of a new stream.
@@ -46,7 +49,7 @@ class Pipeline:
             InputError: The file is not a whole bundle, the bundle fails its self-test, or an option
                 cannot be used.
         """
-        bundle = Bundle.load(path)
+        bundle = Bundle.load(path).with_gate(gate)
         rule = replace(
             bundle.rule,
             reject_below=bundle.rule.reject_below if reject_below is None else reject_below,

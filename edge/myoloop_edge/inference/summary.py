@@ -9,6 +9,8 @@ import numpy as np
 from myoloop_edge.data.recording import Recording
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.graph import output_shape
+from myoloop_edge.inference.parts.stand_in import StandIn
+from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.util.files import PathLike
 from myoloop_edge.util.log import printable
@@ -39,7 +41,13 @@ def summarise_bundle(path: PathLike) -> dict[str, Any]:
         "weight_bytes": sum(layer.weights.nbytes + layer.bias.nbytes for layer in layers),
         "tflite_bytes": len(bundle.tflite),
         "onnx_bytes": len(bundle.onnx),
-        "decisions": {"reject_below": bundle.rule.reject_below, "vote_ms": bundle.rule.vote_ms},
+        "decisions": {
+            "reject_below": bundle.rule.reject_below,
+            "vote_ms": bundle.rule.vote_ms,
+            "gate": bundle.rule.gate if bundle.parts else None,
+            "wake": bundle.gestures[wake.gesture] if (wake := bundle.find(Wake)) else None,
+            "spare_channels": stand_in.most_out if (stand_in := bundle.find(StandIn)) else 0,
+        },
         "runtime": pipeline.runtime,
         "self_test": f"passed on {len(bundle.self_test.logits)} windows",
         **bundle.about,

@@ -76,7 +76,7 @@ def run_loop(
         Outlet(output.send, _BACKLOG, math.inf if unhurried or output.is_log else _STALE_S)
         for output in outputs
     ]
-    end = 0
+    end, can_sleep = 0, False
 
     def close(outlet: Outlet[Update]) -> None:
         outlet.close(wait=unhurried)
@@ -88,6 +88,7 @@ def run_loop(
             events = feed if settings.envelope else _raw_only(feed, settings.rate_hz)
             for update in _updates(events, pipeline, counter, seconds, settings.rate_hz, watch):
                 end = update.decision.end
+                can_sleep |= not update.decision.awake
                 for outlet in outlets:
                     outlet.put(update, wait=unhurried)
         except BaseException:
@@ -95,7 +96,7 @@ def run_loop(
             raise
         finally:
             for outlet in outlets:
-                stack.callback(outlet.put, _no_decision(end, "stopped"), wait=unhurried)
+                stack.callback(outlet.put, _no_decision(end, "stopped", can_sleep), wait=unhurried)
     if dropped := sum(outlet.dropped for outlet in outlets):
         log.warning("slow outputs missed %d updates", dropped)
 
@@ -133,12 +134,13 @@ def _updates(
     watch: Callable[[Array], object],
 ) -> Iterator[Update]:
     origin = done = 0
+    can_sleep = False
     told, deadline, limit = -math.inf, time.monotonic() + seconds, seconds * rate_hz
     for event in events:
         if isinstance(event, Outage):
             if time.monotonic() - told >= _REPEAT_S:
                 told = time.monotonic()
-                yield _no_decision(done, str(event))
+                yield _no_decision(done, str(event), can_sleep)
             if time.monotonic() > deadline:
                 return
             continue
@@ -148,7 +150,7 @@ def _updates(
         counts = counter(event.values[: math.ceil(min(len(event.values), limit - done))])
         done += len(counts)
         for one in pipeline.push(counts):
-            told = -math.inf
+            told, can_sleep = -math.inf, can_sleep or not one.awake
             yield Update(
                 replace(one, start=origin + one.start, end=origin + one.end),
                 NO_GESTURE if one.gesture is None else pipeline.gestures.index(one.gesture),
@@ -160,5 +162,7 @@ def _updates(
             return
 
 
-def _no_decision(sample: int, fault: str) -> Update:
-    return Update(Decision(sample, sample, None, 0.0, "", 0.0, fault), NO_GESTURE, time.time())
+def _no_decision(sample: int, fault: str, can_sleep: bool) -> Update:
+    """A model with a wake gesture starts asleep, and a break puts it back to sleep."""
+    decision = Decision(sample, sample, None, 0.0, "", 0.0, fault, awake=not can_sleep)
+    return Update(decision, NO_GESTURE, time.time())

@@ -40,9 +40,11 @@ class _Calm:
     def __init__(self, running: Running) -> None:
         self._rest, self._hops = running.rest, running.settings.hops
         self._rest_hops = self._idle_hops = 0
+        self.awake = True
 
     def push(self, decisions: list[Decision]) -> None:
         for one in decisions:
+            self.awake = one.awake
             idle = one.gesture in (None, self._rest)
             self._idle_hops = self._idle_hops + 1 if idle else 0
             self._rest_hops = self._rest_hops + 1 if idle and one.gesture else 0
@@ -126,7 +128,9 @@ class Switcher:
             unheard = self._next.pipeline.push(aligned)
             self._next_calm.push(unheard)
             self._quiet.push(unheard, aligned)
-            if (self._calm and self._next_calm) or self._quiet:
+            is_calm = (self._calm and self._next_calm) or self._quiet
+            # A wearer who has woken the device is about to give a command.
+            if is_calm and (self._next_calm.awake or not self._calm.awake):
                 self._calm = self._next_calm
                 self.running, self._origin, self._next = self._next, self._next_origin, None
         self._position += len(samples)

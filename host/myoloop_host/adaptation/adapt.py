@@ -7,7 +7,7 @@ from typing import Any
 
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.util.errors import InputError
-from myoloop_host.model.model import Model
+from myoloop_host.model.model import FORMAT_VERSION, Model
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.train import check_seed, titles
 
@@ -93,7 +93,8 @@ def adapt_within(
         "accepted": result.accepted,
         "reason": result.reason,
     }
-    return replace(result, model=result.model.noting(entry))
+    version = FORMAT_VERSION if result.accepted else model.version
+    return replace(result, model=replace(result.model, version=version).noting(entry))
 
 
 def check_method(method: str) -> None:

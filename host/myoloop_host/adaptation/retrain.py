@@ -6,7 +6,7 @@ from importlib import import_module
 
 from myoloop_edge.data.recording import Recording
 from myoloop_edge.util.errors import InputError
-from myoloop_host.model.model import Model
+from myoloop_host.model.model import FORMAT_VERSION, Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS, StoredSignal
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.train import check_examples, check_seed, labelled_parts
@@ -69,6 +69,7 @@ def retrain_within(
         earlier=earlier[-EARLIER_WEARINGS:],
         wearings=(),
         anchors=(),
+        version=FORMAT_VERSION,
     )
     return result.noting(
         {"step": "retrain", "method": method, "seconds": seconds, "seed": seed, **facts}

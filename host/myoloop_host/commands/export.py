@@ -8,6 +8,7 @@ examples:
 
 import argparse
 
+from myoloop_edge.commands import options
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.util.archive import stored_kind
 from myoloop_edge.util.errors import InputError
@@ -23,6 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--c", metavar="DIR", help="a new folder, or an earlier export whose model is replaced"
     )
+    parser.add_argument("--gate", type=float, metavar="X", help=options.GATE)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -37,6 +39,7 @@ def run(args: argparse.Namespace) -> None:
         bundle = Bundle.load(args.model)
     else:
         bundle = make_bundle(Model.load(args.model))
+    bundle = bundle.with_gate(args.gate)
     if args.c:
         c_export.write_c(bundle, args.c)
         print(f"Wrote {args.c}: start with its README.md")

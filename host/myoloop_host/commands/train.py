@@ -29,6 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="REC",
         help="ordinary activity with no commands in it, to give none for; may be repeated",
     )
+    parser.add_argument(
+        "--wake", metavar="GESTURE", help="nothing is a command until this gesture is made"
+    )
     host_options.add_notch(parser)
     host_options.add_seed(parser)
     reading.configure(parser)
@@ -45,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
         seed=args.seed,
         brief=args.brief,
         ignore=[reading.signal(path, args) for path in args.ignore],
+        wake=args.wake,
     )
     model.save(args.output)
     if not args.brief and look_brief(recordings):

@@ -11,13 +11,16 @@ from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
 from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.parts.base import Part
+from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, pool
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.brief import make_brief, take_examples
+from myoloop_host.model.gate import fit_gate
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
+from myoloop_host.model.stand_in import fit_stand_in, without_dead_channels
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.model.wearer import describe_wearer, moment_windows
 
@@ -29,18 +32,20 @@ _WATCH_SECONDS = 48
 _CLEAR_SHARE = 0.1
 
 
-def export(model: Model, path: PathLike) -> None:
+def export(model: Model, path: PathLike, *, gate: float | None = None) -> None:
     """Quantise a model to int8, check it, and write the bundle that a device runs.
 
     Args:
         model: From `train`, `adapt`, `retrain`, `transfer` or `Model.load`.
         path: Where to write the bundle. An older file is replaced only once the new one is whole.
+        gate: The strictness of the bundle's gate, from 0 to 16; by default 1. Above 1 there are
+            fewer false commands and more missed gestures, and 0 turns the gate off.
 
     Raises:
         CheckError: Quantisation breaks the model. Nothing is written.
-        InputError: The file cannot be written.
+        InputError: The file cannot be written, or `gate` cannot be used.
     """
-    make_bundle(model).save(path)
+    make_bundle(model).with_gate(gate).save(path)
 
 
 def make_bundle(model: Model) -> Bundle:
@@ -66,12 +71,21 @@ def make_bundle(model: Model) -> Bundle:
 
 
 def make_parts(model: Model) -> list[Part]:
-    """The optional parts of the model's bundle."""
-    moments = moment_windows(model.settings, _replays(model))
+    """The optional parts of the model's bundle. One of version 1 decides as it always did."""
+    if model.version == 1:
+        return []
+    settings, wearings = model.settings, _replays(model)
+    moments = without_dead_channels(settings, wearings[-1], moment_windows(settings, wearings))
     wearer = describe_wearer(moments, len(model.gestures))
-    parts: list[Part] = [wearer]
+    parts: list[Part] = [wearer, fit_stand_in(settings, wearings, moments)]
     if model.settings.brief:
         parts.append(make_brief(model))
+    else:
+        ignored_q16 = wearer.means_q16[:0]
+        rest = find_rest(model.gestures)
+        parts.append(fit_gate(moments, wearer, settings.channels, rest, ignored_q16))
+    if model.wake is not None:
+        parts.append(Wake(model.gestures.index(model.wake)))
     return parts
 
 

@@ -1,14 +1,16 @@
 """The model file: float weights, feature settings, and the signal that recalibration needs."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from myoloop_edge.data.gestures import check_gestures
+from myoloop_edge.data.gestures import check_gestures, find_rest
 from myoloop_edge.dsp.features import feature_set
 from myoloop_edge.dsp.features.moments import DESCRIPTORS
 from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.labels import find_gesture
 from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.inference.summary import summarise_network
 from myoloop_edge.util.archive import Archive, read_archive
@@ -40,6 +42,9 @@ class Model:
         anchors: What the latest accepted recalibrations by the default method found, oldest first.
         earlier: The calibrations that `retrain` replaced, oldest first.
         ignored: The moments of the windows of ordinary activity that it was told to ignore.
+        wake: The gesture without which nothing is a command, if it has one.
+        version: Of its file. A model of version 1 exports a bundle of version 1, with no gate,
+            until it is recalibrated or retrained.
     """
 
     gestures: tuple[str, ...]
@@ -52,6 +57,8 @@ class Model:
     anchors: tuple[Anchor, ...] = ()
     earlier: tuple[StoredSignal, ...] = ()
     ignored: Array | None = None
+    wake: str | None = None
+    version: int = FORMAT_VERSION
 
     @property
     def ignored_seconds(self) -> float:
@@ -92,7 +99,9 @@ class Model:
         if self.ignored is not None:
             archive.manifest["ignored"] = True
             archive.put("ignored/moments", self.ignored)
-        archive.write(path, "model", FORMAT_VERSION)
+        if self.wake is not None:
+            archive.manifest["wake"] = self.wake
+        archive.write(path, "model", self.version)
 
     @staticmethod
     def load(path: PathLike) -> "Model":
@@ -137,7 +146,25 @@ class Model:
                 anchors,
                 tuple(signals[latest:]),
                 _restore_ignored(archive, settings),
+                find_wake(gestures, fields.value("wake", str, None)),
+                fields.value("format_version", int),
             )
+
+
+def find_wake(gestures: Sequence[str], name: str | None) -> str | None:
+    """The gesture that `name` means, in any letter case, if it can be a wake gesture."""
+    if name is None:
+        return None
+    if (index := find_gesture(name, gestures)) is None:
+        raise InputError(
+            f"the wake gesture {name[:40]!r} is not among the gestures: {', '.join(gestures)}"
+        )
+    rest = find_rest(gestures)
+    if index == rest:
+        raise InputError(f"the wake gesture must be a movement, and {name!r} is rest")
+    if len(gestures) - (rest is not None) < 2:
+        raise InputError(f"with {name!r} as the wake gesture, no gesture is left to be a command")
+    return gestures[index]
 
 
 def _restore_ignored(archive: Archive, settings: FeatureSettings) -> Array | None:
@@ -155,6 +182,7 @@ def summarise_model(path: PathLike) -> dict[str, Any]:
     model = Model.load(path)
     return {
         "gestures": list(model.gestures),
+        **({} if model.wake is None else {"wake": model.wake}),
         "features": model.settings.describe(),
         **summarise_network(model.network.input_shape, model.network.layers),
         "replay_seconds": {

@@ -26,7 +26,7 @@ from myoloop_host.model.architectures import (
 from myoloop_host.model.brief import shares_ignored
 from myoloop_host.model.feature_design import design_features, envelope_levels
 from myoloop_host.model.ignored import keep_ignored
-from myoloop_host.model.model import Model
+from myoloop_host.model.model import Model, find_wake
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
 from myoloop_host.training.brief import find_takes, fit_brief, middle_labels, with_rest
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
@@ -50,6 +50,7 @@ def train(
     seed: int = 0,
     brief: bool = False,
     ignore: Sequence[Signal] = (),
+    wake: str | None = None,
 ) -> Model:
     """Train a model on labelled recordings of one armband.
 
@@ -69,6 +70,8 @@ def train(
             model has its own features and network.
         ignore: Unlabelled signal of ordinary activity with no commands in it, from the same
             wearing. What looks like it gives no command. The model keeps up to 20 minutes.
+        wake: The name of a gesture without which nothing is a command. It is itself none. After it
+            the device listens until 5 s have passed with no command.
 
     Returns:
         A float model, for `adapt`, `evaluate` and `export`.
@@ -87,6 +90,7 @@ def train(
         seed=seed,
         brief=brief,
         ignore=ignore,
+        wake=wake,
     )
 
 
@@ -100,10 +104,12 @@ def train_within(
     seed: int = 0,
     brief: bool = False,
     ignore: Sequence[Signal] = (),
+    wake: str | None = None,
 ) -> Model:
     """`train`, on a benchmark's budget."""
     check_seed(seed)
     settings, name, gestures = plan(recordings, features, network, notch_hz, brief)
+    wake = find_wake(gestures, wake)
     ignored = ignored_moments(settings, ignore)
     calibration = labelled_signal(settings, gestures, recordings)
     if brief:
@@ -119,6 +125,7 @@ def train_within(
         calibration if brief else calibration.bounded(settings, CALIBRATION_MS),
         history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
         ignored=ignored,
+        wake=wake,
     )
     warn_of_ignored_gestures(model)
     return model

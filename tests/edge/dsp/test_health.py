@@ -19,7 +19,11 @@ def unnotched(monday):
 
 @pytest.fixture(scope="module")
 def bundle_file(unnotched, tmp_path_factory):
-    export(unnotched, path := tmp_path_factory.mktemp("health") / "unnotched.bundle")
+    """Of version 1, which stops for any faulty channel."""
+    export(
+        replace(unnotched, version=1),
+        path := tmp_path_factory.mktemp("health") / "unnotched.bundle",
+    )
     return path
 
 
@@ -66,7 +70,7 @@ def test_a_channel_that_was_flat_in_calibration_is_no_fault(trained):
 
 
 def test_a_channel_that_clipped_in_calibration_is_still_watched_for_the_rest(unnotched, monday):
-    model = unnotched
+    model = replace(unnotched, version=1)
     emg = model.calibration.emg.copy()
     emg[:, 2] = np.clip(50.0 * emg[:, 2], -128, 127)
     bundle = make_bundle(replace(model, calibration=replace(model.calibration, emg=emg)))
@@ -98,13 +102,13 @@ def test_hum_that_begins_after_calibration_changes_few_decisions(monday, tone_hz
 
 
 def test_steady_hum_does_not_restart_a_notch_for_ever(trained, monday):
-    bundle = make_bundle(trained())
+    bundle = make_bundle(replace(trained(), version=1))
     narrow = np.rint(np.delete(np.concatenate(iirnotch(50, 15, fs=200)), 3) * 2**28)  # Version 1's.
     sections_q28 = np.vstack([bundle.settings.sections_q28[:4], narrow]).astype(np.int32)
     notched = replace(bundle, settings=replace(bundle.settings, sections_q28=sections_q28))
     emg = monday.signal.emg[:800].copy()
     emg[:, 2] = hum(emg[:, 2], 50, 25_000)
-    faults = [fault for *_, fault, _ in NumpyEngine(notched).push(emg)]
+    faults = [one.fault for one in NumpyEngine(notched).push(emg)]
     assert Fault.HUM in faults
     assert not any(faults[40:])
-    assert faults == [fault for *_, fault, _ in CoreEngine(notched).push(emg)]
+    assert faults == [one.fault for one in CoreEngine(notched).push(emg)]

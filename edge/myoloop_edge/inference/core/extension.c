@@ -5,18 +5,22 @@
 /* One translation unit, so that the whole hop can be inlined and vectorised. */
 #include "c/brief.c"
 #include "c/decisions.c"
+#include "c/envelope.c"
+#include "c/factors.c"
 #include "c/filtering.c"
 #include "c/fixed.c"
+#include "c/gate.c"
 #include "c/graph.c"
 #include "c/health.c"
 #include "c/image.c"
 #include "c/moments.c"
 #include "c/parts.c"
 #include "c/raw.c"
-#include "c/envelope.c"
 #include "c/spectrogram.c"
+#include "c/stand_in.c"
 #include "c/stream.c"
 #include "c/tsd.c"
+#include "c/wake.c"
 #include "c/wearer.c"
 
 typedef size_t (*push_function)(myoloop_stream *, const int16_t *, size_t);

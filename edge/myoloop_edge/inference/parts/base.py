@@ -35,6 +35,8 @@ class Batch:
     missing: Array = field(init=False)
     """bool, windows x channels: the channels whose features and moments mean nothing. A stage
     that moves features between channels moves these with them."""
+    lost: Array | None = None
+    """bool, windows x moments: those that the stand-in has guessed, if it has guessed any."""
     stopped: Array = field(init=False)
     """bool: there will be no decision, for a fault or for silence. Learn nothing from these."""
     settled: Array = field(init=False)

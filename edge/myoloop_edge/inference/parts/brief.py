@@ -6,13 +6,13 @@ stands in for the gate and the vote. Between commands the decision is rest.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from myoloop_edge.dsp.features.contour import Contour, levels_q6
-from myoloop_edge.inference.decisions import NO_GESTURE, ONE_Q15, Outcome, Withheld
+from myoloop_edge.inference.decisions import NO_GESTURE, ONE_Q15, DecisionRule, Outcome, Withheld
 from myoloop_edge.inference.parts.base import Batch, Part, Stage
 from myoloop_edge.inference.parts.wearer import Wearer
 from myoloop_edge.util.archive import Archive
@@ -105,14 +105,23 @@ class Brief(Part):
         )
 
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
-        head = [self.rest, self.min_rise_q6, self.limit, bundle.settings.hops(_RUN_MS)]
+        head = [
+            self.rest,
+            self.min_rise_q6,
+            self._limit_under(bundle.rule),
+            bundle.settings.hops(_RUN_MS),
+        ]
         head += [len(self.ignored), len(self.directions_q14)]
         means = np.concatenate([self.means, self.ignored])
         tables = self.full_rises_q6, self.directions_q14, self.projections(means), means
         return [np.array(head, dtype=np.uint32), *tables]
 
     def start(self, bundle: "Bundle") -> Stage:
-        return _BriefStage(self, bundle)
+        return _BriefStage(replace(self, limit=self._limit_under(bundle.rule)), bundle)
+
+    def _limit_under(self, rule: DecisionRule) -> int:
+        """The gate's strictness applies to this limit as it does to those of held gestures."""
+        return min(256 * self.limit // rule.gate_q8, MAX_LIMIT) if rule.gate_q8 else MAX_LIMIT
 
 
 class _BriefStage(Stage):

@@ -121,7 +121,7 @@ static void interrupt(myoloop_link *link, uint8_t notice) {
     myoloop_decision none;
     ml_fill(&none, 0, sizeof none);
     none.gesture = none.top_gesture = MYOLOOP_NO_GESTURE, none.fault = notice;
-    none.awake = none.settled = 1;
+    none.awake = !link->stream || !ml_part(link->stream->model, ML_WAKE), none.settled = 1;
     if (link->running) myoloop_reset(link->stream);
     link->running = 0, link->work = 0;
     announce(link, &none, link->next, NULL);

@@ -12,6 +12,10 @@ from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
 from myoloop_edge.inference.engines import with_self_test
 from myoloop_edge.inference.frontend import Frontend, extract
 from myoloop_edge.inference.parts.brief import Brief
+from myoloop_edge.inference.parts.factors import Factors
+from myoloop_edge.inference.parts.gate import Gate, Region
+from myoloop_edge.inference.parts.stand_in import Predicted, StandIn, predicts_features
+from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
 from myoloop_host.model.feature_design import design_features
 
@@ -60,6 +64,52 @@ def random_brief(random, bundle, contours_q16):
     )
 
 
+def random_int16(random, *shape):
+    return (random.integers(-(2**15), 2**15, shape) >> random.integers(8)).astype(np.int16)
+
+
+def random_factors(random, moments, directions):
+    spreads_q8 = 2 ** random.uniform(0, random.choice([8, 15]), moments)
+    return Factors(spreads_q8.astype(np.int16), random_int16(random, directions, moments))
+
+
+def random_stand_in(random, bundle, emg):
+    def predicted(count):
+        pairs = random.integers(channels, size=(count, 2), dtype=np.uint8)
+        return Predicted(pairs, random.integers(-(2**23), 2**23, count, np.int32))
+
+    channels, moments = bundle.settings.channels, bundle.need(Wearer).means_q16.shape[1]
+    features = len(bundle.scaling.offset_q16) * predicts_features(bundle.settings)
+    dead = np.append(0, random.random(channels - 1) < 0.15).astype(np.uint8)
+    directions = random.integers(17)
+    return StandIn(
+        int(random.integers(channels - dead.sum())),
+        dead,
+        random_factors(random, moments, directions),
+        predicted(moments),
+        predicted(features),
+        random_int16(random, features, directions),
+    )
+
+
+def random_gate(random, bundle, emg):
+    """Its limits are distances of the signal's windows, so that some pass and some do not."""
+    moments_q16 = extract(moment_settings(bundle.settings), emg).features_q16
+    directions, borders, regions = random.integers(17), random.integers(3), []
+    for mean_q16 in bundle.need(Wearer).means_q16:
+        factors = random_factors(random, len(mean_q16), directions)
+        distances_q8 = factors.distances_q8(factors.deviations_q8(moments_q16 - mean_q16))
+        limit_q8 = min(int(random.choice(distances_q8) * random.uniform(0.2, 1)), 2**32 - 1)
+        normals_q14 = random_int16(random, borders, len(mean_q16))
+        reaches_q8 = random.integers(-100, 1000, borders, np.int32)
+        regions.append(Region(limit_q8, factors, normals_q14, reaches_q8))
+    return Gate(tuple(regions))
+
+
+def random_wake(random, bundle, emg):
+    return Wake(int(random.integers(1, 5)))
+
+
 def with_random_parts(random, bundle, emg):
     """The description of the wearer, and each other part with a chance of a half."""
     bundle = bundle.with_parts(random_wearer(random, bundle, emg))
@@ -69,7 +119,7 @@ def with_random_parts(random, bundle, emg):
     return bundle
 
 
-RANDOM_PARTS = []
+RANDOM_PARTS = [random_stand_in, random_gate, random_wake]
 
 
 @pytest.fixture(scope="session")
@@ -108,9 +158,12 @@ def random_bundle(random_network, awkward_signal):
         watch.channels[:] = random.choice([0, 1, 1, 1, 2, 3], channels)
         watch.hum_floor_q12[watch.channels == 3] = 2 ** random.integers(20, 52)
         test = SelfTest(emg[:16_384], None, None, 0)
-        bundle = Bundle(tuple("abcdé"), settings, scaling, graph, rule, watch, test, b"", b"", {})
+        gestures = ("rest" if seed % 5 else "a", *"bcdé")
+        bundle = Bundle(gestures, settings, scaling, graph, rule, watch, test, b"", b"", {})
         if seed % 4 or brief:
-            bundle = with_random_parts(random, bundle, emg)
+            bundle = with_random_parts(random, bundle, emg).with_gate(
+                random.choice([0, 0.3, 1, 1, 2])
+            )
         if brief:
             bundle = bundle.with_parts(random_brief(random, bundle, features_q16))
         return with_self_test(bundle), emg

@@ -22,10 +22,10 @@ static void run_section(const int32_t *section, int32_t *x, const int32_t *y, in
     x[0] = x1, x[1] = x2;
 }
 
-void ml_restart_filter(myoloop_stream *stream) {
-    const size_t nodes = (size_t)(stream->signal_q6 - stream->filter_q12);
-    ml_fill(stream->filter_q12, 0, nodes * sizeof(int32_t));
-    stream->filtering = 0;
+void ml_restart_filter(myoloop_stream *stream, uint32_t channel) {
+    const size_t values = 2 * (stream->model->header->sections + 1);
+    ml_fill(stream->filter_q12 + channel * values, 0, values * sizeof(int32_t));
+    stream->filtering[channel / 8] &= (uint8_t)~(1 << channel % 8);
 }
 
 void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count) {
@@ -39,7 +39,8 @@ void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count) {
             raw[t] = samples[t * channels + channel];
             values[t] = raw[t] * (1 << STATE_BITS);
         }
-        if (!stream->filtering) node[0] = node[1] = values[0];
+        if (!ml_has_bit(stream->filtering, channel)) node[0] = node[1] = values[0];
+        ml_set_bit(stream->filtering, channel);
         for (uint32_t section = 0; section < sections; section++, node += 2) {
             run_section(model->sections_q28 + 5 * section, node, node + 2, values, count);
         }
@@ -50,5 +51,4 @@ void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count) {
             values[t] = ml_clamp(rounded, -ML_SIGNAL_LIMIT_Q6, ML_SIGNAL_LIMIT_Q6);
         }
     }
-    stream->filtering = 1;
 }

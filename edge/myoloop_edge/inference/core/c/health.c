@@ -1,4 +1,4 @@
-/* Finds the first watched channel that is flat, saturated or swamped by mains hum. */
+/* Finds the watched channels that are flat, saturated or swamped by mains hum. */
 #include "myoloop_private.h"
 
 #define SATURATED_SPAN 128
@@ -100,11 +100,10 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
     return MYOLOOP_FAULT_NONE;
 }
 
-/* An electrode's fault stands until nothing of it is left in the window: see health.FaultLatch. */
-void ml_find_fault(myoloop_stream *stream) {
+/* Any fault stops the decisions, until nothing of it is left in the window: health.FaultLatch. */
+static void latch_first_fault(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     myoloop_decision *decision = &stream->decision;
-    ml_fill(stream->missing, 0, sizeof stream->missing);
     for (uint32_t channel = 0; channel < model->channels; channel++) {
         const myoloop_fault fault = channel_fault(stream, channel);
         if (!fault) continue;
@@ -113,15 +112,66 @@ void ml_find_fault(myoloop_stream *stream) {
         decision->fault = (uint8_t)fault, decision->fault_channel = (uint8_t)channel;
         return;
     }
-    if (stream->standing) {
-        stream->standing--;
-        if (stream->restart_due) ml_restart_filter(stream);
-        stream->restart_due = 0;
+    if (!stream->standing) {
+        decision->fault = decision->fault_channel = 0;
         return;
     }
-    decision->fault = decision->fault_channel = 0;
+    for (uint32_t channel = 0; stream->restart_due && channel < model->channels; channel++) {
+        ml_restart_filter(stream, channel);
+    }
+    stream->standing--, stream->restart_due = 0;
+}
+
+/* A channel's fault as it stands: health.ChannelLatch. */
+static uint8_t latch_channel(myoloop_stream *stream, uint32_t channel) {
+    ml_channel_latch *latch = ml_channel_latches(stream) + channel;
+    const myoloop_fault fault = channel_fault(stream, channel);
+    if (fault) {
+        latch->standing = (uint8_t)fault;
+        latch->hops_left = (uint8_t)(stream->model->window / stream->model->hop);
+        latch->restart_due |= fault != MYOLOOP_FAULT_HUM;
+    } else if (latch->hops_left) {
+        if (latch->restart_due) ml_restart_filter(stream, channel);
+        latch->hops_left--, latch->restart_due = 0;
+    } else {
+        latch->standing = MYOLOOP_FAULT_NONE;
+    }
+    return latch->standing;
+}
+
+/* Faulty channels are left out, and only too many of them stop the decisions: StandIn.admit. */
+static void leave_out_faulty_channels(myoloop_stream *stream) {
+    const myoloop_model *model = stream->model;
+    const ml_stand_in *stand_in = ml_part(model, ML_STAND_IN);
+    myoloop_decision *decision = &stream->decision;
+    uint32_t out = 0, live = 0, sound = 0;
+    ml_fill(decision->channels_out, 0, (model->channels + 7) / 8);
+    for (uint32_t channel = 0; channel < model->channels; channel++) {
+        const uint8_t fault = latch_channel(stream, channel);
+        const uint8_t is_dead = ml_dead_channels(model)[channel];
+        if (fault && !out++) decision->fault = fault, decision->fault_channel = (uint8_t)channel;
+        if (fault) ml_set_bit(decision->channels_out, channel);
+        if (fault || is_dead) {
+            ml_set_bit(stream->missing, channel);
+            stream->level_q6 -= ml_channel_level_q6(stream, channel);
+        }
+        live += !is_dead, sound += !fault && !is_dead;
+    }
+    stream->level_q6 = stream->level_q6 * ((live << 8) / (sound + !sound)) >> 8;
+    if (out <= stand_in->most_out) decision->fault = decision->fault_channel = 0;
+}
+
+void ml_find_fault(myoloop_stream *stream) {
+    const myoloop_model *model = stream->model;
+    ml_fill(stream->missing, 0, (model->channels + 7) / 8);
+    if (ml_part(model, ML_STAND_IN)) {
+        leave_out_faulty_channels(stream);
+    } else {
+        latch_first_fault(stream);
+    }
     /* The level of silence is signed: at -1 nothing is silent. */
-    if ((int64_t)stream->level_q6 <= (int64_t)ml_join(model->header->silence_q6)) {
-        decision->fault = MYOLOOP_FAULT_SILENT;
+    const int64_t silence_q6 = (int64_t)ml_join(model->header->silence_q6);
+    if (!stream->decision.fault && (int64_t)stream->level_q6 <= silence_q6) {
+        stream->decision.fault = MYOLOOP_FAULT_SILENT;
     }
 }

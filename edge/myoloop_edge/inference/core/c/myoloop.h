@@ -55,7 +55,8 @@ typedef enum {
     MYOLOOP_LOW_CONFIDENCE = 1,
     MYOLOOP_UNKNOWN_GESTURE = 2,
     MYOLOOP_ASLEEP = 3,
-    MYOLOOP_UNSETTLED = 4
+    MYOLOOP_UNSETTLED = 4,
+    MYOLOOP_WAKE_GESTURE = 5
 } myoloop_withheld;
 
 typedef struct {
@@ -64,12 +65,12 @@ typedef struct {
     int16_t top_gesture;     /* the network's choice, before rejection and the vote */
     uint16_t confidence_q15; /* of top_gesture, 0 to 32768 */
     uint8_t fault;           /* a myoloop_fault; with one, there is no gesture */
-    uint8_t fault_channel;   /* the first faulty channel, from 0 */
+    uint8_t fault_channel;   /* with a fault, the first faulty channel, from 0 */
     uint8_t withheld;        /* a myoloop_withheld */
     uint8_t awake;           /* 0 while it waits for its wake gesture */
     uint8_t settled;         /* 0 while it is unsure how the band sits */
     int16_t turn_degrees;    /* how far it has found the band turned, -180 to 180 */
-    /* Channel n, from 0, is faulty if channels_out[n / 8] >> n % 8 & 1. */
+    /* Channel n, from 0, is out if channels_out[n / 8] >> n % 8 & 1. */
     uint8_t channels_out[MYOLOOP_MAX_CHANNELS / 8];
 } myoloop_decision;
 
@@ -128,7 +129,8 @@ typedef struct {
     int32_t *filter_q12, *signal_q6;
     int16_t *raw;
     uint32_t filled, hop_end, slot, next_vote;
-    uint8_t filtering, standing, restart_due;
+    uint8_t standing, restart_due;
+    uint8_t filtering[MYOLOOP_MAX_CHANNELS / 8]; /* clear for a channel that starts afresh */
     int8_t votes[MYOLOOP_MAX_VOTERS];
     uint8_t *part_states;
     uint8_t missing[MYOLOOP_MAX_CHANNELS / 8]; /* as Batch.missing in parts/base.py */

@@ -49,6 +49,10 @@ static inline int32_t ml_clamp(int32_t value, int32_t low, int32_t high) {
     return value < low ? low : value > high ? high : value;
 }
 
+static inline int32_t ml_clamp_wide(int64_t value, int32_t limit) {
+    return value < -limit ? -limit : value > limit ? limit : (int32_t)value;
+}
+
 /* A feature as the network's input. It and its offset are under 2^23, so the steps fit int32. */
 static inline int8_t ml_input(int32_t feature_q16, int32_t offset_q16, int32_t gain_q24) {
     const int64_t scaled_q24 = (int64_t)(feature_q16 - offset_q16) * gain_q24;
@@ -94,6 +98,12 @@ typedef struct {
 
 const void *ml_take(ml_reader *from, uint64_t bytes);
 
+/* A reader for arrays that the loader has checked, to find them again. */
+static inline ml_reader ml_reread(const void *first) {
+    const ml_reader from = {(const uint8_t *)first, UINT32_MAX, 0};
+    return from;
+}
+
 /* The stream's scratch memory is every stage's in turn, and keeps nothing between them. */
 static inline void ml_need_scratch(myoloop_model *model, size_t bytes) {
     if (bytes > model->scratch_bytes) model->scratch_bytes = bytes;
@@ -101,10 +111,11 @@ static inline void ml_need_scratch(myoloop_model *model, size_t bytes) {
 
 /* stream.c */
 size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *memory);
+uint64_t ml_channel_level_q6(const myoloop_stream *stream, uint32_t channel);
 
 /* filtering.c: appends samples to the stream's raw and filtered windows. */
 void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count);
-void ml_restart_filter(myoloop_stream *stream);
+void ml_restart_filter(myoloop_stream *stream, uint32_t channel);
 
 /* A feature set has a `plan`, which checks its parameters and sets the model's sums_bytes and
  * scratch_bytes, and a `hop`, which runs after every hop and fills in a complete window. */
@@ -185,6 +196,67 @@ static inline const int32_t *ml_spreads_q16(const myoloop_model *model, uint32_t
 int32_t *ml_window_moments_q16(const myoloop_stream *stream);
 int ml_wearer_load(myoloop_model *model, ml_reader *from);
 void ml_wearer_before_network(myoloop_stream *stream);
+
+/* factors.c. A count of directions that is too large makes the reader short of bytes. */
+#define ML_DIRECTION_BITS 14
+#define ML_MAX_DIRECTIONS 16
+
+typedef struct {
+    uint32_t moments, directions;
+    const int16_t *spreads_q8, *directions_q14;
+} ml_factors;
+
+void ml_take_factors(ml_factors *factors, ml_reader *from, uint32_t moments);
+int ml_factors_are_valid(const ml_factors *factors);
+void ml_deviations(const ml_factors *factors, const int32_t *moments_q16,
+                   const int32_t *centres_q16, int16_t *deviations_q8);
+int64_t ml_dot(const int16_t *a, const int16_t *b, uint32_t count);
+/* What some scores imply for one value, whose weights lie `stride` apart. */
+int64_t ml_weigh_scores(const int32_t *scores_q8, uint32_t count, const int16_t *weights,
+                        uint32_t stride);
+/* Fills in the deviations whose indices are `lost`, if any, and gives the scores of them all. */
+void ml_complete(const ml_factors *factors, int16_t *deviations_q8, const uint16_t *lost,
+                 uint32_t lost_count, int32_t *scores_q8);
+uint64_t ml_distance_q8(const ml_factors *factors, const int16_t *deviations_q8,
+                        const int32_t *scores_q8);
+
+/* stand_in.c. Its state is an ml_lost, and then a latch for each channel, which health.c works. */
+typedef struct {
+    uint32_t most_out;
+    uint32_t features; /* how many it predicts from the moments: all, or none */
+} ml_stand_in;
+
+typedef struct {
+    uint8_t standing, hops_left, restart_due;
+} ml_channel_latch;
+
+typedef struct {
+    uint16_t count, moments[]; /* the indices of this window's moments that were guessed */
+} ml_lost;
+
+static inline size_t ml_lost_bytes(const myoloop_model *model) {
+    return sizeof(ml_lost) + ml_wearer_of(model)->moments * sizeof(uint16_t);
+}
+static inline ml_channel_latch *ml_channel_latches(const myoloop_stream *stream) {
+    uint8_t *state = (uint8_t *)ml_state(stream, ML_STAND_IN);
+    return (ml_channel_latch *)(state + ml_lost_bytes(stream->model));
+}
+static inline const uint8_t *ml_dead_channels(const myoloop_model *model) {
+    return (const uint8_t *)ml_part(model, ML_STAND_IN) + sizeof(ml_stand_in);
+}
+int ml_stand_in_load(myoloop_model *model, ml_reader *from);
+void ml_stand_in_reset(myoloop_stream *stream);
+void ml_stand_in_before_network(myoloop_stream *stream);
+
+/* gate.c */
+int ml_gate_load(myoloop_model *model, ml_reader *from);
+void ml_gate_reset(myoloop_stream *stream);
+void ml_gate_before_vote(myoloop_stream *stream);
+
+/* wake.c */
+int ml_wake_load(myoloop_model *model, ml_reader *from);
+void ml_wake_reset(myoloop_stream *stream);
+void ml_wake_after_vote(myoloop_stream *stream);
 
 /* brief.c. The contour has a plan but no hop: the brief part fills it in. */
 int ml_contour_plan(myoloop_model *model);

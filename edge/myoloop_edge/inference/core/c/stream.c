@@ -47,26 +47,26 @@ void myoloop_reset(myoloop_stream *stream) {
     ml_fill(&stream->decision, 0, sizeof stream->decision);
     stream->decision.gesture = MYOLOOP_NO_GESTURE;
     stream->decision.awake = stream->decision.settled = 1;
-    stream->decided = stream->filtering = stream->standing = stream->restart_due = 0;
+    ml_fill(stream->filtering, 0, sizeof stream->filtering);
+    stream->decided = stream->standing = stream->restart_due = 0;
     stream->level_q6 = 0;
     stream->filled = stream->slot = stream->next_vote = 0;
     stream->hop_end = stream->model->hop;
     ml_reset_parts(stream);
 }
 
-static uint64_t window_level_q6(const myoloop_stream *stream) {
+uint64_t ml_channel_level_q6(const myoloop_stream *stream, uint32_t channel) {
     const myoloop_model *model = stream->model;
-    const uint32_t count = model->channels * model->window;
+    const uint32_t window = model->window;
+    const int32_t *signal_q6 = stream->signal_q6 + channel * window;
     uint64_t level_q6 = 0;
     if (model->header->feature_kind == ML_ENVELOPE) { /* its table begins with the resting levels */
-        for (uint32_t channel = 0, n = 0; channel < model->channels; channel++) {
-            const int32_t rest_q6 = model->table[channel] * (1 << ML_SIGNAL_BITS);
-            for (uint32_t t = 0; t < model->window; t++) level_q6 += ml_abs(stream->signal_q6[n++] - rest_q6);
-        }
+        const int32_t rest_q6 = model->table[channel] * (1 << ML_SIGNAL_BITS);
+        for (uint32_t t = 0; t < window; t++) level_q6 += ml_abs(signal_q6[t] - rest_q6);
         return level_q6;
     }
     ML_UNROLL
-    for (uint32_t n = 0; n < count; n++) level_q6 += ml_abs(stream->signal_q6[n]);
+    for (uint32_t t = 0; t < window; t++) level_q6 += ml_abs(signal_q6[t]);
     return level_q6;
 }
 
@@ -106,7 +106,8 @@ static void end_hop(myoloop_stream *stream) {
         stream->hop_end += model->hop;
         return;
     }
-    stream->level_q6 = window_level_q6(stream);
+    stream->level_q6 = 0;
+    for (uint32_t n = 0; n < model->channels; n++) stream->level_q6 += ml_channel_level_q6(stream, n);
     if (model->header->layers) decide_window(stream);
     slide(stream);
     stream->decided = 1;

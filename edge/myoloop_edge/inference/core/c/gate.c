@@ -1,0 +1,109 @@
+/* The gate: a window that is unlike the network's gesture for it votes for no gesture. */
+#include "myoloop_private.h"
+
+#define MAX_BORDERS 16
+#define MAX_STRICTNESS_Q8 (16 << 8)
+enum { FIRST_QUARTERS = 5, OPENING_QUARTERS = 4, HELD_QUARTERS = 12 };
+
+/* A region for each gesture follows it. */
+typedef struct {
+    uint32_t strictness_q8, borders;
+} gate_part;
+
+typedef struct {
+    const uint32_t *limit_q8;
+    const int32_t *reaches_q8;
+    const int16_t *normals_q14;
+    ml_factors factors;
+} gate_region;
+
+typedef struct {
+    int16_t last_top, is_open;
+    int16_t last_q8[]; /* the last window's own deviations */
+} gate_state;
+
+static void take_region(gate_region *region, ml_reader *from, const myoloop_model *model) {
+    const gate_part *gate = ml_part(model, ML_GATE);
+    const uint32_t moments = ml_wearer_of(model)->moments;
+    region->limit_q8 = ml_take(from, sizeof(uint32_t));
+    region->reaches_q8 = ml_take(from, gate->borders * sizeof(int32_t));
+    region->normals_q14 = ml_take(from, gate->borders * moments * sizeof(int16_t));
+    ml_take_factors(&region->factors, from, moments);
+}
+
+int ml_gate_load(myoloop_model *model, ml_reader *from) {
+    const gate_part *gate = ml_take(from, sizeof *gate);
+    if (from->short_of_bytes || !ml_wearer_of(model) || gate->borders > MAX_BORDERS ||
+        gate->strictness_q8 > MAX_STRICTNESS_Q8) {
+        return 0;
+    }
+    for (uint32_t gesture = 0; gesture < model->gestures; gesture++) {
+        gate_region region;
+        take_region(&region, from, model);
+        if (from->short_of_bytes || !ml_factors_are_valid(&region.factors)) return 0;
+    }
+    const size_t deviations_bytes = ml_wearer_of(model)->moments * sizeof(int16_t);
+    model->parts[ML_GATE].state_bytes = sizeof(gate_state) + deviations_bytes;
+    ml_need_scratch(model, deviations_bytes);
+    return 1;
+}
+
+void ml_gate_reset(myoloop_stream *stream) {
+    gate_state *state = ml_state(stream, ML_GATE);
+    state->last_top = MYOLOOP_NO_GESTURE, state->is_open = 0;
+}
+
+/* Sets this window's deviations, as the mean of its own and the last one's if it goes on. */
+static void measure_deviations(myoloop_stream *stream, const gate_region *region, int goes_on,
+                               int16_t *deviations_q8) {
+    gate_state *state = ml_state(stream, ML_GATE);
+    const int32_t *means_q16 = ml_means_q16(stream->model, (uint32_t)stream->decision.top_gesture);
+    ml_deviations(&region->factors, ml_window_moments_q16(stream), means_q16, deviations_q8);
+    for (uint32_t n = 0; n < region->factors.moments; n++) {
+        const int16_t own_q8 = deviations_q8[n];
+        if (goes_on) deviations_q8[n] = (int16_t)((own_q8 + state->last_q8[n]) >> 1);
+        state->last_q8[n] = own_q8;
+    }
+}
+
+static int crosses_border(const gate_region *region, uint32_t borders,
+                          const int16_t *deviations_q8) {
+    const uint32_t moments = region->factors.moments;
+    for (uint32_t n = 0; n < borders; n++) {
+        const int64_t along_q22 = ml_dot(region->normals_q14 + n * moments, deviations_q8, moments);
+        if (along_q22 >> ML_DIRECTION_BITS > region->reaches_q8[n]) return 1;
+    }
+    return 0;
+}
+
+void ml_gate_before_vote(myoloop_stream *stream) {
+    const myoloop_model *model = stream->model;
+    const gate_part *gate = ml_part(model, ML_GATE);
+    gate_state *state = ml_state(stream, ML_GATE);
+    myoloop_decision *decision = &stream->decision;
+    const int goes_on = decision->top_gesture == state->last_top;
+    state->last_top = decision->fault ? MYOLOOP_NO_GESTURE : decision->top_gesture;
+    if (decision->fault || !gate->strictness_q8) return;
+
+    ml_reader from = ml_reread(gate + 1);
+    gate_region region;
+    int16_t gesture = 0;
+    do take_region(&region, &from, model); while (gesture++ < decision->top_gesture);
+    if (!*region.limit_q8) return;
+
+    int16_t *deviations_q8 = (int16_t *)stream->scratch;
+    measure_deviations(stream, &region, goes_on, deviations_q8);
+    const ml_lost *lost = ml_part(model, ML_STAND_IN) ? ml_state(stream, ML_STAND_IN) : NULL;
+    int32_t scores_q8[ML_MAX_DIRECTIONS];
+    ml_complete(&region.factors, deviations_q8, lost ? lost->moments : NULL, lost ? lost->count : 0,
+                scores_q8);
+    const int is_held = state->is_open && goes_on;
+    const uint32_t quarters = is_held ? HELD_QUARTERS : goes_on ? OPENING_QUARTERS : FIRST_QUARTERS;
+    const uint64_t strict_q10 =
+        ml_distance_q8(&region.factors, deviations_q8, scores_q8) * gate->strictness_q8 >> 6;
+    const int is_like = strict_q10 <= (uint64_t)*region.limit_q8 * quarters &&
+                        (is_held || !crosses_border(&region, gate->borders, deviations_q8));
+    const int is_sure = decision->confidence_q15 >= model->header->reject_below_q15;
+    state->is_open = is_like && (is_held || is_sure);
+    if (!is_like && !decision->withheld) decision->withheld = MYOLOOP_UNKNOWN_GESTURE;
+}

@@ -1,0 +1,70 @@
+"""Fits the gate, at export: the region around each gesture in which its windows count.
+
+The constants were chosen on every other person of the benchmark's sets.
+"""
+
+import numpy as np
+
+from myoloop_edge.inference.parts.factors import DIRECTION_BITS, Factors
+from myoloop_edge.inference.parts.gate import Gate, Region
+from myoloop_edge.inference.parts.wearer import Wearer
+from myoloop_edge.util.arrays import Array
+from myoloop_export.examples import Examples
+from myoloop_host.model.factors import as_floats, covariance, fit_factors
+
+# A few repetitions say little of one gesture's covariance, so half of it is all gestures' mean.
+_OWN_SHARE = 0.5
+# Effort scales all channels alike, and a calibration is often made at one effort. In log RMS.
+_EFFORT_SPREAD = 0.3
+# The limit is this many times the gesture's median distance in calibration, where the other
+# gestures lie at the typical distance. It grows with a power of theirs: a wearer whose gestures
+# are far apart can be allowed more change without letting another movement in.
+_LIMIT_MEDIANS = 2.4
+_TYPICAL_SEPARATION_A_CHANNEL, _SEPARATION_POWER = 10.0, 0.4
+# A perfectly steady signal has no distance at all, and any change would then be too much.
+_MIN_MEDIAN_A_MOMENT = 0.05
+
+
+def fit_gate(
+    windows: Examples, wearer: Wearer, channels: int, rest: int | None, ignored_q16: Array
+) -> Gate:
+    """`windows` are those that describe the wearer, in order of time.
+
+    `ignored_q16` has a row of moments for each activity that is to be ignored, up to 16.
+    """
+    gestures, moments = wearer.means_q16.shape
+    own = [windows.features_q16[windows.labels == gesture] for gesture in range(gestures)]
+    pooled = sum(covariance(as_floats(rows)) for rows in own) / gestures
+    effort = _EFFORT_SPREAD * (np.arange(moments) < channels)
+    shared = (1 - _OWN_SHARE) * pooled + np.outer(effort, effort)
+    regions = []
+    for gesture, rows_q16 in enumerate(own):
+        factors = fit_factors(shared + _OWN_SHARE * covariance(as_floats(rows_q16)), channels)
+        mean_q16 = wearer.means_q16[gesture]
+        others_q16 = np.delete(wearer.means_q16, gesture, axis=0)
+        limit_q8 = _limit_q8(factors, rows_q16 - mean_q16, others_q16 - mean_q16, channels)
+        borders = _borders(factors, ignored_q16 - mean_q16)
+        # Rest moves nothing, so there is no harm in taking something else for it.
+        regions.append(Region(0 if gesture == rest else limit_q8, factors, *borders))
+    return Gate(tuple(regions))
+
+
+def _limit_q8(factors: Factors, own_q16: Array, others_q16: Array, channels: int) -> int:
+    """From the gesture's windows and the other gestures' means, each less the gesture's mean."""
+    single_q8 = factors.deviations_q8(own_q16)
+    pairs_q8 = (single_q8 + np.roll(single_q8, 1, axis=0)) >> 1
+    median_q8 = float(np.median(factors.distances_q8(pairs_q8)))
+    median_q8 = max(median_q8, 256 * _MIN_MEDIAN_A_MOMENT * own_q16.shape[1])
+    separation = factors.distances_q8(factors.deviations_q8(others_q16)).mean() / 256
+    widening = (separation / (_TYPICAL_SEPARATION_A_CHANNEL * channels)) ** _SEPARATION_POWER
+    return int(np.clip(_LIMIT_MEDIANS * median_q8 * widening, 1, 2**32 - 1))
+
+
+def _borders(factors: Factors, ignored_q16: Array) -> tuple[Array, Array]:
+    """The planes on which a window is as far from the gesture as from each ignored activity."""
+    ignored = factors.deviations_q8(ignored_q16) / 256
+    directions = factors.directions_q14 / 2**DIRECTION_BITS
+    normals = ignored - ignored @ directions.T @ directions
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-9)
+    reaches_q8 = np.rint(256 * (normals * ignored).sum(axis=1) / 2)
+    return np.rint(2**DIRECTION_BITS * normals).astype(np.int16), reaches_q8.astype(np.int32)
