@@ -97,7 +97,10 @@ def _dispatch(argv: list[str]) -> None:
             raise
         print(_docstring(COMMANDS[argv[0]][0]))
         return to_stderr(f"\nTo list its options, {words}")
-    import_module(COMMANDS[argv[0]][0]).run(own.parse_args(argv[1:]))
+    args = own.parse_args(argv[1:])
+    import_module(COMMANDS[argv[0]][0]).run(args)
+    for line in getattr(args, "closing_notes", ()):
+        to_stderr(line)
 
 
 def command_parser(name: str) -> argparse.ArgumentParser:

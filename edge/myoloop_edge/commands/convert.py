@@ -1,7 +1,8 @@
 """Turn a file or a folder into one recording, or a recording into CSV. The original is only read.
 
-Reads CSV, TSV and other text, .npy, EDF and BDF, and the layouts of LibEMG, 3DC, Kanoga,
-Myo Data Capture, OpenBCI, Delsys Trigno, NinaPro, CapgMyo and CSL-HDEMG.
+Reads CSV and other text, .xlsx, .npy, .mat, HDF5, EDF, BDF, WAV, WFDB, XDF, C3D and raw binary.
+Knows the exports of OpenBCI, BrainFlow, Delsys, Noraxon, Vicon, Shimmer, OpenSignals and Myo, and
+the layouts of LibEMG, 3DC, Kanoga, NinaPro, CapgMyo and CSL-HDEMG.
 
 examples:
   myoloop convert libemg-folder -o monday.npz --rate 200 --layout ring
@@ -9,7 +10,6 @@ examples:
 """
 
 import argparse
-import logging
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
@@ -37,6 +37,6 @@ def run(args: argparse.Namespace) -> None:
         and (as_take(output) or not find_takes(entries(folder)))
     ):
         raise InputError(f"cannot write {args.output}: it would be one of the folder's takes")
-    recording = reading.recording(args.path, args, logging.INFO)
+    recording = reading.recording(args.path, args, notes_now=True)
     write_recording(recording, args.output)
     print(f"Wrote {args.output}: {describe(recording)}")

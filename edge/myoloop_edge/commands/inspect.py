@@ -6,7 +6,6 @@ example:
 
 import argparse
 import json
-import logging
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading
@@ -29,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     elif kind == "bundle":
         facts = summarise_bundle(args.file)
     else:
-        facts = summarise_recording(reading.recording(args.file, args, logging.INFO))
+        facts = summarise_recording(reading.recording(args.file, args, notes_now=True))
     size = {} if Path(args.file).is_dir() else {"file_bytes": Path(args.file).stat().st_size}
     facts = {"kind": kind, **size, **facts}
     print(json.dumps(facts, indent=1) if args.json else "\n".join(as_lines(facts)))

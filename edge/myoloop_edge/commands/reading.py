@@ -1,7 +1,6 @@
 """The options of every command that takes a recording or a source, and the loading they steer."""
 
 import argparse
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,10 +9,11 @@ from myoloop_edge.data.overrides import Overrides, split_names
 from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.formats import read_recording, read_signal
 from myoloop_edge.util.files import PathLike
-from myoloop_edge.util.log import logging_to, to_stderr
+from myoloop_edge.util.log import logging_to, printable, to_stderr
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(closing_notes=[])
     add = parser.add_argument_group("what a file or source may not say itself").add_argument
     add("--rate", type=options.positive, metavar="HZ", help="samples a second")
     add("--columns", metavar="LIST", help="the EMG columns, from 1 or by name: 2-5,8,biceps")
@@ -26,31 +26,63 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--unit", choices=("V", "mV", "uV"), help="what the numbers are in")
     add("--layout", metavar="LAYOUT", help="ring, grid:ROWSxCOLUMNS or none")
     add("--envelope", action="store_true", help="the signal is rectified and smoothed, not raw")
+    add("--unmarked", metavar="LABELS", help="labels that mean no gesture was marked, such as 0")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1251")
+    add(
+        "--variable",
+        "--stream",
+        "--sheet",
+        metavar="NAME",
+        help="where the EMG is in a MATLAB, HDF5, XDF or .xlsx file",
+    )
+    add("--channels", type=int, metavar="N", help="the file is raw binary, with N channels")
+    add("--dtype", metavar="TYPE", help="of raw binary: int16 (the default), float32, int24be...")
+    add("--samples-per-row", type=int, default=1, metavar="N", help="unfold rows of N samples")
+    add("--rows-per-sample", type=int, default=1, metavar="N", help="keep one row of N repeats")
 
 
 def overrides(args: argparse.Namespace) -> Overrides:
     gestures = split_names(args.gestures or "")
     label = "none" if (args.label_column or "").lower() == "none" else args.label_column
     return Overrides(
-        args.rate, args.columns, label, gestures, args.unit, args.layout, args.envelope
+        rate_hz=args.rate,
+        columns=args.columns,
+        label_column=label,
+        gestures=gestures,
+        unit=args.unit,
+        layout=args.layout,
+        envelope=args.envelope,
+        encoding=args.encoding,
+        unmarked=split_names(args.unmarked or ""),
+        variable=args.variable,
+        channels=args.channels,
+        dtype=args.dtype,
+        samples_per_row=args.samples_per_row,
+        rows_per_sample=args.rows_per_sample,
     )
 
 
-def recording(path: PathLike, args: argparse.Namespace, level: int = logging.WARNING) -> Recording:
-    with _notes(level):
+def recording(path: PathLike, args: argparse.Namespace, notes_now: bool = False) -> Recording:
+    with _notes(path, args, notes_now):
         return read_recording(path, overrides(args))
 
 
 def signal(path: PathLike, args: argparse.Namespace) -> Signal:
-    with _notes(logging.WARNING):
+    with _notes(path, args, now=False):
         return read_signal(path, overrides(args))
 
 
 @contextmanager
-def _notes(level: int) -> Iterator[None]:
-    """Show notes only if the reading succeeds, so that an error stands alone."""
+def _notes(path: PathLike, args: argparse.Namespace, now: bool) -> Iterator[None]:
+    """Warn once the reading succeeds, and say what was read once the command has.
+
+    So an error stands alone.
+    """
     lines: list[str] = []
-    with logging_to(lines.append, level):
+    with logging_to(lines.append):
         yield
     for line in lines:
-        to_stderr(line)
+        if now or line.startswith("warning: "):
+            to_stderr(line)
+        else:
+            args.closing_notes.append(printable(f"{path}: {line}"))

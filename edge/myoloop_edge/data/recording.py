@@ -3,7 +3,7 @@
 import math
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
@@ -11,6 +11,7 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from myoloop_edge.data.armband import UNITS, check_armband, check_scale
+from myoloop_edge.data.channel_names import usable_names
 from myoloop_edge.data.gestures import check_gestures
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -39,6 +40,8 @@ class Signal:
         offset: What was subtracted from each channel, if anything.
         envelope: Whether the device has rectified and smoothed the signal, which then takes no
             band-pass.
+        channel_names: By which a later file's channels are matched to a model's. They are dropped
+            unless each channel has one of its own.
 
     Raises:
         InputError: A field is out of range, or does not fit the channels.
@@ -51,12 +54,14 @@ class Signal:
     unit: str = ""
     offset: Array | None = None
     envelope: bool = False
+    channel_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "emg", as_counts(self.emg))
         object.__setattr__(self, "rate_hz", float(self.rate_hz))
         check_armband(self.channels, self.rate_hz, self.layout, self.envelope)
         check_scale(self.scale)
+        object.__setattr__(self, "channel_names", usable_names(self.channel_names, self.channels))
         if self.unit not in UNITS:
             raise InputError(f"unknown unit {self.unit!r}; use V, mV or uV")
         if self.offset is not None:
@@ -203,6 +208,7 @@ class Recording:
             "unit": signal.unit or None,
             "offset": signal.offset,
             "envelope": signal.envelope or None,
+            "channel_names": signal.channel_names or None,
             **self.values,
             # A damaged zip directory can hide its last entries, so a required one comes last.
             "emg": signal.emg,
@@ -215,6 +221,17 @@ class Recording:
             for key, value in arrays.items():
                 if value is not None:
                     write_member(archive, key, np.asarray(value, order="C"))
+
+
+def with_channels(signal: Signal, picked: Sequence[int]) -> Signal:
+    """Only these channels, in this order. Unless they are all, the layout is lost."""
+    return replace(
+        signal,
+        emg=signal.emg[:, picked],
+        layout=signal.layout if len(picked) == signal.channels else "none",
+        offset=None if signal.offset is None else signal.offset[list(picked)],
+        channel_names=tuple(signal.channel_names[n] for n in picked if signal.channel_names),
+    )
 
 
 def as_counts(samples: Array) -> Array:
@@ -264,6 +281,14 @@ def _read_number(archive: zipfile.ZipFile, key: str) -> float | None:
         raise InputError(f"`{key}` must be a number") from error
 
 
+def _read_channel_names(archive: zipfile.ZipFile) -> tuple[str, ...]:
+    with suppress(InputError):  # An older file may have anything of the user's under this key.
+        names = read_member(archive, "channel_names")
+        if names is not None and names.dtype.kind in "SU":
+            return tuple(map(_text, names.ravel()))
+    return ()
+
+
 def _read_signal(archive: zipfile.ZipFile) -> Signal:
     check_version("recording", _read_single(archive, "format_version", 1), FORMAT_VERSION)
     emg, rate_hz = read_member(archive, "emg"), _read_number(archive, "rate_hz")
@@ -280,4 +305,5 @@ def _read_signal(archive: zipfile.ZipFile) -> Signal:
         unit=_text(_read_single(archive, "unit", "")),
         offset=offset,
         envelope=bool(_read_single(archive, "envelope", False)),
+        channel_names=_read_channel_names(archive),
     )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from myoloop_edge.data.armband import check_armband, check_scale
-from myoloop_edge.data.recording import Signal
+from myoloop_edge.data.channel_names import match_channels, usable_names
+from myoloop_edge.data.recording import Signal, with_channels
 from myoloop_edge.dsp.filtering import check_sections
 from myoloop_edge.util.archive import Archive
 from myoloop_edge.util.arrays import Array
@@ -41,6 +42,8 @@ class FeatureSettings:
     scale: float | None = None
     """One count in microvolts or the device's own counts, if the calibration stated it."""
     envelope: bool = False
+    channel_names: tuple[str, ...] = ()
+    """The calibration's, if it had any."""
     brief: bool = False
     """Whether the network takes the contour of the named features' strengths, as brief gestures
     need, in place of one window's features."""
@@ -49,6 +52,7 @@ class FeatureSettings:
         if any(type(count) is not int for count in (self.channels, self.window, self.hop)):
             raise InputError("the channel count, window and hop must be whole numbers")
         check_armband(self.channels, self.rate_hz, self.layout, self.envelope)
+        object.__setattr__(self, "channel_names", usable_names(self.channel_names, self.channels))
         check_sections(self.sections_q28)
         check_scale(self.scale)
         # The envelope features take no differences of samples, so a sample a hop will do.
@@ -90,7 +94,9 @@ class FeatureSettings:
             )
 
     def conform(self, signal: Signal, name: str = "the recording") -> Signal:
-        """Check a signal, and bring it to the scale of the model's counts."""
+        """Check a signal, and bring it to the model's order of channels and scale of counts."""
+        if picked := match_channels(self.channel_names, signal.channel_names, name):
+            signal = with_channels(signal, picked)
         self.check(signal, name)
         if signal.envelope != self.envelope and signal.scale is not None:
             raise InputError(
@@ -116,6 +122,8 @@ class FeatureSettings:
 
     def store(self, archive: Archive) -> None:
         archive.manifest["features"] = self.describe()
+        if self.channel_names:  # Beside `features`, whose keys an older reader takes as arguments.
+            archive.manifest["channel_names"] = list(self.channel_names)
         archive.put("features/sections_q28", self.sections_q28)
         archive.put("features/table", self.table)
 
@@ -125,4 +133,5 @@ class FeatureSettings:
             FeatureSettings,
             sections_q28=archive.get("features/sections_q28", np.int32, None, 5),
             table=archive.get("features/table", np.int16),
+            channel_names=archive.fields.values("channel_names", str, ()),
         )

@@ -1,5 +1,6 @@
 """Reads a recording in any layout that Myoloop knows. No reader ever writes beside its input."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,19 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_edge.data.overrides import Overrides, pick_columns, split_names
-from myoloop_edge.data.recording import Recording, Signal
-from myoloop_edge.formats.draft import Draft, choose_rate, rename
-from myoloop_edge.formats.edf import BYTES_BY_MAGIC, read_edf
-from myoloop_edge.formats.folders import find_takes, read_matlab, read_takes
+from myoloop_edge.data.recording import UNLABELLED, Recording, Signal, with_channels
+from myoloop_edge.formats.checks import warn_of_signal
+from myoloop_edge.formats.draft import Draft, choose_rate, label_key, rename
+from myoloop_edge.formats.folders import find_takes, read_takes
+from myoloop_edge.formats.kinds import WORKBOOKS, first_bytes, read_file
 from myoloop_edge.formats.listing import entries
 from myoloop_edge.formats.loose import loose_files, read_loose
 from myoloop_edge.formats.naming import gesture_named
-from myoloop_edge.formats.tables import ArrayTable, read_table
-from myoloop_edge.formats.text import TextTable
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
-from myoloop_edge.util.files import DAMAGE, PathLike
+from myoloop_edge.util.files import PathLike
 from myoloop_edge.util.log import logging_to
+
+log = logging.getLogger("myoloop")
 
 
 def read(
@@ -32,6 +34,13 @@ def read(
     unit: str | None = None,
     layout: str | None = None,
     envelope: bool = False,
+    encoding: str | None = None,
+    unmarked: str | int | Sequence[str | int] = (),
+    variable: str | None = None,
+    channels: int | None = None,
+    dtype: str | None = None,
+    samples_per_row: int = 1,
+    rows_per_sample: int = 1,
 ) -> Recording:
     """Read a recording in any layout that Myoloop knows, as `myoloop convert` does.
 
@@ -46,6 +55,14 @@ def read(
         unit: What the numbers are in: "V", "mV" or "uV".
         layout: Where the electrodes are: "ring", "grid:ROWSxCOLUMNS" or "none".
         envelope: Whether the device has rectified and smoothed the signal.
+        encoding: Of a text file that is not Unicode, such as "cp1251".
+        unmarked: The labels that mean "no gesture was marked here".
+        variable: Which variables of a MATLAB or HDF5 file, stream of an XDF file, or sheet of a
+            workbook hold the EMG.
+        channels: How many a raw binary file has.
+        dtype: The type of a raw binary file's samples; "int16" if only `channels` is given.
+        samples_per_row: How many samples of all channels each row holds, one after the other.
+        rows_per_sample: For how many rows each sample is repeated. One of them is kept.
 
     Returns:
         The recording. Its `label` is None if the file has no labels.
@@ -56,7 +73,17 @@ def read(
     picked = columns if isinstance(columns, str | None) else ",".join(map(str, columns))
     label = None if label_column is None else str(label_column)
     names = split_names(gestures) if isinstance(gestures, str) else tuple(gestures)
-    overrides = Overrides(rate_hz, picked, label, names, unit, layout, envelope)
+    listed = split_names(str(unmarked)) if isinstance(unmarked, str | int) else map(str, unmarked)
+    overrides = replace(
+        Overrides(rate_hz, picked, label, names, unit, layout, envelope),
+        encoding=encoding,
+        unmarked=tuple(listed),
+        variable=variable,
+        channels=channels,
+        dtype=dtype,
+        samples_per_row=samples_per_row,
+        rows_per_sample=rows_per_sample,
+    )
     return read_recording(path, overrides)
 
 
@@ -66,8 +93,16 @@ def read_recording(path: PathLike, overrides: Overrides) -> Recording:
     if overrides.label_column == "none":
         return Recording(read_signal(path, overrides))
     stored = Recording.load(path)
-    gestures = tuple(rename(list(stored.gestures), overrides))
-    return Recording(_overridden(stored.signal, overrides), stored.label, gestures, stored.values)
+    unmarked = set(map(label_key, overrides.unmarked))
+    marked = [name for name in stored.gestures if label_key(name) not in unmarked]
+    renamed = dict(zip(marked, rename(marked, overrides), strict=True))
+    gestures, label = tuple(filter(None, renamed.values())), stored.label
+    if label is not None and len(gestures) < len(stored.gestures):
+        codes = [
+            gestures.index(renamed[n]) if renamed.get(n) else UNLABELLED for n in stored.gestures
+        ]
+        label = np.array([*codes, UNLABELLED], dtype=np.int8)[label]
+    return Recording(_overridden(stored.signal, overrides), label, gestures, stored.values)
 
 
 def read_signal(path: PathLike, overrides: Overrides) -> Signal:
@@ -76,9 +111,10 @@ def read_signal(path: PathLike, overrides: Overrides) -> Signal:
     return _read_foreign(Path(path), overrides).signal
 
 
-def read_column(path: PathLike, name: str, signal: Signal) -> Array:
+def read_column(path: PathLike, name: str, signal: Signal, overrides: Overrides) -> Array:
     """From the file that `signal` was read from, one more column, to 15 bits of its range."""
-    overrides = Overrides(signal.rate_hz, name, "none", layout="none", envelope=True)
+    overrides = replace(overrides, rate_hz=signal.rate_hz, columns=name, label_column="none")
+    overrides = replace(overrides, gestures=(), unit=None, layout="none", envelope=True)
     try:
         with logging_to(lambda _: None):  # Its warnings were given with the signal.
             column = _read_foreign(Path(path), overrides).signal
@@ -97,24 +133,16 @@ def is_stored(path: PathLike) -> bool:
         return False
     if file.exists() and not file.is_file():
         raise InputError(f"cannot read {path}: it is not a regular file")
-    if file.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise InputError(f"{path} is a spreadsheet; save it as CSV")
-    return _magic(file)[:2] == b"PK" or file.suffix.lower() in (".npz", ".model", ".bundle")
-
-
-def _magic(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(256)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if (suffix := file.suffix.lower()) in (".xls", ".ods"):
+        raise InputError(f"{path} is a spreadsheet; save it as CSV or .xlsx")
+    zipped = first_bytes(file)[:4] in (b"PK\3\4", b"PK\5\6") and suffix not in WORKBOOKS
+    return zipped or suffix in (".npz", ".model", ".bundle")
 
 
 def _overridden(signal: Signal, overrides: Overrides) -> Signal:
     if overrides.columns:
-        picked = pick_columns(overrides.columns, [""] * signal.channels)
-        offset = None if signal.offset is None else signal.offset[picked]
-        signal = replace(signal, emg=signal.emg[:, picked], offset=offset, layout="none")
+        picked = pick_columns(overrides.columns, signal.channel_names or [""] * signal.channels)
+        signal = replace(with_channels(signal, picked), layout="none")
     return replace(
         signal,
         rate_hz=choose_rate(signal.rate_hz, overrides),
@@ -132,35 +160,23 @@ def _read_foreign(path: Path, overrides: Overrides) -> Recording:
         if takes := find_takes(paths):
             read_takes(path, takes, draft)
         elif path.is_dir():
-            if not (files := loose_files(path, paths)):
-                raise InputError("no file in this folder is a table, an array or an EDF file")
-            read_loose(path, files, _read_file, draft)
+            if not (kinds := loose_files(path, paths, binary=bool(overrides.channels))):
+                raise InputError("no file in this folder is of a kind that Myoloop reads")
+            for files in kinds:
+                if not draft.rows:
+                    draft = Draft(overrides)
+                    read_loose(path, files, read_file, draft)
         else:
-            _read_file(path, draft)
+            read_file(path, draft)
             if not draft.has_labels and (
                 name := gesture_named(path, path.parent, overrides.gestures)
             ):
                 draft.overrides = replace(overrides, label_column=None)
                 draft.label_take(name)
-        return draft.finish()
+        recording = draft.finish()
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _read_file(path: Path, draft: Draft) -> None:
-    if (magic := _magic(path)).startswith(b"\x93NUMPY"):
-        read_table(ArrayTable(_load_array(path)), draft)
-    elif magic.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
-        read_matlab(path, draft)
-    elif magic[:8] in BYTES_BY_MAGIC and b"\n" not in magic:
-        read_edf(path, draft)
-    else:
-        read_table(TextTable(path), draft)
-
-
-def _load_array(path: Path) -> Array:
-    try:
-        array: Array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except DAMAGE as error:
-        raise InputError(f"the array is damaged, or is not plain numbers ({error})") from error
-    return array
+    basis = "from --rate" if overrides.rate_hz else draft.rate_basis
+    log.info("rate: %.8g Hz, %s", recording.signal.rate_hz, basis)
+    warn_of_signal(recording.signal, draft.constant_channels)
+    return recording

@@ -23,6 +23,8 @@ _PEAK_COUNTS = 24_000
 """Leaves room for a stronger recording to be brought to the same scale."""
 _COUNTS_PER_STEP = 16
 """The signal is well resolved if it typically moves this far from one sample to the next."""
+_COARSE_COUNTS = 4
+"""Rounding adds noise of about a tenth to a channel that typically moves this far."""
 
 log = logging.getLogger("myoloop")
 
@@ -94,6 +96,7 @@ class Collector:
                 if levelled <= scale / 4:
                     log.warning("the baseline drifts too far for int16, and was taken out")
                     scale, offset, pieces = levelled, 0 * offset, self._levelled(rate_hz)
+            self._warn_of_coarse_channels(scale)
             if scale > typical > 0:
                 log.warning(
                     "channel %d spans %g to %g, which leaves little resolution for the rest; "
@@ -108,6 +111,22 @@ class Collector:
             rounded = np.rint((piece - offset) / scale).clip(-32768, 32767)
             counts.write(rounded.astype(np.int16).tobytes())
         return self._mapped(counts), scale, offset if offset.any() else None
+
+    @property
+    def constant_channels(self) -> list[int]:
+        return [int(index) for index in np.flatnonzero(self._low == self._high)]
+
+    def _warn_of_coarse_channels(self, scale: float) -> None:
+        steps = self._travel / max(1, self._steps)
+        coarse = (steps > 0) & (steps < _COARSE_COUNTS * scale) & (steps < steps.max() / 30)
+        for index in np.flatnonzero(coarse)[:16].tolist():
+            log.warning(
+                "channel %d is %.0f times weaker than channel %d, so int16 leaves it coarse; "
+                "if one of them is not EMG, leave it out with --columns",
+                index + 1,
+                steps.max() / steps[index],
+                steps.argmax() + 1,
+            )
 
     def _temporary(self) -> IO[bytes]:
         file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115

@@ -29,8 +29,10 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _INVISIBLE = " ;\t\xa0\ufeff\u200b\x00\x1a"
 
 
-def open_text(path: Path) -> TextIO:
+def open_text(path: Path, encoding: str | None = None) -> TextIO:
     """Bytes that are not UTF-8 survive as surrogates, for `readable` to mend where they matter."""
+    if encoding and codecs.lookup(encoding).name != "utf-8":
+        return path.open(encoding=encoding)
     file = path.open("rb")
     head = file.peek(4096)[:4096]
     encoding = next((name for mark, name in _MARKS if head.startswith(mark)), "utf-8-sig")
@@ -41,7 +43,10 @@ def open_text(path: Path) -> TextIO:
     controls = re.findall(r"[\x00-\x08\x0e-\x19]", head.decode(encoding, errors))
     if len(controls) > 4 + len(head) / 50:
         file.close()
-        raise InputError("it is not text, nor a .npz, .npy, .mat, EDF or BDF file")
+        raise InputError(
+            "it is not text, nor any kind of file that Myoloop knows; "
+            "if it is raw binary, give --channels, --dtype and --rate"
+        )
     return io.TextIOWrapper(file, encoding, errors)
 
 

@@ -28,11 +28,13 @@ class Draft:
     def __init__(self, overrides: Overrides) -> None:
         self.overrides = overrides
         self.rate_hz: float | None = None
+        self.rate_basis, self.rate_is_fitted = "which this layout always has", False
         self.layout, self.unit, self.envelope = "none", "", False
         self.channel_names: list[str] = []
         self.gain = 1.0
         self.shift: Array | float = 0.0
         """The file means `gain * values + shift`."""
+        self._unmarked = set(map(label_key, overrides.unmarked))
         self.clear()
 
     def clear(self) -> None:
@@ -44,14 +46,14 @@ class Draft:
     def rows(self) -> int:
         return self._collector.rows
 
+    @property
+    def constant_channels(self) -> list[int]:
+        return self._collector.constant_channels
+
     def code(self, label: str) -> int:
         """The code for a label, however it is spaced or cased, and whether written 2 or 2.0."""
-        name = unicodedata.normalize("NFC", " ".join(label.split()))
-        name = re.sub(r"^'(?=[-=+@])", "", name)  # As spreadsheet.as_text guards it.
-        if re.fullmatch(r"[-+]?[0-9]{1,9}([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?", name):
-            name = f"{float(name.replace(',', '.')) + 0:.12g}"
-        key = unicodedata.normalize("NFKC", name).casefold()
-        if key in _NO_LABEL:
+        name, key = _tidied(label), label_key(label)
+        if key in _NO_LABEL or key in self._unmarked:
             return UNLABELLED
         if key not in self._names and len(self._names) == MAX_GESTURES:
             raise InputError(
@@ -101,28 +103,35 @@ class Draft:
         if not envelope and looks_like_envelope(start * scale + offset, rate_hz):
             log.warning("this looks like an envelope, not raw EMG; if it is, give --envelope")
         unit = overrides.unit or self.unit
-        signal = Signal(
-            emg, rate_hz, layout, scale, unit, offset if offset.any() else None, envelope
-        )
+        offsets, names = offset if offset.any() else None, tuple(self.channel_names)
+        signal = Signal(emg, rate_hz, layout, scale, unit, offsets, envelope, names)
         if not self._labels or overrides.label_column == "none":
             return Recording(signal)
         return Recording(signal, *self._gestures())
 
     def _gestures(self) -> tuple[Array | None, tuple[str, ...]]:
         names = list(self._names.values())
-        seen = np.zeros(len(names) + 1, dtype=bool)
+        counts = np.zeros(256, dtype=int)
         for part in self._labels:
-            seen[part] = True
-        used = np.flatnonzero(seen[:-1]).tolist()
+            counts += np.bincount(part.view(np.uint8), minlength=256)
+        used = np.flatnonzero(counts[: len(names)]).tolist()
+        for code in np.flatnonzero(counts[: len(names)] == 1).tolist():
+            log.warning(
+                "the label %r is on one row only; if it is no gesture, give --unmarked", names[code]
+            )
         if all(re.fullmatch(r"-?[0-9]+", names[code]) for code in used):
             used.sort(key=lambda code: int(names[code]))
         renamed = dict(
             zip(used, rename([names[code] for code in used], self.overrides), strict=True)
         )
         if changed := [
-            f"{names[code]} is {new}" for code, new in renamed.items() if new != names[code]
+            f"{names[code]} is {new or 'unmarked'}"
+            for code, new in renamed.items()
+            if new != names[code]
         ]:
             log.info("labels: %s", ", ".join(changed))
+        used = [code for code in used if renamed[code]]
+        renamed = {code: renamed[code] for code in used}
         given = self.overrides.gestures
         gestures = [*dict.fromkeys(name for name in given if name in renamed.values())]
         gestures += [name for name in renamed.values() if name not in given]
@@ -131,6 +140,19 @@ class Draft:
         for part in self._labels:
             part[:] = lookup[part]
         return (np.concatenate(self._labels) if used else None), tuple(gestures)
+
+
+def _tidied(label: str) -> str:
+    name = unicodedata.normalize("NFC", " ".join(label.split()))
+    name = re.sub(r"^'(?=[-=+@])", "", name)  # As spreadsheet.as_text guards it.
+    if re.fullmatch(r"[-+]?[0-9]{1,9}([.,][0-9]*)?([eE][-+]?[0-9]{1,2})?", name):
+        name = f"{float(name.replace(',', '.')) + 0:.12g}"
+    return name
+
+
+def label_key(label: str) -> str:
+    """What all spellings of one label share."""
+    return unicodedata.normalize("NFKC", _tidied(label)).casefold()
 
 
 def choose_rate(stated_hz: float | None, overrides: Overrides) -> float:
@@ -143,7 +165,10 @@ def choose_rate(stated_hz: float | None, overrides: Overrides) -> float:
 
 
 def rename(labels: list[str], overrides: Overrides) -> list[str]:
-    """Numbered labels take their names from --gestures; words take their spelling from it."""
+    """Numbered labels take their names from --gestures; words take their spelling from it.
+
+    An empty name means that the label is no gesture.
+    """
     given = overrides.gestures
     if not given or not all(label.isdecimal() for label in labels):
         spelling = {name.casefold(): name for name in given}

@@ -10,9 +10,9 @@ import numpy as np
 
 from myoloop_edge.data.armband import UNITS
 from myoloop_edge.data.overrides import Overrides, pick_columns
-from myoloop_edge.formats.columns import kind_of, unit_of
 from myoloop_edge.formats.dialect import readable
 from myoloop_edge.formats.draft import Draft
+from myoloop_edge.formats.vocabulary import kind_of, unit_of
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -39,11 +39,15 @@ class _Track:
 
     def digital(self, records: Array) -> Array:
         """From records x samples x little-endian bytes to one signed value for each sample."""
-        octets = self.raw(records).reshape(-1, records.shape[2])
-        wide = np.zeros((len(octets), 4), dtype=np.uint8)
-        wide[:, -octets.shape[1] :] = octets
-        values: Array = wide.view("<i4")[:, 0] >> 8 * (4 - octets.shape[1])
-        return values
+        return from_octets(self.raw(records).reshape(-1, records.shape[2]))
+
+
+def from_octets(octets: Array) -> Array:
+    """From samples x up to four little-endian bytes to signed values."""
+    wide = np.zeros((len(octets), 4), dtype=np.uint8)
+    wide[:, -octets.shape[1] :] = octets
+    values: Array = wide.view("<i4")[:, 0] >> 8 * (4 - octets.shape[1])
+    return values
 
 
 def read_edf(path: Path, draft: Draft) -> None:
@@ -63,7 +67,8 @@ def read_edf(path: Path, draft: Draft) -> None:
         count = min(count, stated) if stated > 0 else count
         emg, label = _choose(tracks, draft.overrides)
         gains = _calibrate(emg, draft)
-        draft.rate_hz = emg[0].samples / duration_s
+        draft.rate_hz, draft.rate_basis = emg[0].samples / duration_s, "as the file states"
+        draft.channel_names = [track.name for track in emg]
         notes = [track for track in tracks if track.name.endswith("Annotations")]
         starts_s: list[float] = []
         events: list[tuple[float, float, str]] = []
@@ -132,15 +137,20 @@ def _choose(tracks: list[_Track], overrides: Overrides) -> tuple[list[_Track], _
     if overrides.columns:
         emg = [tracks[index] for index in pick_columns(overrides.columns, names)]
     else:
-        emg = [track for track in tracks if kind_of(track.name) == "emg"]
-        others = [
-            one for one in tracks if kind_of(one.name) in ("", "channel") and one not in labels
-        ]
+        kinds = {track: kind_of(track.name) for track in tracks if track not in labels}
+        emg = [track for track, kind in kinds.items() if kind == "emg"]
+        others = [track for track, kind in kinds.items() if kind in ("", "channel", "muscle")]
+        if emg:
+            emg += [n for n in others if kinds[n] == "muscle" and n.samples == emg[0].samples]
+            emg.sort(key=tracks.index)
+        others = others or [track for track, kind in kinds.items() if kind == "measure"]
         fastest = max((track.samples for track in others), default=0)
         emg = emg or [track for track in others if track.samples == fastest]
     if len({track.samples for track in emg}) != 1:
         raise InputError(f"choose signals of one rate with --columns; it has {', '.join(names)}")
     log.info("signals: %s", ", ".join(track.name for track in emg))
+    if rest := [track.name for track in tracks if track not in (*emg, *labels[:1])]:
+        log.info("left out: %s: not named EMG, or slower; --columns chooses", ", ".join(rest))
     return emg, labels[0] if labels else None
 
 

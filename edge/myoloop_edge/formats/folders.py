@@ -14,12 +14,12 @@ import numpy as np
 from myoloop_edge.formats.dialect import open_text, readable
 from myoloop_edge.formats.draft import Draft
 from myoloop_edge.formats.listing import check_one_person, is_person, natural, some
+from myoloop_edge.formats.matlab import read_matlab
 from myoloop_edge.formats.tables import read_take
 from myoloop_edge.formats.text import TextTable
 from myoloop_edge.formats.vendors import MYO_RATE_HZ
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
-from myoloop_edge.util.optional import import_optional
 
 GESTURES_3DC = (
     *("rest", "radial", "flexion", "ulnar", "extension", "supination", "pronation"),
@@ -47,18 +47,18 @@ class _Take:
 
 
 def _libemg(take: _Take, draft: Draft) -> None:
-    names = _libemg_names(take.path.parent)
+    names = _libemg_names(take.path.parent, draft.overrides.encoding)
     for _, name in sorted(names.items()):
         draft.code(name)
-    read_take(TextTable(take.path), draft)
+    read_take(TextTable(take.path, draft.overrides), draft)
     draft.label_take(names.get(take.numbers["gesture"], str(take.numbers["gesture"])))
 
 
-def _libemg_names(folder: Path) -> dict[int, str]:
+def _libemg_names(folder: Path, encoding: str | None) -> dict[int, str]:
     for path in (folder / "collection_details.json", folder / "metadata.json"):
         if path.is_file():
             try:
-                with open_text(path) as file:
+                with open_text(path, encoding) as file:
                     facts = json.loads(readable(file.read(1 << 24)))
                 if "class_map" in facts:
                     return {int(index): str(name) for index, name in facts["class_map"].items()}
@@ -83,14 +83,14 @@ def _3dc(take: _Take, draft: Draft) -> None:
         if take.numbers["gesture"] == 0:
             log.warning("%s: cycle 1 is maximal effort, and is left unlabelled", session)
         name = ""
-    read_take(TextTable(take.path), draft)
+    read_take(TextTable(take.path, draft.overrides), draft)
     draft.label_take(name)
 
 
 def _3dc_evaluation(take: _Take, draft: Draft) -> None:
     """A sample has the gesture that was last asked for before it."""
     before = draft.rows
-    read_take(TextTable(take.path), draft)
+    read_take(TextTable(take.path, draft.overrides), draft)
     count = draft.rows - before
     # The samples sit in the evaluation's folder or in an EMG folder within it.
     stamps, cues, asked = (
@@ -130,14 +130,9 @@ def _each_line(path: Path, parse: Callable[[str], float]) -> Array:
 
 def _kanoga(take: _Take, draft: Draft) -> None:
     draft.rate_hz, draft.layout, draft.unit = MYO_RATE_HZ, "ring", "myo"
-    read_take(TextTable(take.path), draft)
+    read_take(TextTable(take.path, draft.overrides), draft)
     motion = take.numbers["gesture"]
     draft.label_take(dict(enumerate(GESTURES_KANOGA, 1)).get(motion, str(motion)))
-
-
-def read_matlab(path: Path, draft: Draft, gesture: int | None = None) -> None:
-    """MATLAB files need scipy, so the host reads them; the edge reaches it only by name."""
-    import_optional("matlab").read(path, draft, gesture)
 
 
 def _matlab(take: _Take, draft: Draft) -> None:

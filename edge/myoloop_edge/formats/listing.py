@@ -27,7 +27,7 @@ def check_one_person(people: Iterable[str]) -> None:
         raise InputError(f"it holds several people ({some(found)}); name the folder of one")
 
 
-def natural(path: Path) -> str:
+def natural(path: Path | str) -> str:
     """A key that puts take 2 before take 10."""
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(12), str(path))
 

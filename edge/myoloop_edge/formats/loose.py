@@ -12,31 +12,38 @@ from myoloop_edge.data.armband import UNITS
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.data.recording import Signal
 from myoloop_edge.dsp.settings import RATE_TOLERANCE
+from myoloop_edge.formats.clocks import AGREEMENT
 from myoloop_edge.formats.draft import Draft, rename
+from myoloop_edge.formats.header import NoSignalError
 from myoloop_edge.formats.listing import check_one_person, is_person, natural, some
 from myoloop_edge.formats.naming import gesture_named
-from myoloop_edge.formats.text import NoTableError
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.log import logging_to
 
-# Only the first kind that the folder has is read, so that a notes.txt among CSV files does no harm.
-_SUFFIXES = ((".csv", ".tsv"), (".edf", ".bdf"), (".npy",), (".mat",), (".txt",))
+# Only the first kind that holds EMG is read, so that a notes.txt among CSV files does no harm.
+_SUFFIXES = (
+    *((".csv", ".tsv"), (".edf", ".bdf"), (".npy",), (".mat",), (".hea",), (".xdf", ".xdfz")),
+    *((".c3d",), (".wav", ".flac"), (".txt",), (".h5", ".hdf5"), (".xlsx",)),
+)
+_BINARY_SUFFIXES = ((".dat", ".bin", ".raw"),)
 _PIECE_ROWS = 1 << 16
 _PERSON = re.compile(r"(?<![a-z])(participant|person|subject|subj|sub|user)[-_ ]?[0-9]+", re.I)
 
 log = logging.getLogger("myoloop")
 
 
-def loose_files(folder: Path, paths: Sequence[Path]) -> list[Path]:
+def loose_files(folder: Path, paths: Sequence[Path], binary: bool) -> list[list[Path]]:
+    """The files of each kind that the folder has, the likeliest kind first."""
     shown = [
         path
         for path in paths
         if not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
     ]
-    for suffixes in _SUFFIXES:
-        if files := [path for path in shown if path.suffix.lower() in suffixes and path.is_file()]:
-            return sorted(files, key=natural)
-    return []
+    kinds = (
+        [path for path in shown if path.suffix.lower() in suffixes and path.is_file()]
+        for suffixes in (_BINARY_SUFFIXES if binary else _SUFFIXES)
+    )
+    return [sorted(files, key=natural) for files in kinds if files]
 
 
 def read_loose(
@@ -51,6 +58,7 @@ def read_loose(
     _check_one_wearing(list(named), overrides)
     own_labels: dict[Path, tuple[str, ...]] = {}
     notes: dict[str, list[str]] = {}
+    rates: list[tuple[float, int, bool]] = []
     for name, gesture in named.items():
         # Numbered labels are named once all are known.
         own, lines = Draft(replace(overrides, gestures=())), dict[str, None]()
@@ -58,16 +66,17 @@ def read_loose(
             with logging_to(lines.setdefault):
                 read(folder / name, own)
                 recording = own.finish()
-            first = first or (recording.signal, own.channel_names)
-            _check_alike(recording.signal, own.channel_names, *first)
-        except NoTableError as error:
+            first = first or (recording.signal, own)
+            _check_alike(recording.signal, own, *first)
+        except NoSignalError as error:
             log.warning("%s is left out: %s", name, error)
             continue
         except InputError as error:
             raise InputError(f"{name}: {error} (move a file that is no take elsewhere)") from error
         for line in lines:
             notes.setdefault(line.replace(f"{folder / name}: ", ""), []).append(str(name))
-        _append(recording.signal, first[0], draft)
+        _append(recording.signal, *first, draft)
+        rates.append((recording.signal.rate_hz, own.rows, own.rate_is_fitted))
         own_labels[name] = recording.gestures
         if recording.label is None:
             draft.label_take(gesture)
@@ -77,7 +86,27 @@ def read_loose(
     for line, names in notes.items():
         level = logging.WARNING if line.startswith("warning: ") else logging.INFO
         log.log(level, "%s: %s", some(names), line.removeprefix("warning: "))
+    if not overrides.rate_hz:
+        _pool_fitted_rates(rates, draft)
     _check_labels(own_labels, named, overrides)
+
+
+def _pool_fitted_rates(rates: list[tuple[float, int, bool]], draft: Draft) -> None:
+    """One device has one rate, which all files together show better than each does."""
+    found_hz = [rate_hz for rate_hz, _, _ in rates]
+    if len(set(found_hz)) < 2 or not any(fitted for _, _, fitted in rates):
+        return
+    sure = [one for one in rates if not one[2]] or rates
+    seconds = sum(rows / rate_hz for rate_hz, rows, _ in sure)
+    draft.rate_hz = float(f"{sum(rows for _, rows, _ in sure) / seconds:.4g}")
+    draft.rate_basis = "fitted to the time stamps of all files"
+    if max(found_hz) / min(found_hz) - 1 > RATE_TOLERANCE:
+        log.warning(
+            "the files' time stamps show %g to %g Hz; taking %g Hz for all. --rate settles it",
+            min(found_hz),
+            max(found_hz),
+            draft.rate_hz,
+        )
 
 
 def _check_one_wearing(names: Sequence[Path], overrides: Overrides) -> None:
@@ -91,15 +120,16 @@ def _check_one_wearing(names: Sequence[Path], overrides: Overrides) -> None:
         log.warning("joining %s; name one folder to keep wearings apart", some(others))
 
 
-def _check_alike(signal: Signal, names: list[str], first: Signal, first_names: list[str]) -> None:
-    if (
-        signal.channels != first.channels
-        or abs(signal.rate_hz / first.rate_hz - 1) > RATE_TOLERANCE
-    ):
+def _check_alike(signal: Signal, own: Draft, first: Signal, first_draft: Draft) -> None:
+    fitted = own.rate_is_fitted or first_draft.rate_is_fitted
+    same_rate = abs(signal.rate_hz / first.rate_hz - 1) <= (AGREEMENT if fitted else RATE_TOLERANCE)
+    if signal.channels != first.channels or not same_rate:
         raise InputError(
             f"it has {signal.channels} channels at {signal.rate_hz:g} Hz, "
-            f"but the first file {first.channels} at {first.rate_hz:g}"
+            f"but the first file {first.channels} at {first.rate_hz:g}; "
+            f"{'--columns' if same_rate else '--rate'} sets that for all"
         )
+    names, first_names = own.channel_names, first_draft.channel_names
     if names != first_names and sorted(names) == sorted(first_names):
         raise InputError(
             f"its channels are in another order; give --columns {','.join(first_names)}"
@@ -126,7 +156,8 @@ def _check_labels(
         log.info("the files have no labels; if their names hold gestures, give --gestures")
 
 
-def _append(signal: Signal, first: Signal, draft: Draft) -> None:
+def _append(signal: Signal, first: Signal, first_draft: Draft, draft: Draft) -> None:
+    draft.rate_basis, draft.channel_names = first_draft.rate_basis, first_draft.channel_names
     draft.rate_hz, draft.layout, draft.envelope = first.rate_hz, first.layout, first.envelope
     draft.unit, factor = first.unit, UNITS[signal.unit] / UNITS[first.unit]
     offset = 0 if signal.offset is None else signal.offset

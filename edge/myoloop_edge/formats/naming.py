@@ -10,6 +10,7 @@ def gesture_named(path: Path, top: Path, gestures: Sequence[str]) -> str:
 
     The name of `top` itself counts only if it is nothing else. A name with two gestures has none.
     """
+    gestures = [gesture for gesture in gestures if gesture]
     for part in (path.stem, *path.relative_to(top).parts[-2::-1]):
         if found := [one for one in gestures if _spaced(one) in _spaced(part)]:
             longest = max(found, key=len)

@@ -1,16 +1,23 @@
 """A table in a text file, read a megabyte at a time."""
 
 import logging
+import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, dropwhile, islice, takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from myoloop_edge.formats.dialect import is_number, open_text, readable, sniff
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.formats.dialect import Dialect, is_number, open_text, readable, sniff
+from myoloop_edge.formats.exports import export_header
+from myoloop_edge.formats.header import Coder, Header, NoSignalError, Stamps, stamp_rows
+from myoloop_edge.formats.vendors import complete_header, is_openbci
+from myoloop_edge.formats.vocabulary import UNIT
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -20,35 +27,57 @@ _SAMPLE_CHARACTERS, _SAMPLE_LINES = 150_000, 3000
 _MAX_COLUMNS = 2000
 _TORN_ALLOWED, _TORN_SHARE = 10, 0.02
 _SUMMARY = re.compile(r"\W*(total|sum|mean|average)\b", re.I)
-_UNIT = re.compile(r"[\[(]?([munµμ]?[vs]|sec|seconds|g|hz|-|counts?|a\.?u\.?)?[\])]?", re.I)
+_FILLED = re.compile(r"[^\s,;|\"\ufeff]")
+_ROW = re.compile(r"\s*(?![#%]).*[0-9]")
 
 log = logging.getLogger("myoloop")
 
 
-class NoTableError(InputError):
-    """The text is something else than rows of numbers."""
-
-
 class TextTable:
-    """`names` and `sample` describe the table from its start; `blocks` reads all of it."""
+    """A Table. A copy that Myoloop made has the `title` of its original, and a known `encoding`."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(
+        self, path: Path, overrides: Overrides, title: Path | None = None, encoding: str = ""
+    ) -> None:
+        self._path, self._title = path, title or path
+        self._encoding = encoding or overrides.encoding
+        self.stamps: Stamps = []
         head = next(self._chunks(), "").split("\n")
-        filled = [(n, line) for n, line in enumerate(head) if re.search(r"[^\s,;|\"\ufeff]", line)]
-        length = sum(len(line) for _, line in filled) / max(1, len(filled))
-        filled = filled[: max(400, min(_SAMPLE_LINES, int(_SAMPLE_CHARACTERS / (length + 1))))]
-        body = [line for _, line in filled if re.search("[0-9]", line) and line[0] not in "#%"]
-        if not body:
-            raise NoTableError("it holds no samples")
-        if length > 30 * _MAX_COLUMNS:
-            raise InputError("its lines are too long: each must be one sample of all channels")
-        self._dialect = sniff(body)
-        self.number = self._dialect.number
+        filled = _first_lines((n, line) for n, line in enumerate(head) if _FILLED.search(line))
+        self._dialect = _dialect_of(filled)
+        self._skips_zero_row = False
+        if header := export_header(self._filled_lines, self._dialect):
+            self._start_from(header)
+        else:
+            self._find_start(filled)
+            preamble = readable("\n".join(head[: self.header.first_line]))
+            complete_header(self.header, preamble, self.sample, self.number, overrides)
+            self._skips_zero_row = is_openbci(preamble)
+        words = (cell for cells in self.sample for cell in cells if not is_number(cell))
+        self._commas = self._dialect.decimal == ","
+        self._quick = not self._commas or not (
+            self._dialect.grouped
+            or self._dialect.delimiter == ","
+            or any(re.search(r",\s*[^\W\d]", cell) for cell in words)
+        )
+        self._dtype = "int32"
+
+    def _start_from(self, header: Header) -> None:
+        """Take the first rows of an export, whose header says where they are."""
+        self.header, width = header, len(header.names)
+        lines = dropwhile(lambda line: line[0] < header.first_line, self._filled_lines())
+        end = header.end_line or math.inf
+        filled = _first_lines(takewhile(lambda line: line[0] < end, lines))
+        self._dialect = _dialect_of(filled)
+        rows = (self._dialect.split(line) for _, line in filled)
+        self.sample = [(cells + [""] * width)[:width] for cells in rows]
+
+    def _find_start(self, filled: list[tuple[int, str]]) -> None:
+        """Find the first row of a plain table, and the names above it."""
         rows = [(n, self._dialect.split(line)) for n, line in filled]
         numeric = [cells for _, cells in rows if any(map(is_number, cells))]
         if not numeric:
-            raise NoTableError("it holds no samples: no line has numbers")
+            raise NoSignalError("it holds no samples: no line has numbers")
         width = Counter(map(len, numeric[-200:])).most_common(1)[0][0]
         if width > _MAX_COLUMNS:
             raise InputError(f"{width} columns: each line must be one sample of all channels")
@@ -65,88 +94,121 @@ class TextTable:
 
         first = next((at for at, (_, cells) in enumerate(rows) if is_row(cells)), None)
         if first is None:
-            raise NoTableError("it holds no samples: no lines of numbers share a shape")
+            raise NoSignalError("it holds no samples: no lines of numbers share a shape")
         if _counts_columns(rows[first][1]):
             first += 1
         # Torn lines at the very start are no part of the preamble.
         while first and _is_torn(rows[first - 1][1]):
             first -= 1
-        self.names = _header([cells for _, cells in rows[max(0, first - 2) : first]], width)
+        names = _header([cells for _, cells in rows[max(0, first - 2) : first]], width)
         self.sample = [cells for _, cells in rows[first:] if is_row(cells)]
         if not self.sample:
-            raise NoTableError("it holds no samples")
-        self.first_line = rows[first][0]
-        self.preamble = readable("\n".join(head[: self.first_line]))
-        self.last = self.sample[-1]
-        """The last whole row, once `blocks` is done."""
-        words = (cell for cells in self.sample for cell in cells if not is_number(cell))
-        self._commas = self._dialect.decimal == ","
-        self._quick = not self._commas or not (
-            self._dialect.grouped
-            or self._dialect.delimiter == ","
-            or any(re.search(r",\s*[^\W\d]", cell) for cell in words)
-        )
-        self._dtype = "int32"
+            raise NoSignalError("it holds no samples")
+        self.header = Header(names, first_line=rows[first][0])
 
-    def skip_zero_row(self, channels: Sequence[int]) -> None:
-        """Some recorders start with a row of zeros, which would be a huge step off the offset."""
-        if len(self.sample) > 1 and not any(self.number(self.sample[0][n]) for n in channels):
-            log.warning("%s: skipped line %d, which is all zeros", self._path, self.first_line + 1)
-            self.first_line += 1
+    def number(self, cell: str) -> float:
+        value = self._dialect.number(cell)
+        return value if abs(value) < 1e30 else math.nan
 
     def blocks(
-        self, channels: Sequence[int], coders: Mapping[int, Callable[[str], int]]
+        self, channels: Sequence[int], coders: Mapping[int, Coder], clocks: Sequence[int]
     ) -> Iterator[Array]:
-        """The columns `channels`, followed by those of `coders` as the codes these give them."""
-        wanted = [*channels, *coders]
-        converters = {n: coders.get(n, len) for n in range(len(self.names)) if n not in channels}
-        torn: list[int] = []
+        self._skip_zero_row(channels)
+        header, wanted = self.header, [*channels, *coders]
+        converters = {n: coders.get(n, len) for n in range(len(header.names)) if n not in channels}
+        torn = _Torn()
+        self.stamps, stamped = [], 0
         done = kept = 0
         for chunk in self._chunks():
             lines = chunk.removesuffix("\n").split("\n")
-            skip = max(0, self.first_line - done)
+            if header.end_line is not None:
+                if done >= header.end_line:
+                    break
+                lines = lines[: header.end_line - done]
+            skip = min(len(lines), max(0, header.first_line - done))
             lines, done = lines[skip:], done + skip
             for at in range(max(0, len(lines) - 5), len(lines)):
                 if _SUMMARY.match(lines[at]):
                     lines[at] = ""
-                    torn.append(done + at + 1)
-            if (values := self._parse(lines, converters)) is not None:
-                parts = [values[:, wanted]]
-            else:
-                parts = []
-                for start in range(0, len(lines), _PIECE_LINES):
-                    piece = lines[start : start + _PIECE_LINES]
-                    if (values := self._parse(piece, converters)) is not None:
-                        parts.append(values[:, wanted])
-                    else:
-                        parts.append(self._mend(piece, done + start + 1, channels, coders, torn))
+                    torn.lines.append(done + at + 1)
+            parts = []
+            whole = self._parse(lines, converters, wanted)
+            for start in range(0, len(lines), _PIECE_LINES) if whole is None else ():
+                piece = lines[start : start + _PIECE_LINES]
+                values = self._parse(piece, converters, wanted)
+                if values is None:
+                    values = self._mend(piece, done + start + 1, channels, coders, torn)
+                else:
+                    torn.go_on()
+                parts.append(values)
+            if whole is not None:
+                parts.append(whole)
+                torn.go_on()
             done += len(lines)
-            kept += sum(map(len, parts))
-            for cells in map(self._dialect.split, lines[-3:]):
-                if len(cells) == len(self.names) and is_number(cells[channels[0]]):
-                    self.last = cells
-            if len(torn) > 100 * _TORN_ALLOWED:
-                self._check(torn, kept)
+            count = sum(map(len, parts))
+            kept += count
+            if clocks and count:
+                rows = lines if count == len(lines) else list(filter(_ROW.match, lines))
+                self._stamp(rows, stamped, clocks)
+                stamped += len(rows)
+            if len(torn.lines) > 100 * _TORN_ALLOWED:
+                torn.check(kept)
             if parts:
                 yield np.concatenate(parts)
-        self._check(torn, kept)
-        if torn:
-            log.warning("%s: skipped torn %s", self._path, _listed(sorted(torn)))
+        torn.check(kept)
+        if torn.lines:
+            log.warning("%s: skipped torn %s", self._title, _listed(sorted(torn.lines)))
+
+    def _skip_zero_row(self, channels: Sequence[int]) -> None:
+        """Some recorders start with a row of zeros, which would be a huge step off the offset."""
+        zeros = len(self.sample) > 1 and not any(self.number(self.sample[0][n]) for n in channels)
+        if self._skips_zero_row and zeros:
+            self.header.first_line += 1
+            del self.sample[0]
+            log.warning(
+                "%s: skipped line %d, which is all zeros", self._title, self.header.first_line
+            )
+        self._skips_zero_row = False
+
+    def _stamp(self, rows: list[str], before: int, clocks: Sequence[int]) -> None:
+        for row in stamp_rows(len(rows), first=not before):
+            cells = self._dialect.split(rows[row])
+            if self._is_whole(cells) and len(cells) > max(clocks):
+                self.stamps.append((before + row, [cells[index] for index in clocks]))
+
+    def _is_whole(self, cells: list[str]) -> bool:
+        width = len(self.header.names)
+        return self.header.ragged or (len(cells) >= width and not any(cells[width:]))
 
     def _chunks(self) -> Iterator[str]:
-        with open_text(self._path) as file:
-            while chunk := file.read(_CHUNK_CHARACTERS):
-                rest = file.readline(_CHUNK_CHARACTERS)
-                if len(rest) == _CHUNK_CHARACTERS:
-                    raise InputError("a line is longer than a megabyte")
-                yield chunk + rest
+        try:
+            with open_text(self._path, self._encoding) as file:
+                while chunk := file.read(_CHUNK_CHARACTERS):
+                    rest = file.readline(_CHUNK_CHARACTERS)
+                    if len(rest) == _CHUNK_CHARACTERS:
+                        raise InputError("a line is longer than a megabyte")
+                    yield chunk + rest
+        except UnicodeError as error:
+            raise InputError(f"it is not in --encoding {self._encoding} ({error})") from error
 
-    def _parse(self, lines: list[str], converters: dict[Any, Any]) -> Array | None:
-        """All lines at once, or None if one of them needs a closer look."""
+    def _filled_lines(self) -> Iterator[tuple[int, str]]:
+        chunks = (chunk.removesuffix("\n").split("\n") for chunk in self._chunks())
+        return (line for line in enumerate(chain.from_iterable(chunks)) if _FILLED.search(line[1]))
+
+    def _parse(
+        self, lines: list[str], converters: dict[Any, Any], wanted: list[int]
+    ) -> Array | None:
+        """The wanted columns of all lines at once, or None if a line needs a closer look."""
         if not self._quick:
             return None
         if self._commas:
             lines = [line.replace(",", ".") for line in lines]
+        width, ragged = len(self.header.names), self.header.ragged
+        if ragged:
+            converters = {index: coder for index, coder in converters.items() if index in wanted}
+        elif lines and self._dialect.delimiter and lines[0].count(self._dialect.delimiter) == width:
+            # Many exports end each row with a delimiter.
+            converters, width = converters | {width: len}, width + 1
         for dtype in dict.fromkeys((self._dtype, "float64")):
             try:
                 with warnings.catch_warnings(action="error"):  # numpy 1 would truncate 1.5 to 1.
@@ -156,6 +218,7 @@ class TextTable:
                         comments=None,
                         delimiter=self._dialect.delimiter,
                         converters=converters,
+                        usecols=wanted if ragged else None,
                         ndmin=2,
                         encoding=None,
                         quotechar='"',
@@ -164,9 +227,12 @@ class TextTable:
                 continue
             self._dtype = dtype
             # An unclosed quote swallows the lines after it.
-            whole = len(values) == len(lines) - lines.count("")
-            fits = whole and values.shape[1] == len(self.names) and np.isfinite(values).all()
-            return values if fits else None
+            if len(values) != len(lines) - lines.count("") or not np.isfinite(values).all():
+                return None
+            if ragged:
+                return values
+            fits = values.shape[1] == width and not values[:, len(self.header.names) :].any()
+            return values[:, wanted] if fits else None
         return None
 
     def _mend(
@@ -174,29 +240,64 @@ class TextTable:
         lines: list[str],
         first: int,
         channels: Sequence[int],
-        coders: Mapping[int, Callable[[str], int]],
-        torn: list[int],
+        coders: Mapping[int, Coder],
+        torn: "_Torn",
     ) -> Array:
-        rows, width = [], len(self.names)
+        rows, padding = [], [""] * len(self.header.names)
         for number, line in enumerate(lines, first):
             cells = self._dialect.split(line)
             if not any(cells) or line.lstrip()[0] in "#%":
                 continue
-            if len(cells) >= width and not any(cells[width:]):
-                row = [self.number(cells[index]) for index in channels]
+            if self._is_whole(cells):
+                cells += padding[len(cells) :]
+                row = [self._dialect.number(cells[index]) for index in channels]
                 if np.isfinite(row).all():
                     rows.append(row + [coder(cells[index]) for index, coder in coders.items()])
+                    torn.go_on()
                     continue
-            torn.append(number)
+                if self.header.ragged and not all(cells[index] for index in channels):
+                    torn.run_out(number)
+                    continue
+            torn.lines.append(number)
         return np.array(rows, dtype=float).reshape(-1, len(channels) + len(coders))
 
-    @staticmethod
-    def _check(torn: list[int], kept: int) -> None:
-        if len(torn) > max(min(_TORN_ALLOWED, kept), _TORN_SHARE * kept):
+
+class _Torn:
+    """The lines that lack a number. Those at the end of a ragged table do not count."""
+
+    def __init__(self) -> None:
+        self.lines: list[int] = []
+        self._ending = range(0)
+
+    def run_out(self, line: int) -> None:
+        self._ending = range(self._ending.start or line, line + 1)
+
+    def go_on(self) -> None:
+        self.lines += self._ending
+        self._ending = range(0)
+
+    def check(self, kept: int) -> None:
+        if len(self.lines) > max(min(_TORN_ALLOWED, kept), _TORN_SHARE * kept):
             raise InputError(
-                f"too many lines lack a number in some channel: {_listed(torn)}; "
+                f"too many lines lack a number in some channel: {_listed(self.lines)}; "
                 "if a column is not EMG, choose the others with --columns"
             )
+
+
+def _first_lines(lines: Iterable[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Enough of them to judge the table by."""
+    first = list(islice(lines, _SAMPLE_LINES))
+    length = sum(len(line) for _, line in first) / max(1, len(first))
+    if length > 30 * _MAX_COLUMNS:
+        raise InputError("its lines are too long: each must be one sample of all channels")
+    return first[: max(400, int(_SAMPLE_CHARACTERS / (length + 1)))]
+
+
+def _dialect_of(lines: list[tuple[int, str]]) -> Dialect:
+    body = [line for _, line in lines if re.search("[0-9]", line) and line[0] not in "#%"]
+    if not body:
+        raise NoSignalError("it holds no samples")
+    return sniff(body)
 
 
 def _all_numbers(cells: Sequence[str]) -> bool:
@@ -217,7 +318,7 @@ def _counts_columns(cells: list[str]) -> bool:
 def _header(rows: list[list[str]], width: int) -> list[str]:
     """Column names from the last two lines before the numbers; empty where there are none."""
     units = [""] * width
-    if len(rows) == 2 and len(rows[1]) == width and all(map(_UNIT.fullmatch, rows[1])):
+    if len(rows) == 2 and len(rows[1]) == width and all(map(UNIT.fullmatch, rows[1])):
         units = rows.pop()
     if not rows:
         return units

@@ -1,64 +1,119 @@
-"""What the lines above a table say, in OpenBCI's, Delsys's or anyone's words."""
+"""What the lines above a plain table say, or its shape: OpenBCI, EMGworks, Myo and BrainFlow."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
-from myoloop_edge.data.overrides import Overrides, pick_columns
-from myoloop_edge.formats.columns import kind_of, unit_of
-from myoloop_edge.formats.draft import Draft
+import numpy as np
+
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.formats.header import Header
+from myoloop_edge.formats.vocabulary import kind_of, stem, unit_of
 from myoloop_edge.util.errors import InputError
 
 MYO_RATE_HZ = 200.0
 _NUMBER = r"([0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,3})?)"
-_RATE = re.compile(
-    rf"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs|^\W*rate)(?:[ _(\[]+(k?hz))?[^\w\n]*"
-    rf"{_NUMBER} *(k?hz)?",
-    re.I | re.M,
+_RATE_NAMES = (
+    r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|\bfs|^\W*rate",
+    r"^\W*frequency",  # Noraxon's older exports.
 )
+_VALUE = rf"(?:[ _(\[]+(k?hz))?[^\w\n]*{_NUMBER} *(k?hz)?"
 _DELSYS = re.compile(rf"Label:\s*(.+?)\s+Sampling frequency:\s*{_NUMBER}.*?Unit:\s*(\w*)", re.I)
+_CYTON_HZ = (250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0, 16000.0)
+# By the number of columns: how many EMG channels follow the counter, and the boards' rates.
+_BRAINFLOW_BOARDS = {
+    4: (1, (1000.0,)),  # Callibri
+    5: (2, (500.0,)),  # gForce Dual
+    8: (4, (250.0, 500.0, 1000.0)),  # Explore
+    11: (8, (500.0, 1000.0)),  # gForce Pro
+    12: (8, (250.0, 500.0, 1000.0)),  # Explore
+    13: (8, (500.0,)),  # BioListener
+    14: (8, (500.0, 1000.0, 2000.0)),  # ANT Neuro
+    15: (4, (200.0,)),  # Ganglion
+    24: (8, _CYTON_HZ),  # Cyton
+    25: (4, (200.0, 400.0, 800.0, 1600.0)),  # Ganglion with WiFi
+    32: (16, (125.0, *_CYTON_HZ)),  # Cyton with Daisy; the synthetic board
+    35: (32, (512.0,)),  # FreeEEG32
+}
+
+Sample = Sequence[Sequence[str]]
 
 
-def read_preamble(
-    preamble: str, names: Sequence[str], sample: Sequence[Sequence[str]], draft: Draft
-) -> Overrides:
-    """Note rate, unit and layout in the draft. Return its overrides, with what the file adds."""
-    overrides = draft.overrides
+def complete_header(
+    header: Header,
+    preamble: str,
+    sample: Sample,
+    number: Callable[[str], float],
+    overrides: Overrides,
+) -> None:
+    """Add rate, unit, layout and kinds to the header of a text file, which has only names."""
     if signals := _DELSYS.findall(preamble):
-        stated = {_key(name): (_float(rate), unit) for name, rate, unit in signals}
-        picked = overrides.columns and pick_columns(overrides.columns, names)
-        emg = picked or [index for index, name in enumerate(names) if kind_of(name) == "emg"]
-        found = {stated[_key(names[index])] for index in emg if _key(names[index]) in stated}
-        if len(found) > 1:
-            raise InputError("its EMG columns differ in rate or unit; choose some with --columns")
-        if found:
-            draft.rate_hz, unit = found.pop()
-            draft.unit = unit_of([unit])
-        return replace(overrides, label_column=overrides.label_column or "none")
-    if match := _RATE.search(preamble):
+        return _emgworks(header, signals)
+    found = (re.search(f"(?:{name}){_VALUE}", preamble, re.I | re.M) for name in _RATE_NAMES)
+    if match := next(filter(None, found), None):
         kilo = (match[1] or match[3] or "").lower() == "khz"
         grouped = not kilo and re.fullmatch("[1-9][0-9]?,[0-9]{3}", match[2])
-        draft.rate_hz = _float(match[2]) * (1000 if kilo or grouped else 1)
-    if "%openbci" in preamble.casefold():
-        draft.unit = "uV"
-        count = re.search(r"number of channels\W*([0-9]{1,3})", preamble, re.I)
-        if not overrides.columns and "emg" not in map(kind_of, names):
-            if not count:
-                raise InputError("it does not say how many channels it has; give --columns 2-9")
-            overrides = replace(overrides, columns=f"2-{int(count[1]) + 1}")
-        return replace(overrides, label_column=overrides.label_column or "none")
-    if [_key(name) for name in names[:9]] == ["timestamp", *(f"emg{n}" for n in range(1, 9))]:
-        # A Myo's samples come two to a stamp, and in bursts, so the stamps are a poor clock.
-        stamps = [row[0] for row in sample]
-        distinct = len(set(stamps))
-        if 0.4 * len(stamps) <= distinct <= 0.55 * len(stamps) + 1 and _are_bytes(sample):
-            draft.rate_hz, draft.layout = draft.rate_hz or MYO_RATE_HZ, "ring"
-    return overrides
+        header.rate_hz = _float(match[2]) * (1000 if kilo or grouped else 1)
+    if is_openbci(preamble):
+        _openbci(header, preamble, overrides)
+    elif _is_myo(header.names, sample):
+        header.layout = "ring"
+        if not header.rate_hz:
+            header.rate_hz, header.rate_basis = MYO_RATE_HZ, "a Myo's own"
+    elif not any(map(stem, header.names)):
+        _brainflow(header, sample, number)
 
 
-def _are_bytes(sample: Sequence[Sequence[str]]) -> bool:
+def is_openbci(preamble: str) -> bool:
+    return "%openbci" in preamble.casefold()
+
+
+def _emgworks(header: Header, signals: list[tuple[str, str, str]]) -> None:
+    stated = {_key(name): (_float(rate), unit) for name, rate, unit in signals}
+    header.labelled, header.ragged = False, True
+    for index, name in enumerate(header.names):
+        if _key(name) in stated:
+            header.rates_hz[index], unit = stated[_key(name)]
+            header.names[index] += f" ({unit})" * bool(unit_of([unit]))
+            header.kinds[index] = kind_of(name)
+
+
+def _openbci(header: Header, preamble: str, overrides: Overrides) -> None:
+    header.unit, header.labelled = "uV", False
+    if overrides.columns or "emg" in map(kind_of, header.names):
+        return
+    count = re.search(r"number of channels\W*([0-9]{1,3})", preamble, re.I)
+    if not count:
+        raise InputError("it does not say how many channels it has; give --columns 2-9")
+    header.kinds = {0: "index"} | dict.fromkeys(range(1, int(count[1]) + 1), "emg")
+    header.kinds |= dict.fromkeys(range(int(count[1]) + 1, len(header.names) - 1), "auxiliary")
+
+
+def _is_myo(names: Sequence[str], sample: Sample) -> bool:
+    """A Myo's samples come two to a stamp, and in bursts, so the stamps are a poor clock."""
+    if [_key(name) for name in names[:9]] != ["timestamp", *(f"emg{n}" for n in range(1, 9))]:
+        return False
+    distinct = len({row[0] for row in sample})
     cells = (cell for row in sample for cell in row[1:9])
-    return all(re.fullmatch(r"\W?(1[0-2][0-9]|[0-9]{1,2})([.,]0*)?", cell) for cell in cells)
+    return 0.4 * len(sample) <= distinct <= 0.55 * len(sample) + 1 and all(
+        re.fullmatch(r"\W?(1[0-2][0-9]|[0-9]{1,2})([.,]0*)?", cell) for cell in cells
+    )
+
+
+def _brainflow(header: Header, sample: Sample, number: Callable[[str], float]) -> None:
+    """BrainFlow writes no header: a package counter, the board's rows, Unix time and a marker."""
+    width = len(header.names)
+    first = int(header.names[:2] == ["", "0"])  # pandas puts its index in front.
+    if width - first not in _BRAINFLOW_BOARDS:
+        return
+    packages, times = (np.array([number(row[n]) for row in sample]) for n in (first, -2))
+    counts = np.all(packages == np.rint(packages)) and np.mean(np.diff(packages) >= 0) > 0.9
+    if len(sample) < 2 or not (counts and np.all((times > 1e9) & (times < 4e9))):
+        return
+    channels, header.usual_hz = _BRAINFLOW_BOARDS[width - first]
+    header.unit, header.labelled = "uV", False
+    header.kinds = dict.fromkeys(range(width), "auxiliary") | {0: "index", first: "index"}
+    header.kinds |= dict.fromkeys(range(first + 1, first + 1 + channels), "emg")
+    header.kinds |= {width - 2: "time", width - 1: "marker"}
 
 
 def _key(name: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from myoloop_edge.data.channel_names import only_count
 from myoloop_edge.data.recording import Recording
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike, atomic_write
@@ -26,7 +27,10 @@ def write_recording(recording: Recording, path: PathLike) -> None:
         return recording.save(path)
     signal, label = recording.signal, recording.label
     stem, unit = "envelope" if signal.envelope else "emg", signal.unit and f" [{signal.unit}]"
-    names = ["time [s]", *(f"{stem}{n + 1}{unit}" for n in range(signal.channels))]
+    own = [""] * signal.channels
+    if signal.channel_names and not only_count(signal.channel_names):
+        own = [f" {{{name}}}" for name in signal.channel_names]
+    names = ["time [s]", *(f"{stem}{n}{name}{unit}" for n, name in enumerate(own, 1))]
     formats = ["%.7f"] + ["%.12g"] * signal.channels
     line = delimiter.join(formats)
     endings = ["\n"]

@@ -18,6 +18,9 @@ _MODULES = {
     "myo": "bleak",
     "brainflow": "brainflow",
     "lsl": "pylsl",
+    "files": "c3d h5py openpyxl pyxdf soundfile wfdb",
+    "keys": "pynput",
+    "osc": "pythonosc",
 }
 _PACKAGES = {"myoloop_host": "host", "myoloop_bridge": "board", "myoloop_hil": "hil"}
 

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> None:
     recording = reading.recording(args.recording, args)
     if not is_stored(args.recording):
         columns = [name for name in args.by if name != INTENSITY]
-        values = {name: read_column(args.recording, name, recording.signal) for name in columns}
+        signal, overrides = recording.signal, reading.overrides(args)
+        values = {name: read_column(args.recording, name, signal, overrides) for name in columns}
         recording = replace(recording, values=values)
     evaluation = evaluate(args.model, recording, by=args.by)
     if args.report:

@@ -54,6 +54,7 @@ def design_features(name: str, signal: Signal, notch_hz: int | None = None) -> F
         _table(name, window, signal),
         scale=signal.base_scale,
         envelope=signal.envelope,
+        channel_names=signal.channel_names,
     )
     feature_set(settings)
     return settings
