@@ -15,7 +15,8 @@ DIRECTION_BITS = 14
 MAX_DIRECTIONS = 16
 DEVIATION_LIMIT_Q8 = 2**15 - 1
 
-_ROUNDS = 3
+# On real signal, two rounds that overshoot by half decide as well as three that do not.
+_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,8 @@ class Factors:
     def completed_q8(self, deviations_q8: Array, lost: Array) -> Array:
         """With the deviations in the mask replaced by their expected values, given the others.
 
-        Each round moves them to what the scores imply, which brings the row's distance down.
+        Each round moves them towards what the scores imply, and half as far again (successive
+        over-relaxation), which brings the row's distance down.
         """
         if not lost.any():
             return deviations_q8
@@ -54,7 +56,8 @@ class Factors:
         for _ in range(_ROUNDS):
             # Scores are under 2**27, so 16 products stay under 2**46.
             implied_q8 = self.scores_q8(completed) @ self.directions_q14 >> DIRECTION_BITS
-            guesses_q8 = np.clip(implied_q8, -DEVIATION_LIMIT_Q8, DEVIATION_LIMIT_Q8)
+            guesses_q8 = (3 * implied_q8 - completed) >> 1
+            guesses_q8 = np.clip(guesses_q8, -DEVIATION_LIMIT_Q8, DEVIATION_LIMIT_Q8)
             completed = np.where(lost, guesses_q8, completed)
         return completed
 

@@ -1,7 +1,7 @@
 /* A factor model of the moments, which the gate and the stand-in share. */
 #include "myoloop_private.h"
 
-#define ROUNDS 3
+#define ROUNDS 2
 
 void ml_take_factors(ml_factors *factors, ml_reader *from, uint32_t moments) {
     const uint32_t *directions = ml_take(from, sizeof *directions);
@@ -29,7 +29,19 @@ void ml_deviations(const ml_factors *factors, const int32_t *moments_q16,
 
 int64_t ml_dot(const int16_t *a, const int16_t *b, uint32_t count) {
     int64_t sum = 0;
+#if defined(__ARM_FEATURE_DSP) && defined(__ARM_FEATURE_UNALIGNED) && defined(__GNUC__) && \
+    !defined(MYOLOOP_PLAIN_C)
+    /* SMLALD multiplies two pairs at once. A row of odd length leaves the next one unaligned. */
+    typedef struct {
+        int32_t both;
+    } __attribute__((packed, may_alias)) pair;
     ML_UNROLL
+    for (; count >= 2; count -= 2, a += 2, b += 2) {
+        __asm__("smlald %Q0, %R0, %1, %2"
+                : "+r"(sum)
+                : "r"(((const pair *)a)->both), "r"(((const pair *)b)->both));
+    }
+#endif
     for (uint32_t n = 0; n < count; n++) sum += (int64_t)a[n] * b[n];
     return sum;
 }
@@ -56,8 +68,9 @@ void ml_complete(const ml_factors *factors, int16_t *deviations_q8, const uint16
         for (uint32_t n = 0; n < lost_count; n++) {
             const int64_t implied_q22 =
                 ml_weigh_scores(scores_q8, directions, factors->directions_q14 + lost[n], moments);
-            deviations_q8[lost[n]] =
-                (int16_t)ml_clamp_wide(implied_q22 >> ML_DIRECTION_BITS, INT16_MAX);
+            const int64_t implied_q8 = implied_q22 >> ML_DIRECTION_BITS;
+            const int64_t guess_q8 = (3 * implied_q8 - deviations_q8[lost[n]]) >> 1;
+            deviations_q8[lost[n]] = (int16_t)ml_clamp_wide(guess_q8, INT16_MAX);
         }
         for (uint32_t k = 0; k < directions; k++) {
             const int16_t *direction_q14 = factors->directions_q14 + k * moments;
