@@ -3,12 +3,14 @@ Reaction time is trimmed, r redoes a take, space pauses, and Ctrl-C keeps what t
 
 examples:
   myoloop record --source sim -o monday.npz --gestures rest,fist,open
+  myoloop record --source sim -o flicks.npz --brief --ignore chores.npz
   myoloop record --source lines:/dev/ttyACM0 --rate 1000 -o friday.npz --unlabelled --seconds 120
 """
 
 import argparse
 import math
 from contextlib import ExitStack, suppress
+from itertools import count
 from pathlib import Path
 
 from myoloop_edge.commands import options, reading, sourcing
@@ -20,9 +22,10 @@ from myoloop_edge.live.session import Plan, Session
 from myoloop_edge.live.terminal import Panel, has_terminal
 from myoloop_edge.util.errors import CheckError, InputError
 from myoloop_edge.util.files import check_output
-from myoloop_edge.util.log import logging_to
+from myoloop_edge.util.log import logging_to, to_stderr
 
 _GESTURES = ("rest", "fist", "open", "flexion", "extension")
+_EVERYDAY_S = 180
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +33,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(parser, "REC", "the .npz, .csv or .tsv")
     add("--overwrite", action="store_true", help="replace REC if it exists")
     add("--unlabelled", action="store_true", help="just record, until Ctrl-C or --seconds")
-    add("--repetitions", type=int, default=3, metavar="N", help="of each gesture; default: 3")
-    add("--hold", type=options.positive, default=3.0, metavar="S", help="each take; default: 3")
+    add("--brief", action="store_true", help="prompt for flicks, snaps and taps, not for holds")
+    add("--repetitions", type=int, metavar="N", help="of each gesture; default: 3, or 10 if brief")
+    add("--hold", type=options.positive, metavar="S", help="each take; default: 3, or 2 if brief")
+    add(
+        "--ignore",
+        metavar="REC",
+        help=f"then record --seconds (default: {_EVERYDAY_S}) of ordinary activity there, "
+        "for train --ignore",
+    )
     add(
         "--countdown",
         type=options.positive,
@@ -46,11 +56,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     plan = _plan(args)
-    check_format(args.output)
-    check_output(args.output, [args.source.removeprefix("file:")])
-    if Path(args.output).exists() and not args.overwrite:
-        raise InputError(f"{args.output} exists; give --overwrite to replace it")
-    session = None
+    _check_new(args.output, args)
+    if args.ignore:
+        _check_new(args.ignore, args)
+        if Path(args.ignore).resolve() == Path(args.output).resolve():
+            raise InputError("--ignore and -o name the same file")
+    session, path, written = None, args.output, []
+
+    def save() -> None:
+        if session and (recording := session.finish()):
+            write_recording(recording, path)
+            written.append(f"Wrote {path}: {describe(recording)}")
+
     try:
         with until_stopped(), ExitStack() as stack, suppress(EOFError):
             panel = Panel(has_terminal())
@@ -60,26 +77,56 @@ def run(args: argparse.Namespace) -> None:
             session = Session(feed, panel, stack.enter_context(keyboard()))
             if plan or feed.source.live:
                 session.check_electrodes(not args.force)
-            if plan:
-                session.calibrate(plan, not args.force)
-            else:
+            if not plan:
                 session.record_freely(args.seconds or math.inf)
+            elif session.calibrate(plan, not args.force, _offer(args)) or args.ignore:
+                save()
+                path = args.ignore or _beside(args.output)
+                session.record_freely(args.seconds or _EVERYDAY_S, gestures=False)
     finally:
         # Whatever ended the session, nobody should have to repeat the takes that they made.
-        if recording := session and session.finish():
-            write_recording(recording, args.output)
-            print(f"Wrote {args.output}: {describe(recording)}")
-    if not recording:
+        try:
+            save()
+        finally:
+            print(*written, sep="\n", end="\n" * bool(written))
+    if not written:
         raise CheckError("stopped before anything was recorded")
+    if len(written) > 1:
+        to_stderr(f"note: to use both, give train --ignore {path}")
+    elif plan:
+        to_stderr("note: record --ignore also takes ordinary activity, for fewer false commands")
+
+
+def _check_new(path: str, args: argparse.Namespace) -> None:
+    check_format(path)
+    check_output(path, [args.source.removeprefix("file:")])
+    if Path(path).exists() and not args.overwrite:
+        raise InputError(f"{path} exists; give --overwrite to replace it")
+
+
+def _offer(args: argparse.Namespace) -> str:
+    return "" if args.ignore else f"save, then record {_EVERYDAY_S // 60} min of activity to ignore"
+
+
+def _beside(output: str) -> Path:
+    """A name that no file has yet, for the activity that goes with a calibration."""
+    path = Path(output)
+    names = (f"{path.stem}-ignore{number if number > 1 else ''}" for number in count(1))
+    return next(one for one in map(path.with_stem, names) if not one.exists())
 
 
 def _plan(args: argparse.Namespace) -> Plan | None:
     if args.unlabelled:
+        if args.brief or args.ignore:
+            raise InputError("--brief and --ignore go with a calibration, not with --unlabelled")
         return None
-    if args.seconds:
-        raise InputError("--seconds goes with --unlabelled; a calibration has --hold")
-    if not (1 <= args.repetitions <= 100 and 1 <= args.hold <= 600):
+    if args.seconds and not args.ignore:
+        raise InputError("--seconds goes with --unlabelled or --ignore; a calibration has --hold")
+    usual_repetitions, usual_hold_s = (10, 2.0) if args.brief else (3, 3.0)
+    repetitions = usual_repetitions if args.repetitions is None else args.repetitions
+    hold_s = args.hold or usual_hold_s
+    if not (1 <= repetitions <= 100 and 1 <= hold_s <= 600):
         raise InputError("--repetitions must be 1 to 100, and --hold 1 to 600 seconds")
     gestures = check_gestures(reading.overrides(args).gestures or _GESTURES)
     check_gestures([name.casefold() for name in gestures])
-    return Plan(gestures, args.repetitions, args.hold, args.countdown)
+    return Plan(gestures, repetitions, hold_s, args.countdown, args.brief)

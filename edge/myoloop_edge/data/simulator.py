@@ -5,6 +5,7 @@ picks up the muscles near it. It shows that the software works; it says nothing 
 on people.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -28,6 +29,7 @@ _MUSCLES = 8
 _FULL_EFFORT_COUNTS, _NOISE_COUNTS = 400.0, 12.0
 _REACH_DEGREES = 26.0
 _RAMP_S = 0.1
+_TAKE_S, _HABITS = 2.0, 6
 _RIPPLE = 0.1  # The standard deviation of the logarithm of a steady envelope.
 
 
@@ -66,10 +68,41 @@ class Wearing:
         ramped = np.column_stack(
             [np.convolve(row, ramp / ramp.sum())[: len(row)] for row in effort.T.repeat(hold, 1)]
         )
-        emg = (self._envelope if self.envelope else self._raw)(ramped, random)
+        return Recording(self._signal(ramped, random), holds.repeat(hold), GESTURES)
+
+    def record_brief(
+        self, repetitions: int = 10, seed: int = 0, gestures: Sequence[str] = GESTURES
+    ) -> Recording:
+        """Make each of `gestures` briefly, once in each repetition, in takes of 2 s."""
+        random = np.random.default_rng([self.person, self.day, seed, 4])
+        chosen = [GESTURES.index(name) for name in gestures]
+        efforts, labels = [], []
+        for gesture in np.concatenate([random.permutation(chosen) for _ in range(repetitions)]):
+            pattern = np.array(_EFFORT[GESTURES[gesture]]) * random.lognormal(0, 0.15)
+            swell = self._swell(_TAKE_S, random.uniform(0.4, 0.7), random.uniform(0.4, 0.6))
+            efforts.append(swell[:, None] * pattern * random.lognormal(0, 0.1, _MUSCLES))
+            labels.append(np.where(swell > 0, gesture, 0))
+        signal = self._signal(np.concatenate(efforts), random)
+        return Recording(signal, np.concatenate(labels), GESTURES)
+
+    def go_about(self, seconds: float = 60.0, seed: int = 0) -> Signal:
+        """Everyday activity: this person's few habitual movements, one in each 2 s."""
+        habits = np.random.default_rng([self.person, 5]).uniform(0, 0.9, (_HABITS, _MUSCLES)) ** 2
+        random, efforts = np.random.default_rng([self.person, self.day, seed, 6]), []
+        for habit in random.choice(habits, math.ceil(seconds / _TAKE_S)):
+            swell = self._swell(_TAKE_S, random.uniform(0, 0.5), random.uniform(0.3, 1.5))
+            efforts.append(swell[:, None] * habit * random.lognormal(0, 0.2, _MUSCLES))
+        return self._signal(np.concatenate(efforts), random)
+
+    def _swell(self, seconds: float, start_s: float, duration_s: float) -> Array:
+        """An effort that rises to 1 and falls back, within this much time."""
+        phase = (np.arange(round(seconds * self.rate_hz)) / self.rate_hz - start_s) / duration_s
+        return np.where((phase > 0) & (phase < 1), np.sin(np.pi * phase), 0)
+
+    def _signal(self, effort: Array, random: np.random.Generator) -> Signal:
+        emg = (self._envelope if self.envelope else self._raw)(effort, random)
         counts = np.clip(np.rint(emg), -32768, 32767).astype(np.int16)
-        signal = Signal(counts, self.rate_hz, "ring", envelope=self.envelope)
-        return Recording(signal, holds.repeat(hold), GESTURES)
+        return Signal(counts, self.rate_hz, "ring", envelope=self.envelope)
 
     def _raw(self, effort: Array, random: np.random.Generator) -> Array:
         """From samples x muscles to samples x electrodes, in counts."""

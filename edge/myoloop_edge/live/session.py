@@ -29,6 +29,10 @@ _TRIES = 3
 _PATIENCE_S = 15.0
 _REACTION_S = 0.4
 _SETTLE_S = 0.15
+_LEAD_IN_S = 0.8  # Of the countdown, kept before a brief take: a gesture is known by its rise too.
+_BRIEF_RISE = 2.5  # Times the level of rest, which alone can nearly double in 100 ms.
+_SPAN_SHARE = 0.4  # A brief gesture spans the samples over this share of the way to its peak.
+_EVERYDAY_TASK = "walk, write, type and handle things, but make none of the gestures"
 _FEEBLE, _RESTLESS = 1.3, 3.0
 """A gesture that is not this much stronger than rest, or a rest that is, earns a warning."""
 
@@ -41,6 +45,8 @@ class Plan:
     repetitions: int
     hold_s: float
     countdown_s: float
+    brief: bool = False
+    """Whether each gesture is made once and let go, within a take of `hold_s`."""
 
 
 class _RedoError(Exception):
@@ -60,6 +66,7 @@ class Session:
         self._rest_level = 0.0
         self._baseline: Array | None = None
         """Where each channel of an envelope rests."""
+        self._brief = False
         self._gaps = 0
         self._key = self._status = ""
 
@@ -82,14 +89,20 @@ class Session:
             f"Going on although {'; '.join(faults)}." if faults else "Electrodes: good."
         )
 
-    def calibrate(self, plan: Plan, strict: bool) -> None:
-        order = [*plan.gestures] * plan.repetitions
-        self._wait(f"{len(order)} takes of {plan.hold_s:g} s. Hold each steadily.", "Enter: start")
+    def calibrate(self, plan: Plan, strict: bool, offer: str = "") -> bool:
+        """Prompt for every take. Return whether the wearer then took up the `offer`, if any."""
+        order, self._brief = [*plan.gestures] * plan.repetitions, plan.brief
+        if plan.brief:
+            self._feed.source.keep_brief()
+        how = "Make each once, quickly, and relax." if plan.brief else "Hold each steadily."
+        self._wait(f"{len(order)} takes of {plan.hold_s:g} s. {how}", "Enter: start")
+        last_keys = "Enter: save   r: redo it" + f"   i: {offer}" * bool(offer)
         spoilt = 0
         while True:
             try:
                 if (done := len(self._takes)) == len(order):
-                    return self._wait("That was the last take.", "Enter: save   r: redo it")
+                    self._wait("That was the last take.", last_keys, also="i" if offer else "\n")
+                    return self._key == "i"
                 title = f"[{done + 1}/{len(order)}]"
                 problem = self._take(order[done], title, plan, strict)
             except _RedoError:
@@ -103,12 +116,15 @@ class Session:
                     raise CheckError(f"{order[done]} failed {_TRIES} times: {problem}")
                 self._panel.say(f"{title} {order[done]} will be taken again: {problem}.")
 
-    def record_freely(self, seconds: float) -> None:
-        self._feed.source.cue("")
-        self._announce("Recording without labels. Ctrl-C stops and saves.")
+    def record_freely(self, seconds: float, gestures: bool = True) -> None:
+        """Without `gestures`, it asks for activity that a model can be told to ignore."""
+        self._feed.source.cue("" if gestures else None)
+        task = "use your hand as you normally do" if gestures else _EVERYDAY_TASK
+        opening = "Recording without labels" if gestures else f"For {seconds:g} s, {task}"
+        self._announce(f"{opening}. Ctrl-C stops and saves.")
         gaps = self._gaps
         try:
-            title = ("Recording: use your hand as you normally do", GREEN)
+            title = (f"Recording: {task}", GREEN)
             for values in self._listen(seconds, title, "", patient=True):
                 self._draft.add(values)
         finally:
@@ -118,21 +134,28 @@ class Session:
                 )
 
     def finish(self) -> Recording | None:
-        """All that has been recorded, if anything."""
-        draft, stream = self._draft, self._stream
-        for gesture, blocks in self._takes:
+        """All that has been recorded since the last call, if anything."""
+        draft, takes, stream = self._draft, self._takes, self._stream
+        self._draft, self._takes = Draft(Overrides()), []
+        for gesture, blocks in takes:
             values = np.concatenate(blocks) if blocks else np.zeros((0, stream.channels))
-            resting = find_rest([gesture]) is not None
-            start = reaction(values, self._rate_hz, resting, self._baseline)
-            if start < len(values):
-                # The reaction stays, unlabelled, for the filter to settle on.
+            start, end = self._span(gesture, values)
+            if start < end:
+                # The rest of the take stays, unlabelled, for the filter to settle on.
+                label = np.full(len(values), UNLABELLED)
+                label[start:end] = draft.code(gesture)
                 draft.add(values)
-                draft.label(
-                    np.where(np.arange(len(values)) < start, UNLABELLED, draft.code(gesture))
-                )
+                draft.label(label)
         draft.rate_hz, draft.layout, draft.envelope = self._rate_hz, stream.layout, stream.envelope
         draft.gain, draft.unit = stream.scale or 1.0, stream.unit
         return draft.finish() if draft.rows else None
+
+    def _span(self, gesture: str, values: Array) -> tuple[int, int]:
+        """The samples of a take that show its gesture."""
+        resting = find_rest([gesture]) is not None
+        if self._brief and not resting:
+            return brief_span(values, self._rate_hz, self._baseline)
+        return reaction(values, self._rate_hz, resting, self._baseline), len(values)
 
     def _take(self, gesture: str, title: str, plan: Plan, strict: bool) -> str:
         """Append a take. Return what spoils it, if anything does."""
@@ -140,17 +163,23 @@ class Session:
         self._feed.source.cue("rest")
         self._announce(f"{title} Relax. Next: {gesture}, in {plan.countdown_s:g} s")
         self._key = ""
-        for _ in self._listen(plan.countdown_s, (f"{title} Relax. Next: {gesture}", YELLOW), keys):
+        countdown = []
+        prompt = (f"{title} Relax. Next: {gesture}", YELLOW)
+        for values in self._listen(plan.countdown_s, prompt, keys):
+            countdown.append(values)
             if self._key == " ":
                 self._wait("Paused.", "Enter: go on   r: redo the last take")
                 return self._take(gesture, title, plan, strict)
             self._obey_redo()
         self._feed.source.cue(gesture)
-        self._announce(f"{title} Hold: {gesture}")
-        blocks: list[Array] = []
+        verb = "Now" if plan.brief else "Hold"
+        self._announce(f"{title} {verb}: {gesture}")
+        lead_in = round(_LEAD_IN_S * self._rate_hz)
+        blocks = [np.concatenate(countdown)[-lead_in:]] if plan.brief else []
         self._takes.append((gesture, blocks))
         gaps = self._gaps
-        for values in self._listen(plan.hold_s, (f"{title} HOLD: {gesture}", GREEN), "r: redo"):
+        prompt = (f"{title} {verb.upper()}: {gesture}", GREEN)
+        for values in self._listen(plan.hold_s, prompt, "r: redo"):
             self._obey_redo()
             if self._gaps > gaps:
                 return "the signal broke off"
@@ -161,6 +190,8 @@ class Session:
         ):
             return "; ".join(faults)
         level, resting = _level(values, self._baseline), find_rest([gesture]) is not None
+        if plan.brief and not resting:
+            return self._judge_brief(gesture, values, strict)
         if self._stream.envelope:  # Its rest may be exactly still, which no ratio can be taken to.
             if not resting and level <= _FEEBLE * self._rest_level:
                 log.warning("%s did not rise above rest", gesture)
@@ -171,12 +202,25 @@ class Session:
             log.warning("%s was %.1f times as strong as rest%s", gesture, strength, redo)
         return ""
 
+    def _judge_brief(self, gesture: str, values: Array, strict: bool) -> str:
+        start, end = self._span(gesture, values)
+        if start == end:
+            problem = "no gesture stood out from rest"
+        elif end > len(values) - _SETTLE_S * self._rate_hz:
+            problem = "the gesture had not ended; make it once and relax"
+        else:
+            return ""
+        if not strict:
+            log.warning("%s: %s", gesture, problem)
+        return problem if strict else ""
+
     def _obey_redo(self) -> None:
         if self._key == "r":
             self._key = ""
             raise _RedoError
 
-    def _wait(self, title: str, keys: str) -> None:
+    def _wait(self, title: str, keys: str, also: str = "\n") -> None:
+        """Until Enter, or the key `also`, is pressed, if anybody is there."""
         self._key = ""
         if self._pressed:
             self._feed.source.cue("rest")
@@ -184,7 +228,7 @@ class Session:
             for _ in self._listen(math.inf, (title, BOLD), keys):
                 if self._takes:
                     self._obey_redo()
-                if self._key == "\n":
+                if self._key in ("\n", also):
                     return
 
     def _announce(self, line: str) -> None:
@@ -252,6 +296,18 @@ def reaction(values: Array, rate_hz: float, rest: bool, baseline: Array | None =
         return shortest
     onset = int(np.argmax(levels > (low + high) / 2))
     return max(shortest, (onset + 1) * step + round(_SETTLE_S * rate_hz))
+
+
+def brief_span(values: Array, rate_hz: float, baseline: Array | None = None) -> tuple[int, int]:
+    """The samples from a brief gesture's start to its end; none if nothing stands out."""
+    step = max(1, round(0.05 * rate_hz))
+    starts = range(0, len(values) - 2 * step + 1, step)
+    levels = np.array([_level(values[start : start + 2 * step], baseline) for start in starts])
+    if not len(levels) or levels.max() <= _BRIEF_RISE * np.percentile(levels, 25):
+        return 0, 0
+    low = np.percentile(levels, 10)
+    strong = np.flatnonzero(levels > low + _SPAN_SHARE * (levels.max() - low))
+    return starts[strong[0]] + step // 2, starts[strong[-1]] + 2 * step - step // 2
 
 
 def _level(values: Array, baseline: Array | None) -> float:

@@ -48,8 +48,14 @@ class Source(ABC):
     def close(self) -> None:  # noqa: B027
         """Let go of the device. Also called after an `open` that failed."""
 
-    def cue(self, gesture: str) -> None:  # noqa: B027
-        """Hear, from any thread, which gesture is asked for, or "". For simulated wearers."""
+    def cue(self, gesture: str | None) -> None:  # noqa: B027
+        """Hear, from any thread, which gesture is asked for. For simulated wearers.
+
+        "" asks for any, and None for everyday activity without any.
+        """
+
+    def keep_brief(self) -> None:  # noqa: B027
+        """Hear that gestures are to be made briefly, not held. For simulated wearers."""
 
     def keep_to(self, gestures: Sequence[str]) -> None:  # noqa: B027
         """Hear, before `open`, which gestures the model knows. For simulated wearers."""

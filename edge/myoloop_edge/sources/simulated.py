@@ -10,6 +10,7 @@ import numpy as np
 from myoloop_edge.data.armband import MAX_CHANNELS
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.data.recording import Signal
 from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_edge.sources.base import Block, Source, Stream
 from myoloop_edge.util.errors import InputError
@@ -28,7 +29,9 @@ class Simulated(Source):
         self._wearing = wearing
         self._hold = np.zeros((0, wearing.channels), dtype=np.int16)
         self._holds = 0
-        self._cued = self._obeyed = ""
+        self._cued: str | None = ""
+        self._obeyed: str | None = ""
+        self._brief = False
         self._acted = {"": ""}
         self._movements = list(GESTURES[1:])
 
@@ -36,8 +39,11 @@ class Simulated(Source):
         wearing = self._wearing
         return Stream(wearing.channels, wearing.rate_hz, "ring", envelope=wearing.envelope)
 
-    def cue(self, gesture: str) -> None:
-        self._cued = self._act(gesture)
+    def cue(self, gesture: str | None) -> None:
+        self._cued = None if gesture is None else self._act(gesture)
+
+    def keep_brief(self) -> None:
+        self._brief = True
 
     def keep_to(self, gestures: Sequence[str]) -> None:
         known = set(map(self._act, gestures))
@@ -53,14 +59,20 @@ class Simulated(Source):
     def read(self) -> Block:
         if not len(self._hold) or self._cued != self._obeyed:
             self._obeyed = self._cued
-            turn, moving = divmod(self._holds, 2)
-            movement = self._movements[turn % len(self._movements)]
-            name = self._obeyed or (movement if moving else "rest")
-            self._hold = self._wearing.record(1, _HOLD_S, self._holds, [name]).signal.emg
+            self._hold = self._perform(self._obeyed).emg
             self._holds += 1
         block = max(1, round(_BLOCK_S * self._wearing.rate_hz))
         samples, self._hold = np.split(self._hold, [block])
         return Block(samples)
+
+    def _perform(self, cued: str | None) -> Signal:
+        if cued is None:
+            return self._wearing.go_about(_HOLD_S, self._holds)
+        turn, moving = divmod(self._holds, 2)
+        name = cued or (self._movements[turn % len(self._movements)] if moving else "rest")
+        if self._brief:
+            return self._wearing.record_brief(1, self._holds, [name]).signal
+        return self._wearing.record(1, _HOLD_S, self._holds, [name]).signal
 
 
 def make(argument: str, overrides: Overrides) -> Source:

@@ -1,6 +1,7 @@
 """Benchmark results as Markdown tables, which read well on a terminal and in the docs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 
 
 def markdown_table(columns: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
@@ -13,3 +14,16 @@ def markdown_table(columns: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
     for title, *cells in rows:
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield f"| {' | '.join([title.ljust(widths[0]), *padded])} |"
+
+
+def by_halves(values: Sequence[float | None], digits: int = 1) -> str:
+    """The mean of one value for each person, and then the means of the two halves of them.
+
+    Constants are chosen on the tuning half: the first, third, fifth... person. The rest are held
+    out. People without a value are passed over.
+    """
+    groups = (
+        [one for one in group if one is not None] for group in (values, values[::2], values[1::2])
+    )
+    whole, tuning, held_out = (f"{fmean(group):.{digits}f}" if group else "n/a" for group in groups)
+    return f"{whole} ({tuning}, {held_out})"

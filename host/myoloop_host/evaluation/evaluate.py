@@ -19,7 +19,8 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike
 from myoloop_host.evaluation import breakdown
-from myoloop_host.model.exporting import decision_rule, replayed_examples
+from myoloop_host.evaluation.commands import ACTIVITY, false_commands, find_commands, score_takes
+from myoloop_host.model.exporting import decision_rule, make_bundle, replayed_examples
 from myoloop_host.model.model import Model
 
 
@@ -49,21 +50,24 @@ class Evaluation:
 def evaluate(
     model: Model | PathLike, recording: Recording, *, by: Sequence[str] = ()
 ) -> Evaluation:
-    """Score a model or a bundle against a labelled recording.
+    """Score a model or a bundle against a recording.
 
     Args:
         model: A `Model`, or the path of a stored model or bundle. A model runs in float, and a
-            bundle runs as on the device.
-        recording: Labelled signal that the model was not trained or recalibrated on.
+            bundle runs as on the device. Commands are always counted as on the device.
+        recording: Signal that the model was not trained or recalibrated on. Without labels it is
+            taken to hold no commands, so each that is given is false.
         by: Also give the accuracy by each of these: "intensity", or names in the recording's
             `values`.
 
     Returns:
-        An `Evaluation`, whose `metrics` hold the accuracy, delays and false activations.
+        An `Evaluation`, whose `metrics` hold the accuracy, delays and false activations. For
+        brief gestures they hold hits, misses, doubles and delay instead. Without labels they hold
+        false commands an hour, also by the recording's `values["activity"]` if it has that.
 
     Raises:
-        InputError: The file cannot be read, the recording is unlabelled or does not fit the model,
-            or a name in `by` is unknown.
+        InputError: The file cannot be read, the recording does not fit the model, or a name in
+            `by` is unknown or there is no accuracy to break down.
         TypeError: `recording` is not a `Recording`.
     """
     if not isinstance(recording, Recording):
@@ -73,11 +77,44 @@ def evaluate(
         loaded: Model | Bundle = model
     else:
         loaded = Model.load(model) if stored_kind(model) == "model" else Bundle.load(model)
+    if recording.label is None or loaded.settings.brief:
+        if set(by) - ({ACTIVITY} if recording.label is None else set()):
+            raise InputError("--by breaks down accuracy, which needs labels and held gestures")
+        return _evaluate_commands(loaded, recording)
     result = evaluate_loaded(loaded, recording)
     for name in by:
         values = _window_values(name, loaded, recording, result.truth)
         result.metrics["by"][name] = breakdown.accuracy_by(values, result.truth, result.top)
     return result
+
+
+def _evaluate_commands(model: Model | Bundle, recording: Recording) -> Evaluation:
+    settings, gestures = model.settings, model.gestures
+    signal = settings.conform(recording.signal)
+    bundle = model if isinstance(model, Bundle) else make_bundle(model)
+    decisions = Pipeline(bundle).push(signal.emg)
+    commands = find_commands(decisions, gestures)
+    if recording.label is None:
+        truth, activity = np.full(len(decisions), UNLABELLED), recording.values.get(ACTIVITY)
+        metrics = false_commands(commands, len(signal.emg), signal.rate_hz, activity)
+    else:
+        label = sample_labels(recording, gestures, "the recording")
+        truth = label[[decision.end - 1 for decision in decisions]]
+        metrics = score_takes(commands, label, gestures, signal.rate_hz)
+    top, decided, confidence = _as_arrays(decisions, gestures)
+    return Evaluation(metrics, gestures, settings.hop_ms / 1000, truth, top, decided, confidence)
+
+
+def _as_arrays(
+    decisions: Sequence[Decision], gestures: Sequence[str]
+) -> tuple[Array, Array, Array]:
+    """Each window's top gesture, decided gesture and confidence."""
+    index = {name: n for n, name in enumerate((None, *gestures), NO_GESTURE)}
+    return (
+        np.array([index[one.top_gesture] for one in decisions]),
+        np.array([index[one.gesture] for one in decisions]),
+        np.array([one.confidence for one in decisions]),
+    )
 
 
 def _window_values(name: str, model: Model | Bundle, recording: Recording, truth: Array) -> Array:
@@ -109,9 +146,7 @@ def score(
     settings: FeatureSettings,
 ) -> Evaluation:
     """Score a stream's decisions against its samples' labels."""
-    index = {name: n for n, name in enumerate((None, *gestures), NO_GESTURE)}
-    top = np.array([index[one.top_gesture] for one in decisions])
-    decided = np.array([index[one.gesture] for one in decisions])
+    top, decided, confidence = _as_arrays(decisions, gestures)
     truth = window_labels(settings, label)
     scored = truth != UNLABELLED
     if not scored.any():
@@ -129,7 +164,6 @@ def score(
         "confusion": confusion.tolist(),
         "by": {},
     }
-    confidence = np.array([one.confidence for one in decisions])
     return Evaluation(metrics, gestures, settings.hop_ms / 1000, truth, top, decided, confidence)
 
 
