@@ -70,6 +70,8 @@ def run_loop(
     `watch` sees each block of counts.
     """
     feed.source.keep_to(pipeline.gestures)
+    if settings.brief:
+        feed.source.keep_brief()
     counter = _connect(feed, settings)
     unhurried = feed.speed == math.inf  # With no clock to keep, nothing need be dropped.
     outlets = [

@@ -23,6 +23,7 @@ METHODS = {
     "mv": "myoloop_host.adaptation.papers.mv",
 }
 DEFAULT_METHOD = "align"
+_BRIEF_METHOD = "myoloop_host.adaptation.brief"  # What the default is for brief gestures.
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,7 @@ def adapt(
         signals: Ordinary use of the gestures. Each signal is contiguous, and the band must not have
             been moved between them.
         method: "align" (the default), or a paper's method, which needs torch: "scadann", "dann",
-            "vada", "dirt-t", "adabn" or "mv".
+            "vada", "dirt-t", "adabn" or "mv". A model of brief gestures takes only the default.
         seed: Seeds all that is random; 0 to 2**32 - 1.
 
     Returns:
@@ -82,7 +83,10 @@ def adapt_within(
     if not all(isinstance(signal, Signal) for signal in signals):
         raise TypeError("adapt takes Signal objects, which carry no labels")
     signals = list(map(model.settings.conform, signals, titles(len(signals))))
-    recalibrate = import_module(METHODS[method]).recalibrate
+    if model.settings.brief and method != DEFAULT_METHOD:
+        raise InputError(f"{method} is for held gestures; a brief model takes {DEFAULT_METHOD}")
+    module = _BRIEF_METHOD if model.settings.brief else METHODS[method]
+    recalibrate = import_module(module).recalibrate
     options = {} if method == "align" else {"budget": budget}
     result: Adaptation = recalibrate(model, signals, seed, **options)
     entry = {

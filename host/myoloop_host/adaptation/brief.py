@@ -24,6 +24,7 @@ from myoloop_host.model.placement import Anchor, Geometry, Placement
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.model.takes import label_take, only_takes, strengths_q16
 from myoloop_host.training.brief import MIN_TAKES, fit_takes
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 
 _PIECE_MS = 600_000  # Longer signal is searched for peaks a piece at a time, to bound the memory.
 _MAX_PEAKS = 1000
@@ -121,7 +122,10 @@ def _within(distances: Array, limit: float) -> Array:
     return np.argsort(distances)[: np.count_nonzero(distances <= limit)]
 
 
-def recalibrate(model: Model, signals: Sequence[Signal]) -> Adaptation:
+def recalibrate(
+    model: Model, signals: Sequence[Signal], seed: int = 0, budget: TrainingBudget = FULL_BUDGET
+) -> Adaptation:
+    """It takes what every method does, though nothing in it is random or trained in steps."""
     model, verdict = _recalibrated(model, signals)
     reason = verdict.reason(len(model.gestures) - 1)
     return Adaptation(model, verdict.accepted, reason, verdict.details())

@@ -6,10 +6,12 @@ from importlib import import_module
 
 from myoloop_edge.data.recording import Recording
 from myoloop_edge.util.errors import InputError
+from myoloop_host.model.ignored import ignored_after_retraining
 from myoloop_host.model.model import FORMAT_VERSION, Model
-from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS, StoredSignal
+from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS
+from myoloop_host.training.brief import fit_brief
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
-from myoloop_host.training.train import check_examples, check_seed, labelled_parts
+from myoloop_host.training.train import check_seed, labelled_signal
 
 # Each module has `retrain(model, wearing, seed, budget) -> (Model, facts)`. It is imported when
 # chosen, because it needs torch.
@@ -29,11 +31,12 @@ def retrain(
     Args:
         model: The model to start from. It is not changed.
         recordings: Of one wearing. Together they must hold every gesture of the model.
-        method: "fine-tune" (the default) or "tadann".
+        method: "fine-tune" (the default) or "tadann". A model of brief gestures takes none: it
+            is fitted afresh, without torch.
         seed: Seeds all that is random; 0 to 2**32 - 1.
 
     Returns:
-        A model whose calibration is these recordings.
+        A model whose calibration is these recordings. What it ignores has moved with the band.
 
     Raises:
         InputError: The recordings lack a gesture or do not fit the model, or an option cannot be
@@ -51,6 +54,8 @@ def retrain_within(
     seed: int = 0,
 ) -> Model:
     """`retrain`, on a benchmark's budget."""
+    if model.settings.brief and method:
+        raise InputError(f"{method} is for held gestures; give a brief model no method")
     method = method or DEFAULT_RETRAINING
     if method not in RETRAININGS:
         raise InputError(f"unknown method {method!r}; retraining has {', '.join(RETRAININGS)}")
@@ -58,17 +63,22 @@ def retrain_within(
     if not recordings:
         raise InputError("retraining needs at least one recording")
     settings = model.settings
-    wearing = StoredSignal.join(settings, labelled_parts(settings, model.gestures, recordings))
-    check_examples(settings, model.gestures, wearing)
-    retrained, facts = import_module(RETRAININGS[method]).retrain(model, wearing, seed, budget)
-    earlier = (*model.earlier, model.calibration.bounded(settings, WEARING_MS))
-    seconds = round(len(wearing.emg) / settings.rate_hz, 1)
+    wearing = labelled_signal(settings, model.gestures, recordings)
+    if settings.brief:
+        # Its network is fitted in closed form, so the old one has nothing to add.
+        network, facts = fit_brief(settings, model.gestures, wearing)
+        retrained, method, earlier = replace(model, network=network), "refit", model.earlier
+    else:
+        retrained, facts = import_module(RETRAININGS[method]).retrain(model, wearing, seed, budget)
+        earlier = (*model.earlier, model.calibration.bounded(settings, WEARING_MS))
+    seconds = round(sum(one.signal.seconds for one in recordings), 1)
     result: Model = replace(
         retrained,
         calibration=wearing.bounded(settings, CALIBRATION_MS),
         earlier=earlier[-EARLIER_WEARINGS:],
         wearings=(),
         anchors=(),
+        ignored=ignored_after_retraining(model, wearing),
         version=FORMAT_VERSION,
     )
     return result.noting(

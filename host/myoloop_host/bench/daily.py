@@ -5,6 +5,7 @@ takes apart, and two recordings of everyday activity, `life-a` and `life-b`.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -45,7 +46,8 @@ class Trial:
 
     @property
     def gesture_end(self) -> int:
-        return int(np.flatnonzero(self.label == self.label.max())[-1]) + 1
+        """Of the last gesture other than rest."""
+        return int(np.flatnonzero(self.label > 0)[-1]) + 1
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,12 @@ def score_person(folder: Path) -> tuple[dict[str, Score], dict[str, float]]:
     life_a, life_b = (Signal.load(folder / f"life-{half}.npz") for half in "ab")
     calibration, trials = first_gestures(fit, _GESTURES), takes_of(test, _GESTURES)
     models = {
-        "Held gestures": train([calibration]),
-        "Held, told to ignore life-a": train([calibration], ignore=[life_a]),
         "Brief gestures": train([calibration], brief=True),
         "Brief, told to ignore life-a": train([calibration], brief=True, ignore=[life_a]),
     }
+    with suppress(InputError):  # Some people's gestures are too quick to be learnt as held ones.
+        models["Held gestures"] = train([calibration])
+        models["Held, told to ignore life-a"] = train([calibration], ignore=[life_a])
     bundles = {title: make_bundle(model) for title, model in models.items()}
     scores = {title: _score(bundle, trials, life_b) for title, bundle in bundles.items()}
 
@@ -79,6 +82,9 @@ def score_person(folder: Path) -> tuple[dict[str, Score], dict[str, float]]:
     worn.push(played)
     scores["The same on the next day"] = play(worn, takes_of(next_test, _GESTURES), len(played))
 
+    with_wake = [first_gestures(fit, _GESTURES_WITH_WAKE)]
+    waking = make_bundle(train(with_wake, brief=True, ignore=[life_a], wake=_WAKE))
+    scores[f"The same with {_WAKE} to wake"] = _score(waking, _wake_trials(test), life_b)
     losses = {title: _points_lost(model, life_a, test) for title, model in models.items()}
     return scores, losses
 
@@ -156,18 +162,24 @@ def _points_lost(model: Model, life: Signal, test: Recording) -> float:
 def daily_tables(people: Sequence[tuple[dict[str, Score], dict[str, float]]]) -> Iterator[str]:
     """From `score_person` of each person, in the order of their folders."""
     columns: dict[str, dict[str, str]] = {title: {} for title in _COLUMNS.values()}
-    for model in people[0][0]:
+    columns["People"] = {}
+    for model in dict.fromkeys(model for scores, _ in people for model in scores):
+        columns["People"][model] = str(sum(model in scores for scores, _ in people))
         for field, title in _COLUMNS.items():
-            values = [getattr(scores[model], field) for scores, _ in people]
+            values = [getattr(scores.get(model), field, None) for scores, _ in people]
             if any(value is not None for value in values):
                 columns[title][model] = by_halves(values, 1 if field == "hits_percent" else 0)
     yield "Everyday activity: the mean of all people (of the tuning half, of the held-out half)\n"
     yield from markdown_table(columns)
-    lost = {model: [losses[model] for _, losses in people] for model in people[0][1]}
+    models = dict.fromkeys(model for _, losses in people for model in losses)
+    lost = {model: [losses.get(model) for _, losses in people] for model in models}
     yield "\nRecalibration on life-a alone: points of accuracy, or of hits, that are lost\n"
     yield from markdown_table(
         {
             "Mean": {model: by_halves(points) for model, points in lost.items()},
-            "Worst person": {model: f"{max(points):.1f}" for model, points in lost.items()},
+            "Worst person": {
+                model: f"{max(one for one in points if one is not None):.1f}"
+                for model, points in lost.items()
+            },
         }
     )

@@ -65,7 +65,7 @@ def ignored_contours(model: Model, takes: Takes) -> Array:
     return cluster(inputs, takes.templates.whitened(inputs), _IGNORED_MEANS)
 
 
-def shares_ignored(model: Model) -> dict[int, float]:
+def takes_ignored(model: Model) -> dict[int, float]:
     """For each gesture, the share of its takes that are nearer to something ignored."""
     takes = known_takes(model)
     distances = takes.templates.distances(takes.inputs[:, 0], ignored_contours(model, takes))

@@ -18,6 +18,7 @@ from myoloop_export.examples import Examples, pool
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.gate import fit_gate
+from myoloop_host.model.ignored import ignored_activities_q16
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stand_in import fit_stand_in, without_dead_channels
@@ -81,12 +82,25 @@ def make_parts(model: Model) -> list[Part]:
     if model.settings.brief:
         parts.append(make_brief(model))
     else:
-        ignored_q16 = wearer.means_q16[:0]
+        ignored_q16 = ignored_activities_q16(model, wearer)
         rest = find_rest(model.gestures)
         parts.append(fit_gate(moments, wearer, settings.channels, rest, ignored_q16))
     if model.wake is not None:
         parts.append(Wake(model.gestures.index(model.wake)))
     return parts
+
+
+def windows_ignored(model: Model) -> dict[int, float]:
+    """For each held gesture, the share of its windows that the gate takes for ignored activity."""
+    windows = moment_windows(model.settings, _replays(model))
+    wearer = describe_wearer(windows, len(model.gestures))
+    rest, ignored_q16 = find_rest(model.gestures), ignored_activities_q16(model, wearer)
+    gate, shares = fit_gate(windows, wearer, model.settings.channels, rest, ignored_q16), {}
+    for gesture, region in enumerate(gate.regions):
+        if gesture != rest:
+            own_q16 = windows.features_q16[windows.labels == gesture] - wearer.means_q16[gesture]
+            shares[gesture] = region.crosses_border(region.factors.deviations_q8(own_q16)).mean()
+    return shares
 
 
 def _dead_below(model: Model) -> Array:

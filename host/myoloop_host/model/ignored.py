@@ -11,7 +11,8 @@ from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.frontend import extract
-from myoloop_edge.inference.parts.wearer import moment_settings
+from myoloop_edge.inference.parts.gate import MAX_BORDERS
+from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
 from myoloop_edge.util.arrays import Array
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry, Placement
@@ -21,6 +22,7 @@ IGNORED_MS = 1_200_000
 _MAX_VALUES = 1 << 22  # 8 MB, which only a dense grid reaches.
 _PIECE_MS = 10_000
 _CLUSTERING_ROUNDS = 20
+_MIN_SPREAD = 0.1  # Of a moment, so that one which was steady in calibration does not decide alone.
 
 
 def moments_of(settings: FeatureSettings, emg: Array) -> Array:
@@ -87,6 +89,19 @@ def ignored_after_retraining(model: Model, calibration: StoredSignal) -> Array |
     return moved(geometry, model.ignored, placement, gains).astype(np.float16)
 
 
+def ignored_activities_q16(model: Model, wearer: Wearer) -> Array:
+    """For a held model's gate: the mean moments of each kind of ignored activity, as now worn."""
+    if model.ignored is None:
+        return wearer.means_q16[:0]
+    moments_q16 = as_worn(model, model.ignored) * 2**FEATURE_BITS
+    spreads_q16 = np.hypot(wearer.spreads_q16.mean(axis=0), _MIN_SPREAD * 2**FEATURE_BITS)
+    points = moments_q16 / spreads_q16
+    # Much of it is rest, which gives no command anyway and would use up the groups.
+    moves = _nearest(points, wearer.means_q16 / spreads_q16) != find_rest(model.gestures)
+    means_q16: Array = np.rint(cluster(moments_q16[moves], points[moves], MAX_BORDERS))
+    return means_q16.astype(np.int32)
+
+
 def placements(geometry: Geometry) -> list[Placement]:
     """Every third of an electrode round the limb, either way up. The first is no move."""
     if not geometry.movable:
@@ -101,15 +116,18 @@ def placements(geometry: Geometry) -> list[Placement]:
 
 def cluster(rows: Array, points: Array, count: int) -> Array:
     """The means of up to `count` groups of rows, by k-means on the rows' `points`."""
-    from scipy.cluster.vq import vq  # Takes a while to import, and only this needs it.
-
     if len(rows) <= count:
         return rows
     centres = points[np.linspace(0, len(points) - 1, count).astype(int)]
     for _ in range(_CLUSTERING_ROUNDS):
-        groups = vq(points, centres)[0]
+        groups = _nearest(points, centres)
         centres = np.array([points[groups == group].mean(axis=0) for group in np.unique(groups)])
     return np.array([rows[groups == group].mean(axis=0) for group in np.unique(groups)])
+
+
+def _nearest(points: Array, centres: Array) -> Array:
+    nearest: Array = (np.square(centres).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1)
+    return nearest
 
 
 def _gains(

@@ -19,9 +19,12 @@ from myoloop_host.model.takes import Takes, label_take, only_takes, strengths_q1
 from myoloop_host.training.linear import tempered
 
 MIN_TAKES = 3
-# A take must at least double the level, and stand clear of noise. The lower quartile of the steps
-# between windows is about half of the noise's deviation, and noise alone climbs five deviations.
-_MIN_RISE_QUARTILES = 12
+# Of its peak's level, a take must rise a third, and a gesture's typical take half. At rest the
+# level's own peaks rise by less than a third, or on a single channel by less than half.
+_LEAST_RISE_SHARE, _TYPICAL_RISE_SHARE = 1 / 3, 1 / 2
+# An envelope's level is relative to its range, so noise alone can double it. The lower quartile of
+# the steps between windows is half of the noise's deviation, and noise climbs five deviations.
+_ENVELOPE_RISE_QUARTILES = 12
 _LABEL_SLACK_MS = 150  # The filter delays a peak, and a label may be a little early or late.
 # One label may cover several takes. Peaks nearer than this, or half as high, are parts of one.
 _TAKES_APART_MS, _SAME_LABEL_SHARE = 1400, 0.5
@@ -72,7 +75,11 @@ def find_takes(
             continue
         spans = [(start, end) for start, end, label in runs(signal.labels) if label == gesture]
         found = [_takes_within(settings, peaks, start, end) for start, end in spans]
-        for index in (index for indices in found for index in indices):
+        chosen = [index for indices in found for index in indices]
+        shares = peaks.rises_q6[chosen] / levels[peaks.windows[chosen]]
+        if chosen and np.median(shares) < _TYPICAL_RISE_SHARE:
+            chosen, found = [], [[] for _ in spans]
+        for index in chosen:
             if labels[peaks.windows[index]] == UNLABELLED:
                 label_take(labels, levels, peaks.windows[index], peaks.rises_q6[index], gesture)
         durations_ms = [(b - a) * settings.hop_ms for a, b, one in runs(labels) if one == gesture]
@@ -112,11 +119,10 @@ def fit_takes(takes: Takes) -> tuple[FloatNetwork, dict[str, float]]:
 
 def _clear_peaks(settings: FeatureSettings, levels: Array) -> Peaks:
     windows, rises_q6 = Contour(settings).peaks(levels)
-    if not len(windows):
-        return Peaks(windows, rises_q6)
+    clear = rises_q6 >= _LEAST_RISE_SHARE * levels[windows]
     steps_q6 = np.abs(np.diff(levels[:: settings.window // settings.hop]))
-    noise_q6 = _MIN_RISE_QUARTILES * np.percentile(steps_q6 if len(steps_q6) else 0, 25)
-    clear = (2 * rises_q6 >= levels[windows]) & (rises_q6 > noise_q6)
+    if settings.envelope and len(steps_q6):
+        clear &= rises_q6 > _ENVELOPE_RISE_QUARTILES * np.percentile(steps_q6, 25)
     return Peaks(windows[clear], rises_q6[clear])
 
 
@@ -138,8 +144,8 @@ def _check_takes(name: str, durations_ms: list[float], empty: int, labelled: int
         raise InputError(f"the gesture {name!r} has no takes")
     if 2 * empty > labelled or not durations_ms:
         raise InputError(
-            f"no brief gesture can be found in {max(empty, 1)} of the {labelled} takes of "
-            f"{name!r}: each must rise to twice the level of the rest before it"
+            f"no brief gesture can be found in {empty or labelled} of the {labelled} takes of "
+            f"{name!r}: it must rise to twice the level of the rest before it"
         )
     if (typical_ms := float(np.median(durations_ms))) > _HELD_MS:
         raise InputError(

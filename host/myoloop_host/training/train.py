@@ -23,7 +23,8 @@ from myoloop_host.model.architectures import (
     architecture,
     default_features,
 )
-from myoloop_host.model.brief import shares_ignored
+from myoloop_host.model.brief import takes_ignored
+from myoloop_host.model.exporting import windows_ignored
 from myoloop_host.model.feature_design import design_features, envelope_levels
 from myoloop_host.model.ignored import keep_ignored
 from myoloop_host.model.model import Model, find_wake
@@ -122,7 +123,7 @@ def train_within(
         settings,
         name,
         fitted,
-        calibration if brief else calibration.bounded(settings, CALIBRATION_MS),
+        calibration.bounded(settings, CALIBRATION_MS),
         history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
         ignored=ignored,
         wake=wake,
@@ -178,12 +179,13 @@ def ignored_moments(settings: FeatureSettings, signals: Sequence[Signal]) -> Arr
 
 
 def warn_of_ignored_gestures(model: Model) -> None:
-    if model.ignored is None or not model.settings.brief:
+    if model.ignored is None:
         return
-    for gesture, share in shares_ignored(model).items():
+    shares = takes_ignored(model) if model.settings.brief else windows_ignored(model)
+    for gesture, share in shares.items():
         if share > _TOLERATED_IGNORED_SHARE:
             log.warning(
-                "the ignored signal looks so like %r that about %.0f%% of it will be missed; "
+                "the ignored signal looks so like %r that %.0f%% of it will be missed; "
                 "ignore only activity with no commands in it, or choose another gesture",
                 model.gestures[gesture],
                 100 * share,
