@@ -3,7 +3,7 @@ Reaction time is trimmed, r redoes a take, space pauses, and Ctrl-C keeps what t
 
 examples:
   myoloop record --source sim -o monday.npz --gestures rest,fist,open
-  myoloop record --source sim -o flicks.npz --brief --ignore chores.npz
+  myoloop record --source sim -o flicks.npz --brief --activity chores.npz
   myoloop record --source lines:/dev/ttyACM0 --rate 1000 -o friday.npz --unlabelled --seconds 120
 """
 
@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--repetitions", type=int, metavar="N", help="of each gesture; default: 3, or 10 if brief")
     add("--hold", type=options.positive, metavar="S", help="each take; default: 3, or 2 if brief")
     add(
-        "--ignore",
+        "--activity",
         metavar="REC",
         help=f"then record --seconds (default: {_EVERYDAY_S}) of ordinary activity there, "
         "for train --ignore",
@@ -57,10 +57,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     plan = _plan(args)
     _check_new(args.output, args)
-    if args.ignore:
-        _check_new(args.ignore, args)
-        if Path(args.ignore).resolve() == Path(args.output).resolve():
-            raise InputError("--ignore and -o name the same file")
+    if args.activity:
+        _check_new(args.activity, args)
+        if Path(args.activity).resolve() == Path(args.output).resolve():
+            raise InputError("--activity and -o name the same file")
     session, path, written = None, args.output, []
 
     def save() -> None:
@@ -79,9 +79,9 @@ def run(args: argparse.Namespace) -> None:
                 session.check_electrodes(not args.force)
             if not plan:
                 session.record_freely(args.seconds or math.inf)
-            elif session.calibrate(plan, not args.force, _offer(args)) or args.ignore:
+            elif session.calibrate(plan, not args.force, _offer(args)) or args.activity:
                 save()
-                path = args.ignore or _beside(args.output)
+                path = args.activity or _beside(args.output)
                 session.record_freely(args.seconds or _EVERYDAY_S, gestures=False)
     finally:
         # Whatever ended the session, nobody should have to repeat the takes that they made.
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> None:
     if len(written) > 1:
         to_stderr(f"note: to use both, give train --ignore {path}")
     elif plan:
-        to_stderr("note: record --ignore also takes ordinary activity, for fewer false commands")
+        to_stderr("note: record --activity also takes ordinary activity, for fewer false commands")
 
 
 def _check_new(path: str, args: argparse.Namespace) -> None:
@@ -105,23 +105,25 @@ def _check_new(path: str, args: argparse.Namespace) -> None:
 
 
 def _offer(args: argparse.Namespace) -> str:
-    return "" if args.ignore else f"save, then record {_EVERYDAY_S // 60} min of activity to ignore"
+    return (
+        "" if args.activity else f"save, then record {_EVERYDAY_S // 60} min of activity to ignore"
+    )
 
 
 def _beside(output: str) -> Path:
     """A name that no file has yet, for the activity that goes with a calibration."""
     path = Path(output)
-    names = (f"{path.stem}-ignore{number if number > 1 else ''}" for number in count(1))
+    names = (f"{path.stem}-activity{number if number > 1 else ''}" for number in count(1))
     return next(one for one in map(path.with_stem, names) if not one.exists())
 
 
 def _plan(args: argparse.Namespace) -> Plan | None:
     if args.unlabelled:
-        if args.brief or args.ignore:
-            raise InputError("--brief and --ignore go with a calibration, not with --unlabelled")
+        if args.brief or args.activity:
+            raise InputError("--brief and --activity go with a calibration, not with --unlabelled")
         return None
-    if args.seconds and not args.ignore:
-        raise InputError("--seconds goes with --unlabelled or --ignore; a calibration has --hold")
+    if args.seconds and not args.activity:
+        raise InputError("--seconds goes with --unlabelled or --activity; a calibration has --hold")
     usual_repetitions, usual_hold_s = (10, 2.0) if args.brief else (3, 3.0)
     repetitions = usual_repetitions if args.repetitions is None else args.repetitions
     hold_s = args.hold or usual_hold_s

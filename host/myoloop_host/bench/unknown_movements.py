@@ -53,7 +53,9 @@ def score_effort(folder: Path) -> dict[str, float]:
         raise InputError(f"{folder / '02-test.npz'} has no `effort` key")
     bundle, scores = make_bundle(train([Recording.load(folder / "01-fit.npz")])), {}
     for title, gate in _GATES.items():
-        made, said, intensities = map(np.array, zip(*_play(bundle.with_gate(gate), test), strict=True))
+        made, said, intensities = map(
+            np.array, zip(*_play(bundle.with_gate(gate), test), strict=True)
+        )
         efforts = at_windows(test.values["effort"], bundle.settings)
         moving = np.isin(made, bundle.gestures[1:])
         right, weakest = moving & (said == made), moving & (efforts == efforts[moving].min())

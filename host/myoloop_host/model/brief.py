@@ -16,9 +16,10 @@ from myoloop_host.model.takes import INPUT_STEP, Takes, strengths_q16
 # A peak must rise this share of the way that the weakest gesture typically does.
 _MIN_RISE_SHARE = 0.3
 _FULL_RISE_PERCENTILE = 95
-# The limit, as a multiple of a take's typical distance. Alone it has to keep out everyday
-# activity. Beside two minutes of ignored signal it need not, and lets in another day's gestures.
-_LIMIT_ALONE, _LIMIT_WITH_IGNORED, _AMPLE_IGNORED_S = 3.3, 5.0, 120
+_LIMIT = 5.0  # Times a take's typical distance, which lets in another day's gestures.
+# Everyday activity is steadier than a gesture. Until a model has a minute of the real thing, it
+# ignores what has a gesture's pattern but only this share of its rise and fall.
+_STEADY_SWING_SHARE, _AMPLE_IGNORED_S = 0.3, 60
 _IGNORED_MEANS = 12
 
 
@@ -75,20 +76,30 @@ def takes_ignored(model: Model) -> dict[int, float]:
 
 def make_brief(model: Model) -> Brief:
     takes = known_takes(model)
-    multiples = _LIMIT_ALONE, _LIMIT_WITH_IGNORED
-    multiple = np.interp(model.ignored_seconds, (0, _AMPLE_IGNORED_S), multiples)
+    ignored = ignored_contours(model, takes)
+    if model.ignored_seconds < _AMPLE_IGNORED_S:
+        ignored = np.vstack([ignored, _steadied(takes)])
     full_rises_q6 = np.ones(len(model.gestures), dtype=np.uint32)
     for gesture, own in takes.each_gesture().items():
         full_rises_q6[gesture] = max(1, np.percentile(takes.rises_q6[own], _FULL_RISE_PERCENTILE))
     return Brief(
         takes.rest,
         min_rise_q6(takes),
-        min(round(multiple * takes.typical_distance / INPUT_STEP**2), MAX_LIMIT),
+        min(round(_LIMIT * takes.typical_distance / INPUT_STEP**2), MAX_LIMIT),
         full_rises_q6,
         np.rint(takes.templates.means / INPUT_STEP).astype(np.int8),
-        np.rint(ignored_contours(model, takes) / INPUT_STEP).astype(np.int8),
+        np.rint(ignored / INPUT_STEP).astype(np.int8),
         np.rint(takes.templates.directions * 2**DIRECTION_BITS).astype(np.int16),
     )
+
+
+def _steadied(takes: Takes) -> Array:
+    """Each gesture's template, drawn towards its own mean over time."""
+    templates = np.delete(takes.templates.means, takes.rest, axis=0)
+    contours = templates.reshape(len(templates), -1, takes.channels)
+    steady = contours.mean(axis=1, keepdims=True)
+    steadied: Array = steady + _STEADY_SWING_SHARE * (contours - steady)
+    return steadied.reshape(templates.shape)
 
 
 def _as_worn_q16(model: Model, moments: Array) -> Array:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from myoloop_edge.inference.bundle import Bundle
 
 DIRECTION_BITS = 14
-MAX_DIRECTIONS, MAX_IGNORED = 16, 64
+MAX_DIRECTIONS, MAX_IGNORED = 16, 255
 MAX_LIMIT = 2**32 - 1
 # Long enough for a program that looks at the latest decision ten times a second.
 _RUN_MS = 200

@@ -3,7 +3,7 @@
 
 #define MAX_SPAN 64u
 #define MAX_DIRECTIONS 16u
-#define MAX_IGNORED 64u
+#define MAX_IGNORED 255u
 #define DIRECTION_BITS 14
 #define LOG2_E_Q20 1512775
 #define MAX_LOG2_RMS_Q20 (22 * ML_ONE_Q20)
