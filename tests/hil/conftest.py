@@ -1,6 +1,7 @@
 import json
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 
@@ -35,6 +36,13 @@ def files(trained, tmp_path_factory):
     export(trained("moments"), folder / "hand.bundle")
     Wearing().record(1, 2.0, seed=1).save(folder / "worn.npz")
     return folder / "hand.bundle", folder / "worn.npz"
+
+
+@pytest.fixture
+def ungated(trained, files, tmp_path):
+    """As `files`, with a bundle of version 1: it gives wrong gestures when the band turns."""
+    export(replace(trained("moments"), version=1), tmp_path / "ungated.bundle")
+    return tmp_path / "ungated.bundle", files[1]
 
 
 @pytest.fixture

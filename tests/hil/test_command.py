@@ -14,6 +14,7 @@ import pytest
 from myoloop_bridge.emulators import build_firmware
 from myoloop_edge import Recording
 from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.engines import with_self_test
 from myoloop_hil.plan import make_plan
 from myoloop_hil.scenario import find_scenarios
 from myoloop_host import evaluate
@@ -24,7 +25,8 @@ NAMES = ("rest", "=1+1", "<script>x</script>", "a,b", 'é "q"', "-f", "open")
 @pytest.fixture
 def awkward(files, tmp_path):
     """The bundle and recording, with names that need care in CSV, XML and HTML."""
-    replace(Bundle.load(files[0]), gestures=NAMES).save(tmp_path / "odd.bundle")
+    ungated = replace(Bundle.load(files[0]), parts=())  # So that a turned band makes it fail.
+    replace(with_self_test(ungated), gestures=NAMES).save(tmp_path / "odd.bundle")
     replace(Recording.load(files[1]), gestures=NAMES).save(tmp_path / "<odd>.npz")
     return tmp_path / "odd.bundle", tmp_path / "<odd>.npz"
 

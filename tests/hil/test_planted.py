@@ -126,10 +126,15 @@ def test_a_target_with_no_watchdog(hil, files, planted, scenario):
     assert "did not withdraw its decision in a stall" in check["detail"]
 
 
-def test_unmet_expectations_fail(hil, files, scenario):
+def test_a_bundle_that_stops_does_not_go_on(hil, ungated, scenario):
+    own = scenario('faults = [{ kind = "dead", at_s = 2.5, expect = "goes on" }]')
+    assert "it stopped in window" in hil(1, *ungated, *own)["checks"]["dead at 2.5 s"]["detail"]
+
+
+def test_unmet_expectations_fail(hil, ungated, scenario):
     result = hil(
         1,
-        *files,
+        *ungated,
         *scenario("""
             budgets = { recovery_ms = 250 }
             faults = [

@@ -1,5 +1,7 @@
 """The standard suite and real recordings, on each emulated target."""
 
+from dataclasses import replace
+
 import psutil
 import pytest
 
@@ -32,10 +34,22 @@ def test_the_standard_suite_passes(hil, request, target):
     for name in ("dead-electrode", "saturated-electrode", "mains-hum", "lost-frames"):
         metrics = results[name]["metrics"]
         assert metrics["wrong_gestures"] == 0
-        assert 0 < metrics["stop_ms"] <= 200 < metrics["recovery_ms"] <= 1000
+        assert 200 < metrics["recovery_ms"] <= 1000
+        assert name == "mains-hum" or 0 < metrics["stop_ms"] <= 200
+        last_fault = list(results[name]["checks"].values())[-1]["detail"]
+        assert last_fault.endswith("(expected: goes on)") == (name != "lost-frames")
     if target == "micropython":
         before, after = (results[f"whole-loop, {when}"]["metrics"] for when in ("before", "after"))
         assert after["accuracy"] >= before["accuracy"] + 0.05
+
+
+def test_a_bundle_of_version_1_must_stop_for_a_faulty_electrode(hil, monday, files, tmp_path):
+    export(replace(train([monday], notch_hz=0), version=1), tmp_path / "old.bundle")
+    names = "dead-electrode", "saturated-electrode", "mains-hum"
+    options = [f"--scenario=standard/{name}" for name in names]
+    for result in hil(0, tmp_path / "old.bundle", files[1], *options).values():
+        assert 0 < result["metrics"]["stop_ms"] <= 200
+        assert list(result["checks"].values())[-1]["detail"].endswith("(expected: no decision)")
 
 
 @pytest.mark.parametrize(("subject", "target"), [("shift/s00", "qemu"), ("3dc/s01", "micropython")])

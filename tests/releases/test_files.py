@@ -1,9 +1,12 @@
 import json
+import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from myoloop_edge import Pipeline, Recording
+from myoloop_edge.inference.bundle import FORMAT_VERSION, Bundle
 from myoloop_host import Model, adapt, evaluate, export
 
 
@@ -20,6 +23,20 @@ def test_a_model_adapts_and_exports(folder, tmp_path):
     assert (len(model.wearings), len(model.anchors)) == (1, 1)
     export(adapt(model, [recording.signal]).model, tmp_path / "bundle")
     assert evaluate(tmp_path / "bundle", recording).metrics["accuracy"] > 0.9
+
+
+def test_a_model_keeps_its_version_and_its_decisions_until_it_is_recalibrated(folder, tmp_path):
+    with zipfile.ZipFile(folder / "adapted.model") as file:
+        stated = json.loads(file.read("manifest.json"))["format_version"]
+    Model.load(folder / "adapted.model").save(tmp_path / "model")
+    model, signal = Model.load(tmp_path / "model"), Recording.load(folder / "recording.npz").signal
+    export(model, tmp_path / "bundle")
+    assert Bundle.load(tmp_path / "bundle").version == model.version == stated
+    flat = replace(signal, emg=0 * signal.emg)
+    assert adapt(model, [flat]).model.version == model.version
+    accepted = adapt(model, [signal])
+    export(accepted.model, tmp_path / "bundle")
+    assert (accepted.accepted, Bundle.load(tmp_path / "bundle").version) == (True, FORMAT_VERSION)
 
 
 def test_a_retrained_model_keeps_its_causal_layers_and_earlier_calibration(folder):

@@ -27,3 +27,16 @@ def by_halves(values: Sequence[float | None], digits: int = 1) -> str:
     )
     whole, tuning, held_out = (f"{fmean(group):.{digits}f}" if group else "n/a" for group in groups)
     return f"{whole} ({tuning}, {held_out})"
+
+
+def table_by_set(
+    title: str, sets: Mapping[str, Sequence[Mapping[str, float]]], digits: int = 1
+) -> Iterator[str]:
+    """A column for each set, from the scores of its people in the order of their folders."""
+    yield f"{title}: the mean of all people (of the tuning half, of the held-out half)\n"
+    yield from markdown_table(
+        {
+            name: {row: by_halves([one[row] for one in people], digits) for row in people[0]}
+            for name, people in sets.items()
+        }
+    )

@@ -1,6 +1,6 @@
 """What the gate lets through: movements that were never taught, and weak ones that were."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,6 @@ from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.labels import window_labels
 from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.util.errors import InputError
-from myoloop_host.bench.tables import by_halves, markdown_table
 from myoloop_host.evaluation.breakdown import at_windows
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.training.train import train
@@ -76,16 +75,3 @@ def _play(bundle: Bundle, recording: Recording) -> list[tuple[str | None, str | 
         (names[label], decision.gesture, decision.intensity)
         for label, decision in zip(labels, decisions, strict=True)
     ]
-
-
-def table_by_set(
-    title: str, sets: Mapping[str, Sequence[Mapping[str, float]]], digits: int = 1
-) -> Iterator[str]:
-    """A column for each set, from the scores of its people in the order of their folders."""
-    yield f"{title}: the mean of all people (of the tuning half, of the held-out half)\n"
-    yield from markdown_table(
-        {
-            name: {row: by_halves([one[row] for one in people], digits) for row in people[0]}
-            for name, people in sets.items()
-        }
-    )

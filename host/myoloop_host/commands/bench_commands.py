@@ -1,14 +1,15 @@
 """The benchmark of whether only commands become commands."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from myoloop_edge.commands import options
-from myoloop_host.bench import daily
+from myoloop_host.bench import daily, dead_channel, unknown_movements
 from myoloop_host.bench.accuracy.people import find_subjects
 from myoloop_host.bench.accuracy.workers import run_jobs
+from myoloop_host.bench.tables import table_by_set
 from myoloop_host.commands import host_options
 
 
@@ -48,4 +49,30 @@ def _daily(args: argparse.Namespace) -> Iterator[str]:
     return daily.daily_tables(list(run_jobs(daily.score_person, folders, args.jobs)))
 
 
-_TABLES = {"daily": _daily}
+def _by_set(
+    args: argparse.Namespace, sets: Sequence[str], score: Callable[[Path], dict[str, float]]
+) -> dict[str, list[dict[str, float]]]:
+    people = find_subjects(args.data, sets, args.subjects)
+    folders = [args.data / person.set_name / person.name for person in people]
+    scores: dict[str, list[dict[str, float]]] = {name: [] for name in sets}
+    for person, scored in zip(people, run_jobs(score, folders, args.jobs), strict=True):
+        scores[person.set_name].append(scored)
+    return scores
+
+
+def _unknown(args: argparse.Namespace) -> Iterator[str]:
+    scores = _by_set(args, list(unknown_movements.TAUGHT), unknown_movements.score_unknown)
+    return table_by_set("Unknown movements, in percent of windows", scores)
+
+
+def _effort(args: argparse.Namespace) -> Iterator[str]:
+    scores = _by_set(args, ["effort"], unknown_movements.score_effort)
+    return table_by_set("Weak gestures", scores, digits=2)
+
+
+def _dead(args: argparse.Namespace) -> Iterator[str]:
+    scores = _by_set(args, dead_channel.SETS, dead_channel.score_dead_channels)
+    return table_by_set("Dead channels, in percent of windows", scores)
+
+
+_TABLES = {"unknown": _unknown, "effort": _effort, "daily": _daily, "dead": _dead}

@@ -27,6 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="also give accuracy by `intensity`, or a column or array of REC; may be repeated",
     )
+    parser.add_argument(
+        "--activity",
+        metavar="REC",
+        help="signal with no commands in it, on which the gate's curve counts false commands",
+    )
     options.add_json(parser)
     options.add_report(parser)
     reading.configure(parser)
@@ -34,14 +39,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if args.report:
-        check_output(args.report, [args.model, args.recording])
+        check_output(args.report, [args.model, args.recording, *filter(None, [args.activity])])
     recording = reading.recording(args.recording, args)
     if not is_stored(args.recording):
         columns = [name for name in args.by if name != INTENSITY]
         signal, overrides = recording.signal, reading.overrides(args)
         values = {name: read_column(args.recording, name, signal, overrides) for name in columns}
         recording = replace(recording, values=values)
-    evaluation = evaluate(args.model, recording, by=args.by)
+    activity = reading.signal(args.activity, args) if args.activity else None
+    evaluation = evaluate(args.model, recording, by=args.by, activity=activity)
     if args.report:
         name = f"{Path(args.model).name} on {Path(args.recording).name}"
         write_report(args.report, "Myoloop evaluation", [], {name: evaluation})

@@ -13,6 +13,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike, atomic_write
 from myoloop_edge.util.html import colours, render, time_ticks
 from myoloop_host.evaluation.evaluate import Evaluation
+from myoloop_host.evaluation.gate_curve import chart
 
 _TIMELINE_POINTS = 3000
 
@@ -83,7 +84,26 @@ def headlines(evaluation: Evaluation) -> dict[str, str]:
     }
 
 
+def curve_rows(metrics: Mapping[str, Any]) -> list[list[str]]:
+    """The gate's curve, with a first row of titles. Without a gate there are no rows."""
+    rows = [
+        [
+            f"{point['gate']:g}" if point["gate"] else "off",
+            percent(point["missed"]),
+            f"{point['false_commands_per_hour']:.0f}",
+        ]
+        for point in metrics.get("gate_curve", ())
+    ]
+    return [["gate", "missed", "false commands an hour"], *rows] if rows else []
+
+
 def as_lines(evaluation: Evaluation) -> Iterator[str]:
+    yield from _score_lines(evaluation)
+    for index, (gate, missed, false) in enumerate(curve_rows(evaluation.metrics)):
+        yield ("" if index else "\n") + f"{gate:<8}{missed:>8}{false:>24}"
+
+
+def _score_lines(evaluation: Evaluation) -> Iterator[str]:
     for name, value in headlines(evaluation).items():
         yield f"{name:<18} {value}"
     width = max(map(len, ("gesture", *evaluation.gestures)))
@@ -119,7 +139,9 @@ def write_report(
 
 
 def _details(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
-    return {"command_tables": command_tables(metrics)} if counts_commands(metrics) else metrics
+    scores = {"command_tables": command_tables(metrics)} if counts_commands(metrics) else metrics
+    rows = curve_rows(metrics)
+    return {**scores, "curve_rows": rows, "curve": chart(metrics["gate_curve"]) if rows else None}
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:

@@ -15,16 +15,17 @@ import numpy as np
 import pytest
 
 import myoloop_edge
-from myoloop_edge import Decision, Pipeline, Signal
+from myoloop_edge import Decision, Pipeline, Recording, Signal
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.data.simulator import Wearing
-from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.live.clock import RateMeter
 from myoloop_edge.live.feed import Feed, Samples
 from myoloop_edge.live.loop import Output, Update, run_loop
 from myoloop_edge.live.outlet import Outlet
 from myoloop_edge.live.outputs import open_output
 from myoloop_edge.sources.base import Block, Source, Stream
+from myoloop_host import train
+from myoloop_host.model.exporting import make_bundle
 
 FIST = Wearing().record(1, 30.0, gestures=["fist"]).signal.emg[100:]
 TIME = np.arange(len(FIST))[:, None]
@@ -50,17 +51,36 @@ class Armband(Source):
             raise EOFError if fault == "end" else OSError("unplugged")
         self.row = (self.row + 5) % (len(FIST) - 5)
         samples, times = FIST[self.row : self.row + 5].copy(), TIME[self.row : self.row + 5]
-        if fault == "dead":
-            samples[:, 2] = 0
+        if fault == "dead":  # Three channels of eight are too many to go on without.
+            samples[:, 2:5] = 0
         if fault == "saturated":
-            samples[:, 2] = np.where(samples[:, 2] > 0, 32767, -32768)
+            samples[:, 2:5] = np.where(samples[:, 2:5] > 0, 32767, -32768)
         if fault == "hum":
-            samples[:, 2:3] = samples[:, 2:3] + 9000 * np.sin(times * np.pi / 2)
+            samples[:, 2:5] = samples[:, 2:5] + 9000 * np.sin(times * np.pi / 2)
         if fault == "envelope":
             samples[:] = 300 + 290 * np.sin(times / 30)
         if fault == "lossy":
             return Block(samples[:2], 3)
         return None if fault == "silent" else Block(samples * (np.nan if fault == "nan" else 1))
+
+
+@pytest.fixture(scope="module")
+def unnotched(monday):
+    """A bundle that hum can reach."""
+    return make_bundle(train([monday], notch_hz=0))
+
+
+def test_run_goes_on_without_a_channel_and_says_so(myoloop, unnotched, tmp_path):
+    emg = FIST[:600].copy()
+    emg[200:400, 2] = 0
+    Recording(Signal(emg, 200)).save(tmp_path / "fist.npz")
+    unnotched.save(tmp_path / "bundle")
+    source = f"file:{tmp_path / 'fist.npz'}"
+    result = myoloop("run", tmp_path / "bundle", "--source", source, "--speed", "max", "--quiet")
+    during = json.loads(result.stdout.splitlines()[30])
+    assert (during["gesture"], during["fault"], during["channels_out"]) == ("fist", None, [2])
+    news = [line[9:] for line in result.stderr.splitlines()]
+    assert news[-3:-1] == ["going on without channel 3", "every channel is back"]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +97,7 @@ class Armband(Source):
         ("envelope", "envelope"),
     ],
 )
-def test_a_fault_is_named_gives_no_decision_and_passes(stored, fault, named):
+def test_a_fault_is_named_gives_no_decision_and_passes(unnotched, fault, named):
     armband, seen = Armband(), []
 
     def follow(update):
@@ -89,7 +109,7 @@ def test_a_fault_is_named_gives_no_decision_and_passes(stored, fault, named):
             armband.fault = "end" if seen else fault
             seen.append("fist")
 
-    bundle = Bundle.load(stored / "tsd.bundle")
+    bundle = unnotched
     with Feed(armband, Overrides()) as feed:
         run_loop(feed, Pipeline(bundle), bundle.settings, [Output(follow, is_log=True)], 90)
     assert seen == ["fist", (None, -1), "fist"]
@@ -108,7 +128,7 @@ def test_a_real_myos_bursts_are_no_fault_but_another_rate_is(shared):
 
 
 def test_run_gives_the_pipelines_decisions_and_ends_with_none(stored, myoloop):
-    path = stored / "friday.npz"
+    path = stored / "monday.npz"
     result = myoloop("run", stored / "tsd.bundle", "--source", f"file:{path}", "--speed", "max")
     *lines, last = map(json.loads, result.stdout.splitlines())
     expected = Pipeline.load(stored / "tsd.bundle").push(Signal.load(path).emg)

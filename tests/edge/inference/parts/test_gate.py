@@ -9,22 +9,18 @@ from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.labels import window_labels
 from myoloop_edge.inference.parts.factors import Factors
 from myoloop_host import export, train
+from myoloop_host.bench.unknown_movements import only_gestures
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.factors import fit_factors
-
-
-def only(recording, gestures):
-    """With the other gestures unlabelled."""
-    lookup = np.full(len(recording.gestures), -1, np.int8)
-    lookup[gestures] = range(len(gestures))
-    names = tuple(recording.gestures[gesture] for gesture in gestures)
-    return replace(recording, label=lookup[recording.label], gestures=names)
 
 
 @pytest.fixture(scope="module")
 def taught(monday, tmp_path_factory):
     """A bundle that knows the first four gestures."""
-    export(train([only(monday, [0, 1, 2, 3])]), path := tmp_path_factory.mktemp("gate") / "bundle")
+    export(
+        train([only_gestures(monday, [0, 1, 2, 3])]),
+        path := tmp_path_factory.mktemp("gate") / "bundle",
+    )
     return path
 
 
@@ -56,7 +52,7 @@ def test_low_confidence_is_told_apart(taught, monday):
 def test_strictness_trades_misses_against_false_gestures_of_a_real_wearer(shared, tmp_path):
     fit, test = (Recording.load(shared / f"data/3dc/s07/02-{n}.npz") for n in ("fit", "test"))
     known = [0, 2, 4, 6, 7, 8]
-    export(train([only(fit, known)]), tmp_path / "bundle")
+    export(train([only_gestures(fit, known)]), tmp_path / "bundle")
     curve = [shares(tmp_path / "bundle", test, known, gate=gate) for gate in (0, 0.5, None, 2)]
     right, false = np.transpose(curve)
     assert all(np.diff(right) <= 0)
