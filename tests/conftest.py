@@ -164,3 +164,33 @@ def shorten_training(monkeypatch):
         monkeypatch.setitem(vars(FULL_BUDGET), "width", width)
 
     return shorten
+
+
+@pytest.fixture(scope="session")
+def flicks():
+    """A function giving simulated takes of four brief gestures, and of rest."""
+    from myoloop_edge import Recording
+    from myoloop_edge.inference.labels import sample_labels
+
+    gestures = ("rest", "flexion", "extension", "radial", "fist")
+
+    def make(repetitions=8, seed=0, **wearing):
+        takes = Wearing(**wearing).record_brief(repetitions, seed, gestures)
+        return Recording(takes.signal, sample_labels(takes, gestures, ""), gestures)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def brief_model(flicks):
+    """It was told to ignore two minutes of simulated everyday activity."""
+    from myoloop_host import train
+
+    return train([flicks()], brief=True, ignore=[Wearing().go_about(120)])
+
+
+@pytest.fixture(scope="session")
+def brief_bundle(brief_model):
+    from myoloop_host.model.exporting import make_bundle
+
+    return make_bundle(brief_model)

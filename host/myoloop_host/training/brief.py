@@ -28,7 +28,7 @@ _ENVELOPE_RISE_QUARTILES = 12
 _LABEL_SLACK_MS = 150  # The filter delays a peak, and a label may be a little early or late.
 # One label may cover several takes. Peaks nearer than this, or half as high, are parts of one.
 _TAKES_APART_MS, _SAME_LABEL_SHARE = 1400, 0.5
-_HELD_MS = 2000
+_HELD_MS = 1500  # After its peak.
 # A second of signal decides more surely than one window, and no vote follows to mend a rejection.
 _MARGIN_NATS = 20.0
 _MIN_REST_MS, _QUIETEST_PERCENTILE = 1000, 10
@@ -79,10 +79,13 @@ def find_takes(
         shares = peaks.rises_q6[chosen] / levels[peaks.windows[chosen]]
         if chosen and np.median(shares) < _TYPICAL_RISE_SHARE:
             chosen, found = [], [[] for _ in spans]
-        for index in chosen:
-            if labels[peaks.windows[index]] == UNLABELLED:
-                label_take(labels, levels, peaks.windows[index], peaks.rises_q6[index], gesture)
-        durations_ms = [(b - a) * settings.hop_ms for a, b, one in runs(labels) if one == gesture]
+        # Two labels that lie close together can both claim one peak.
+        kept = [
+            index for index in sorted(set(chosen)) if labels[peaks.windows[index]] == UNLABELLED
+        ]
+        for index in kept:
+            label_take(labels, levels, peaks.windows[index], peaks.rises_q6[index], gesture)
+        durations_ms = [settings.hop_ms * _hops_to_fall(levels, peaks, index) for index in kept]
         _check_takes(name, durations_ms, empty=found.count([]), labelled=len(spans))
     resting = (signal.labels == rest) & (labels == UNLABELLED)
     if np.count_nonzero(resting) < settings.hops(_MIN_REST_MS):
@@ -139,6 +142,12 @@ def _takes_within(settings: FeatureSettings, peaks: Peaks, start: int, end: int)
     return chosen
 
 
+def _hops_to_fall(levels: Array, peaks: Peaks, index: int) -> int:
+    """From a peak until the level has lost half of its rise, or the signal ends."""
+    after = levels[peaks.windows[index] :]
+    return int(np.append(after < after[0] - peaks.rises_q6[index] // 2, True).argmax())
+
+
 def _check_takes(name: str, durations_ms: list[float], empty: int, labelled: int) -> None:
     if not labelled:
         raise InputError(f"the gesture {name!r} has no takes")
@@ -149,8 +158,8 @@ def _check_takes(name: str, durations_ms: list[float], empty: int, labelled: int
         )
     if (typical_ms := float(np.median(durations_ms))) > _HELD_MS:
         raise InputError(
-            f"the gesture {name!r} is held for {typical_ms / 1000:.1f} s, and a brief one lasts "
-            "0.2 to 1 s; train without --brief"
+            f"the gesture {name!r} is held for over {typical_ms / 1000:.1f} s, and a brief one "
+            "lasts 0.2 to 1 s; train without --brief"
         )
     if len(durations_ms) < MIN_TAKES:
         raise InputError(
