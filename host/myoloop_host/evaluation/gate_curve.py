@@ -1,5 +1,6 @@
 """How the gate's strictness trades missed gestures against false commands."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,6 +21,7 @@ STRICTNESSES = (0.0, 0.5, 0.7, 1.0, 1.4, 2.0)
 
 _LATE_S = 1.0  # A command that comes this soon after its gesture's label is late, and not false.
 _WIDTH, _HEIGHT, _TICKS = 420, 220, 4
+_MARKS_APART = 12  # Nearer points share a mark, or their names would overlap.
 
 
 def always_awake(bundle: Bundle) -> Bundle:
@@ -100,7 +102,10 @@ def chart(points: Sequence[dict[str, Any]]) -> dict[str, Any]:
     marks: dict[tuple[int, int], list[str]] = {}
     for x, y, point in zip(xs, ys, points, strict=True):
         place = round(_WIDTH * x / x_step / _TICKS), round(_HEIGHT * (1 - y / y_step / _TICKS))
-        marks.setdefault(place, []).append(f"{point['gate']:g}" if point["gate"] else "off")
+        near = (other for other in marks if math.dist(place, other) < _MARKS_APART)
+        marks.setdefault(next(near, place), []).append(
+            f"{point['gate']:g}" if point["gate"] else "off"
+        )
     return {
         "width": _WIDTH,
         "height": _HEIGHT,
