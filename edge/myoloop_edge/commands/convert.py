@@ -37,6 +37,6 @@ def run(args: argparse.Namespace) -> None:
         and (as_take(output) or not find_takes(entries(folder)))
     ):
         raise InputError(f"cannot write {args.output}: it would be one of the folder's takes")
-    recording = reading.recording(args.path, args, notes_now=True)
+    recording, _ = reading.recording_and_notes(args.path, args)
     write_recording(recording, args.output)
     print(f"Wrote {args.output}: {describe(recording)}")

@@ -62,18 +62,28 @@ def overrides(args: argparse.Namespace) -> Overrides:
     )
 
 
-def recording(path: PathLike, args: argparse.Namespace, notes_now: bool = False) -> Recording:
-    with _notes(path, args, notes_now):
+def recording(path: PathLike, args: argparse.Namespace) -> Recording:
+    with _notes(path, args):
         return read_recording(path, overrides(args))
 
 
+def recording_and_notes(path: PathLike, args: argparse.Namespace) -> tuple[Recording, list[str]]:
+    """For a command that is about the reading itself, and shows all notes in their order."""
+    lines: list[str] = []
+    with logging_to(lines.append):
+        found = read_recording(path, overrides(args))
+    for line in lines:
+        to_stderr(line)
+    return found, lines
+
+
 def signal(path: PathLike, args: argparse.Namespace) -> Signal:
-    with _notes(path, args, now=False):
+    with _notes(path, args):
         return read_signal(path, overrides(args))
 
 
 @contextmanager
-def _notes(path: PathLike, args: argparse.Namespace, now: bool) -> Iterator[None]:
+def _notes(path: PathLike, args: argparse.Namespace) -> Iterator[None]:
     """Warn once the reading succeeds, and say what was read once the command has.
 
     So an error stands alone.
@@ -82,7 +92,7 @@ def _notes(path: PathLike, args: argparse.Namespace, now: bool) -> Iterator[None
     with logging_to(lines.append):
         yield
     for line in lines:
-        if now or line.startswith("warning: "):
+        if line.startswith("warning: "):
             to_stderr(line)
         else:
             args.closing_notes.append(printable(f"{path}: {line}"))

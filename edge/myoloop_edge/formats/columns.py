@@ -115,9 +115,9 @@ class ColumnFinder:
             kinds[index] = kinds[index] if kinds[index] == "emg" else "motion"
         signed = [shapes.swings(values) and np.nanmin(values) < -1 for values in self._values]
         belied = (signed[index] for index, kind in enumerate(kinds) if kind in _ORDERLY)
-        if not set(_NAMED_SIGNALS) & set(kinds) and any(belied):
-            # A title that happens to have a word for each column.
-            kinds = [kind if kind == "motion" else "" for kind in kinds]
+        named = {*_NAMED_SIGNALS, "motion", "measure"} & set(kinds)
+        if any(belied) and not named and sum(map(says_emg, self._names)) < 2:
+            kinds = [""] * len(kinds)  # A title that happens to have a word for each column.
         for index, (name, values) in enumerate(zip(self._names, self._values, strict=True)):
             kind = kinds[index]
             if kind in _ORDERLY and shapes.swings(values):
@@ -177,8 +177,9 @@ class ColumnFinder:
         """The columns that may be EMG, and whether their names leave no doubt."""
         named = self._having("emg")
         rivals = self._having(*_NAMED_SIGNALS) if named else self._having(*_NAMED_SIGNALS, "")
-        ranks = {index: processing(self._names[index]) for index in rivals}
-        processed = [index for index, rank in ranks.items() if rank > min(ranks.values())]
+        least = min((processing(self._names[index]) for index in rivals), default=0)
+        signals = self._having(*_NAMED_SIGNALS, "")
+        processed = [index for index in signals if processing(self._names[index]) > least]
         for index in processed:
             self._kinds[index] = "processed"
         if settled := bool(self._having("emg")):

@@ -103,11 +103,11 @@ def _brainflow(header: Header, sample: Sample, number: Callable[[str], float]) -
     """BrainFlow writes no header: a package counter, the board's rows, Unix time and a marker."""
     width = len(header.names)
     first = int(header.names[:2] == ["", "0"])  # pandas puts its index in front.
-    if width - first not in _BRAINFLOW_BOARDS:
+    if width - first not in _BRAINFLOW_BOARDS or len(sample) < 2:
         return
     packages, times = (np.array([number(row[n]) for row in sample]) for n in (first, -2))
     counts = np.all(packages == np.rint(packages)) and np.mean(np.diff(packages) >= 0) > 0.9
-    if len(sample) < 2 or not (counts and np.all((times > 1e9) & (times < 4e9))):
+    if not (counts and np.all((times > 1e9) & (times < 4e9))):
         return
     channels, header.usual_hz = _BRAINFLOW_BOARDS[width - first]
     header.unit, header.labelled = "uV", False

@@ -62,10 +62,12 @@ def _damage_reported(path: Path) -> Iterator[None]:
     handler, logger = BufferingHandler(10_000), logging.getLogger("pyxdf")
     handler.setLevel(logging.ERROR)
     logger.addHandler(handler)
+    propagated, logger.propagate = logger.propagate, False
     try:
         yield
     finally:
         logger.removeHandler(handler)
+        logger.propagate = propagated
     if handler.buffer:
         log.warning("%s is damaged or cut short; what could be read of it is joined", path)
 

@@ -27,15 +27,6 @@ def measured(recording):
     return signal.emg * signal.scale + (0 if signal.offset is None else signal.offset)
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="signal.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return save
-
-
 def rows_of(array, form="%d"):
     return "".join(",".join(form % value for value in row) + "\n" for row in array)
 
