@@ -6,6 +6,8 @@ outputs:
   udp[:HOST:PORT]    LibEMG's `INDEX VELOCITY`, to 127.0.0.1:12346; ,velocity=0 sends only INDEX
   serial:PORT        the same lines on a serial port, such as serial:/dev/ttyUSB0,baud=115200
   lsl[:NAME]         a Lab Streaming Layer stream of index, intensity and confidence
+  osc[:HOST:PORT]    Open Sound Control, to 127.0.0.1:9000: /myoloop/gesture, /myoloop/intensity...
+  keys:FILE          keys, clicks and pointer movement, as a TOML file maps gestures to them
 
 examples:
   myoloop run hand.bundle --source sim

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from myoloop_edge.live.keys import open_keys
 from myoloop_edge.live.loop import Output, Update
 from myoloop_edge.live.outlet import write_through
 from myoloop_edge.sources.lsl import load_pylsl
@@ -84,10 +85,25 @@ def _json(path: str, gestures: Sequence[str], stack: ExitStack) -> Output:
 
 def _udp(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
     where, options = split_options(argument, velocity="1")
+    line = _as_libemg(options)
+    return _datagrams(where, LIBEMG_PORT, lambda update: [line(update)], stack)
+
+
+def _osc(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
+    from myoloop_edge.live import osc  # Needs python-osc.
+
+    where, options = split_options(argument, address=osc.ADDRESS)
+    return _datagrams(where, osc.PORT, osc.encoder(options["address"]), stack)
+
+
+def _datagrams(
+    where: str, default_port: str, encode: Callable[[Update], list[bytes]], stack: ExitStack
+) -> Output:
+    """Send to `HOST:PORT`, `HOST` or `PORT`. With no host, it is this machine."""
     host, colon, port = where.rpartition(":")
     if not colon and not where.isdecimal():
-        host, port = where, LIBEMG_PORT
-    host, line = host.strip("[]") or LIBEMG_HOST, _as_libemg(options)
+        host, port = where, default_port
+    host = host.strip("[]") or LIBEMG_HOST
     number = whole({"the port": port}, "the port", 1, 65535)
     try:
         found = socket.getaddrinfo(host, number, type=socket.SOCK_DGRAM)
@@ -95,7 +111,12 @@ def _udp(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
         raise InputError(f"cannot send UDP to {host!r}: {error}") from error
     family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
     sender = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-    return Output(_forgiving(f"{host}:{port}", lambda update: sender.sendto(line(update), address)))
+
+    def send(update: Update) -> None:
+        for datagram in encode(update):
+            sender.sendto(datagram, address)
+
+    return Output(_forgiving(f"{host}:{port}", send))
 
 
 def _serial(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
@@ -138,7 +159,14 @@ def _lsl(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
     )
 
 
-OUTPUTS = {"json": _json, "udp": _udp, "serial": _serial, "lsl": _lsl}
+OUTPUTS = {
+    "json": _json,
+    "udp": _udp,
+    "serial": _serial,
+    "lsl": _lsl,
+    "osc": _osc,
+    "keys": open_keys,
+}
 
 
 def open_output(text: str, gestures: Sequence[str], stack: ExitStack) -> Output:
