@@ -9,7 +9,8 @@ from myoloop_edge.live.feed import Feed
 SOURCES_HELP = """
 sources:
   myo:ADDRESS        a Myo over Bluetooth; `myo` alone lists the bands in reach
-  brainflow:BOARD    such as brainflow:cyton,serial_port=/dev/ttyUSB0 or brainflow:synthetic
+  brainflow:BOARD    such as brainflow:cyton,serial_port=/dev/ttyUSB0, or brainflow:synthetic
+                     (give record --force: two of its test tones pass for mains hum)
   lsl[:NAME]         a Lab Streaming Layer stream; without a name, the one of type EMG
   serial:PORT        a board that speaks Myoloop's framed protocol
   lines:PORT         a line of numbers for each sample, such as lines:/dev/ttyACM0,baud=115200
@@ -19,10 +20,23 @@ sources:
 """
 
 
+class _OneSource(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if namespace.source is not None:
+            parser.error("--source is given twice, but only one source can be read at a time")
+        namespace.source = values
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.description = (parser.description or "").replace("\nexample", SOURCES_HELP + "\nexample")
     add = parser.add_argument
-    add("--source", required=True, help="where the signal comes from")
+    add("--source", required=True, action=_OneSource, help="where the signal comes from")
     options.add_seconds(parser)
     add(
         "--speed",

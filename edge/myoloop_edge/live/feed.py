@@ -22,7 +22,13 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
 STALL_S = 0.15
-"""Silence this long is a stall, and what follows is not taken to continue what came before."""
+"""Silence this long is a stall. What follows starts afresh, unless it makes up for the silence."""
+BURST_S = 1.0
+"""A link may hold samples back this long, and then deliver them all. Radio dongles take 0.5 s."""
+_STALL_SAMPLES = 2.5
+"""A slow envelope has not stalled before this many samples are overdue."""
+_GATHER_S = 0.06
+"""A burst may come in several reads, but all within this time."""
 BRIDGED_S = 0.03
 """Up to this much may be lost in a second without the stream starting afresh."""
 RECONNECT_S = 3.0
@@ -60,6 +66,7 @@ class Feed:
     """`connect`, then iterate: Samples as they come, and a Outage ten times a second without them.
 
     `speed` paces a source that is not live. `wait` keeps trying a first connection that fails.
+    Set `waits_for_bursts` where nothing acts on the signal, so that a late burst is no stall.
     """
 
     def __init__(
@@ -71,6 +78,8 @@ class Feed:
         self.lost = 0
         """Samples known to be lost, so far."""
         self.measured_hz: float | None = None
+        self.waits_for_bursts = False
+        self._bursts = 0
         self._overrides, self._wait = overrides, wait
         self._columns: list[int] | slice = slice(None)
         self._rate_hz, self._expects_envelope = 0.0, False
@@ -122,7 +131,8 @@ class Feed:
         down: Outage | None = None
         losses: list[tuple[float, int]] = []
         while True:
-            patience = heard + STALL_S - time.monotonic()
+            stall_s = BURST_S if self.waits_for_bursts else self._stall_s
+            patience = heard + stall_s - time.monotonic()
             try:
                 event = self._events.get(timeout=patience if patience > 0 else _TICK_S)
             except queue.Empty:
@@ -139,7 +149,7 @@ class Feed:
                 yield event
                 continue
             block, arrived = event
-            if live and arrived - heard > STALL_S:
+            if live and self._breaks_off(block, arrived - heard):
                 fresh = True
                 meter.restart()
             heard, down = arrived, None
@@ -163,9 +173,32 @@ class Feed:
                 yield Samples(block.samples, arrived, fresh)
                 fresh = False
 
+    @property
+    def _stall_s(self) -> float:
+        return max(STALL_S, _STALL_SAMPLES / self._rate_hz)
+
+    def _breaks_off(self, block: Block, silence_s: float) -> bool:
+        if silence_s <= self._stall_s:
+            return False
+        # Bursts are themselves not punctual, so they need only about make up for the silence.
+        missing_s = silence_s - len(block.samples) / self._rate_hz
+        if silence_s > BURST_S or missing_s > max(0.1, 0.25 * silence_s):
+            return True
+        self._bursts += 1
+        if self._bursts == 3 and not self.waits_for_bursts:
+            log.warning(
+                "the samples come in bursts, %.0f ms apart. None is lost, but between bursts "
+                "there is no decision; shorten the sender's batches or the adapter's latency timer",
+                1000 * silence_s,
+            )
+        return False
+
     def _judge(self, block: Block, arrived: float, meter: RateMeter) -> Outage | None:
-        if meter.wrong:
-            return Outage("wrong rate", f"{self.measured_hz:.0f} Hz, not {self._rate_hz:g}")
+        if meter.wrong and (found_hz := meter.measured_hz):
+            likely_hz = (float(f"{found_hz:.2g}"), 2.0 ** round(math.log2(found_hz)), 125.0)
+            usual_hz = min(likely_hz, key=lambda rate_hz: abs(rate_hz - found_hz))
+            advice = f"if that is meant, give --rate {usual_hz:g}"
+            return Outage("wrong rate", f"{found_hz:.0f} Hz, not {self._rate_hz:g}; {advice}")
         if time.monotonic() - arrived > _STALE_S:
             return Outage("overloaded", "samples are read more than a second late")
         if not np.isfinite(block.samples).all():
@@ -239,8 +272,23 @@ class Feed:
             if not self.source.live and self.speed < math.inf:
                 due += len(block.samples) / self._rate_hz / self.speed
                 self._stop.wait(due - time.monotonic())
+            if self.source.live and self._stall_s < time.monotonic() - heard <= BURST_S:
+                block = self._whole_burst(block, heard)
             heard = time.monotonic()
             self._put((Block(block.samples[:, self._columns], block.lost), heard))
+
+    def _whole_burst(self, first: Block, heard: float) -> Block:
+        """The first block after a silence, and those on its heels, until they make up for it."""
+        blocks, samples, deadline = [first], len(first.samples), time.monotonic() + _GATHER_S
+        with suppress(EOFError):  # The next read meets the end again.
+            while (now := time.monotonic()) < deadline:
+                if samples / self._rate_hz >= 0.95 * (now - heard):
+                    break
+                if block := self.source.read():
+                    blocks.append(block)
+                    samples += len(block.samples)
+        lost = sum(block.lost for block in blocks)
+        return Block(np.concatenate([block.samples for block in blocks]), lost)
 
     def _put(self, event: tuple[Block, float] | Outage | Exception) -> None:
         while not self._stop.is_set():

@@ -1,10 +1,13 @@
 """A BrainFlow board: `brainflow:BOARD[,serial_port=...]`, by BrainFlow's name or number."""
 
+import math
 import re
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from brainflow import board_shim
@@ -18,8 +21,13 @@ from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.key_values import split_options, whole
 
 _POLL_S = 0.004
-_TEXT_SETTINGS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info")
+_TEXT_SETTINGS = ("serial_port", "mac_address", "ip_address", "serial_number", "other_info", "file")
 _NUMBER_SETTINGS = ("ip_port", "ip_protocol", "timeout")
+# These pass on another board's data, which `master_board` names. Each needs these settings too.
+_RELAYS = {
+    BoardIds.PLAYBACK_FILE_BOARD.value: ("file",),
+    BoardIds.STREAMING_BOARD.value: ("ip_address", "ip_port"),
+}
 
 # On Python 3.11 BrainFlow fails to find its own library, and falls back on pkg_resources, which
 # setuptools no longer ships. Asking for the package instead of the module finds it.
@@ -29,9 +37,14 @@ board_shim.files = lambda _: files("brainflow")
 class BrainFlowBoard(Source):
     def __init__(self, board_id: int, parameters: Any, commands: str) -> None:
         BoardShim.disable_board_logger()
-        self._facts = BoardShim.get_board_descr(board_id)
+        origin = parameters.master_board if board_id in _RELAYS else board_id
+        self._facts = BoardShim.get_board_descr(origin)
         if "emg_channels" not in self._facts:
-            raise InputError(f"BrainFlow lists no EMG channels for {BoardIds(board_id).name}")
+            raise InputError(f"BrainFlow lists no EMG channels for {BoardIds(origin).name}")
+        # A file's end looks like a stall, after which the feed would play it again.
+        self._rows_left = math.inf
+        if board_id == BoardIds.PLAYBACK_FILE_BOARD.value:
+            self._rows_left = _count_rows(Path(parameters.file), self._facts["num_rows"])
         self._board, self._commands = BoardShim(board_id, parameters), commands
         self._counter = PacketCounter(256)
 
@@ -46,6 +59,8 @@ class BrainFlowBoard(Source):
         return Stream(channels, float(rate_hz), unit="uV")
 
     def read(self) -> Block | None:
+        if self._rows_left <= 0:
+            raise EOFError
         deadline = time.monotonic() + READ_TIMEOUT_S
         with _as_os_error():
             while not self._board.get_board_data_count():
@@ -53,6 +68,7 @@ class BrainFlowBoard(Source):
                     return None
                 time.sleep(_POLL_S)
             data = self._board.get_board_data()  # Drains, so that nothing is seen twice.
+        self._rows_left -= data.shape[1]
         counts = data[self._facts["package_num_channel"]].astype(int).tolist()
         return Block(data[self._facts["emg_channels"]].T, sum(map(self._counter.missed, counts)))
 
@@ -70,18 +86,43 @@ def _as_os_error() -> Iterator[None]:
         raise OSError(f"BrainFlow: {error}") from error
 
 
-def make(argument: str, overrides: Overrides) -> Source:
-    defaults = dict.fromkeys((*_TEXT_SETTINGS, "config"), "") | dict.fromkeys(_NUMBER_SETTINGS, "0")
-    name, options = split_options(argument, **defaults)
+def _count_rows(path: Path, columns: int) -> int:
+    """Of a file that BrainFlow wrote, which it would skip in silence if it were another board's."""
+    try:
+        with path.open("rb") as file:
+            widths = Counter(len(re.split(b"[\t,]", line.strip())) for line in file)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if not widths[columns]:
+        raise InputError(f"{path} does not have the {columns} columns of its master_board")
+    return widths[columns]
+
+
+def _board_id(name: str) -> int:
     boards = {one.name.lower().removesuffix("_board"): one.value for one in BoardIds}
     del boards["no"]
     known = boards | {str(number): number for number in boards.values()}
+    known["playback"] = boards["playback_file"]
     key = re.sub("(?<=.)-", "_", name.lower()).removesuffix("_board")
     if key not in known:
         raise InputError(f"unknown BrainFlow board {name!r}; it has {', '.join(sorted(boards))}")
-    parameters = BrainFlowInputParams()
+    return int(known[key])
+
+
+def make(argument: str, overrides: Overrides) -> Source:
+    defaults = dict.fromkeys((*_TEXT_SETTINGS, "master_board", "config"), "")
+    defaults |= dict.fromkeys(_NUMBER_SETTINGS, "0")
+    name, options = split_options(argument, **defaults)
+    board_id, parameters = _board_id(name), BrainFlowInputParams()
     for setting in _TEXT_SETTINGS:
         setattr(parameters, setting, options[setting])
     for setting in _NUMBER_SETTINGS:
         setattr(parameters, setting, whole(options, setting, 0, 65535))
-    return BrainFlowBoard(known[key], parameters, options["config"])
+    if board_id in _RELAYS:
+        needed = (*_RELAYS[board_id], "master_board")
+        if any(options[setting] == defaults[setting] for setting in needed):
+            raise InputError(f"brainflow:{name} needs {', '.join(f'{one}=' for one in needed)}")
+        parameters.master_board = _board_id(options["master_board"])
+        if parameters.master_board in _RELAYS:
+            raise InputError("master_board must name the board that measured the signal")
+    return BrainFlowBoard(board_id, parameters, options["config"])
