@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from myoloop_edge.data.overrides import Overrides
-from myoloop_edge.formats.columns import unit_of
+from myoloop_edge.formats.vocabulary import unit_of
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
 from myoloop_edge.sources.lsl import load_pylsl
 from myoloop_edge.util.errors import InputError
