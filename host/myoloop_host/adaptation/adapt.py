@@ -23,7 +23,9 @@ METHODS = {
     "mv": "myoloop_host.adaptation.papers.mv",
 }
 DEFAULT_METHOD = "align"
-_BRIEF_METHOD = "myoloop_host.adaptation.brief"  # What the default is for brief gestures.
+# What the default is for brief gestures, and for an envelope's held ones.
+_BRIEF_METHOD = "myoloop_host.adaptation.brief"
+_ENVELOPE_METHOD = "myoloop_host.adaptation.align.envelope"
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +88,8 @@ def adapt_within(
     if model.settings.brief and method != DEFAULT_METHOD:
         raise InputError(f"{method} is for held gestures; a brief model takes {DEFAULT_METHOD}")
     module = _BRIEF_METHOD if model.settings.brief else METHODS[method]
+    if method == DEFAULT_METHOD and model.settings.envelope and not model.settings.brief:
+        module = _ENVELOPE_METHOD
     recalibrate = import_module(module).recalibrate
     options = {} if method == "align" else {"budget": budget}
     result: Adaptation = recalibrate(model, signals, seed, **options)

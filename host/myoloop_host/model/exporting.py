@@ -15,7 +15,6 @@ from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, pool
-from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.gate import fit_gate
 from myoloop_host.model.ignored import ignored_activities_q16
@@ -54,7 +53,7 @@ def make_bundle(model: Model) -> Bundle:
 
     replayed = replayed_examples(model)
     rule = decision_rule(model.gestures, replayed)
-    if model.settings.name == ENVELOPE_FEATURES:
+    if model.settings.envelope and model.version > 1:
         rule = replace(rule, silence_q6=NEVER_SILENT)
         watch = Watch.of_envelope(model.settings, _dead_below(model))
     else:

@@ -8,7 +8,6 @@ import numpy as np
 
 from myoloop_edge.data.gestures import check_gestures, find_rest
 from myoloop_edge.dsp.features import feature_set
-from myoloop_edge.dsp.features.moments import DESCRIPTORS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.labels import find_gesture
 from myoloop_edge.inference.parts.wearer import moment_settings
@@ -125,7 +124,7 @@ class Model:
                 signals.append(
                     StoredSignal(emg, archive.get(f"replay/{index}/labels", np.int8, windows))
                 )
-            shape = len(gestures), DESCRIPTORS * settings.channels
+            shape = len(gestures), *feature_set(moment_settings(settings)).shape
             anchors = tuple(
                 Anchor(
                     entry.build(Placement), archive.get(f"anchors/{n}/means", np.float32, *shape)

@@ -32,7 +32,8 @@ def fit_laplace(inputs: Array, weights: Array) -> tuple[FloatLayer, FloatLayer]:
     directions = _discriminant_directions(means, pooled)
     blended = (1 - _POOLED_SHARE) * covariances + _POOLED_SHARE * pooled
     whitenings = np.array([_inverse_root(directions @ one @ directions.T) for one in blended])
-    slopes = whitenings @ directions
+    # A feature that never moved, such as a dead channel's, is left out whatever it does later.
+    slopes = whitenings @ directions * (np.ptp(inputs[weights.any(axis=1)], axis=0) > 0)
     centres = np.einsum("gdf,gf->gd", slopes, means)
     # A Laplace distribution of unit variance loses sqrt(2) nats for each unit of distance.
     nats_per_unit, log_densities = np.sqrt(2), np.linalg.slogdet(whitenings)[1]

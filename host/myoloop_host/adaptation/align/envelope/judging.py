@@ -1,0 +1,83 @@
+"""Judges an envelope's named holds, without labels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.recording import UNLABELLED
+from myoloop_edge.util.arrays import Array
+from myoloop_host.adaptation.align.envelope.naming import Readings
+from myoloop_host.adaptation.align.envelope.strengths import Activity
+from myoloop_host.adaptation.align.verdict import (
+    ACCEPTED,
+    TOO_FEW_GESTURES,
+    UNEXPLAINED,
+    Verdict,
+)
+from myoloop_host.model.placement import Geometry, Placement
+
+AMBIGUOUS = "ambiguous"
+"""An outcome that only an envelope has: the holds can be named in more than one way."""
+
+_SEEN_MS = 2000
+# One gesture alone could be any, with other gains. So rest and two are needed, if there are two.
+_LEAST_SEEN = 3
+# Under this mean probability of the holds' names, the old weights are as good a guess.
+_LEAST_CERTAINTY = 0.6
+# With more gestures a channel than this, they lie closer together than a day's drift. Their names
+# then come out certain and wrong.
+_MOST_GESTURES_A_CHANNEL = 2
+# The share of the strengths' variance that the names must explain. Everyday activity falls into
+# groups too, but holds them less steadily than the calibration does; such signal must explain more.
+_LEAST_EXPLAINED, _LEAST_EXPLAINED_IF_UNSTEADY, _UNSTEADY = 0.5, 0.83, 1.2
+
+
+def judge_envelope(
+    gestures: tuple[str, ...],
+    today: Activity,
+    calibrated: Activity,
+    names: Array,
+    readings: Readings,
+    placement: Placement,
+) -> Verdict:
+    """`names` has each of today's holds' gesture, rest included."""
+    held_ms = (names == np.arange(len(gestures))[:, None]) @ today.holds.duration_ms
+    seen = [name for name, total in zip(gestures, held_ms, strict=True) if total >= _SEEN_MS]
+    explained = _explained(today, names)
+    unsteady = today.unsteadiness() > _UNSTEADY * calibrated.unsteadiness()
+    moving = len(gestures) - (find_rest(gestures) is not None)
+    crowded = moving > _MOST_GESTURES_A_CHANNEL * np.count_nonzero(~today.dead)
+    if len(seen) < min(_LEAST_SEEN, len(gestures)):
+        outcome = TOO_FEW_GESTURES
+    elif explained < (_LEAST_EXPLAINED_IF_UNSTEADY if unsteady else _LEAST_EXPLAINED):
+        outcome = UNEXPLAINED
+    elif crowded or readings.certainty < _LEAST_CERTAINTY:
+        outcome = AMBIGUOUS
+    else:
+        outcome = ACCEPTED
+    verdict = Verdict(
+        outcome,
+        dead_channels=(np.flatnonzero(today.dead) + 1).tolist(),
+        gestures_seen=seen,
+        explained=round(explained, 3),
+    )
+    return _with_placement(verdict, Geometry(today.scale.settings), placement)
+
+
+def _explained(today: Activity, names: Array) -> float:
+    labels = today.holds.per_window(names, len(today.strengths), UNLABELLED)
+    named = today.strengths[labels != UNLABELLED]
+    groups = [today.strengths[labels == name] for name in np.unique(names[names != UNLABELLED])]
+    within = sum(len(group) * group.var(axis=0).sum() for group in groups)
+    return float(1 - within / (len(named) * named.var(axis=0).sum() + 1e-9))
+
+
+def _with_placement(verdict: Verdict, geometry: Geometry, placement: Placement) -> Verdict:
+    if not geometry.movable:
+        return verdict
+    turn = geometry.wrapped(placement.turn)
+    verdict = replace(verdict, reversed=placement.reversed)
+    if geometry.is_grid:
+        return replace(verdict, shift_electrodes=[turn, placement.across])
+    return replace(verdict, turn_degrees=round(360 * turn / geometry.length, 1))

@@ -1,0 +1,153 @@
+"""An envelope's strengths, its holds, and what a labelled signal shows of each gesture."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from myoloop_edge.data.recording import UNLABELLED
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.labels import runs
+from myoloop_edge.util.arrays import Array
+from myoloop_host.adaptation.align.holds import Holds, _cuts, moments
+from myoloop_host.model.feature_design import envelope_levels
+from myoloop_host.model.stored_signal import StoredSignal
+
+# An envelope is smoothed, so the way into a gesture and out of it takes most of a second.
+_SHORTEST_MS, _LONGEST_MS = 1000, 5000
+# How far a strength wanders within a hold, for windows 50 ms apart. It cannot be measured from
+# one window to the next, as it is for raw EMG: the smoothing hides it.
+_WANDER, _WANDER_HOP_MS = 0.27, 50
+# Neighbours whose patterns differ by less are one gesture, made harder or more gently.
+_SAME_PATTERN = 0.25
+_EDGE_MS = 150  # Of a hold, where its windows overlap the way in or out.
+# A channel is dead if its strength never moves this far, which is under 1% of a hard grip.
+_DEAD_RANGE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Turns counts into the envelope features' strengths, and back."""
+
+    settings: FeatureSettings
+    """With the envelope features, whatever the model's are."""
+
+    def resting_as(self, emg: Array) -> "Scale":
+        """With the same knees, and this signal's resting levels."""
+        table = np.stack([envelope_levels(emg)[0], self.settings.table[1]])
+        return Scale(replace(self.settings, table=table))
+
+    def windows(self, emg: Array) -> Array:
+        """Windows x channels."""
+        return moments(self.settings, emg)[:, : self.settings.channels]
+
+    def of_counts(self, emg: Array) -> Array:
+        """Samples x channels."""
+        rest, knee = self.settings.table.astype(float)
+        strengths: Array = np.sign(emg - rest) * np.log1p(np.abs(emg - rest) / knee)
+        return strengths
+
+    def as_counts(self, strengths: Array) -> Array:
+        rest, knee = self.settings.table.astype(float)
+        emg = rest + knee * np.sign(strengths) * np.expm1(np.abs(strengths))
+        counts: Array = np.rint(emg).clip(-32768, 32767).astype(np.int16)
+        return counts
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A labelled signal, as its gestures' strengths above its own rest."""
+
+    signal: StoredSignal
+    scale: Scale
+    means: Array
+    """Gestures x channels."""
+    scatter: float
+    """How far a repetition's pattern lies from its gesture's: the RMS over the channels."""
+
+    @staticmethod
+    def of(signal: StoredSignal, scale: Scale, gestures: int, rest: int | None) -> "Reference":
+        scale = scale.resting_as(signal.emg)
+        strengths = scale.windows(signal.emg)
+        means = np.array(
+            [np.median(strengths[signal.labels == n], axis=0) for n in range(gestures)]
+        )
+        variances = [
+            np.var(np.median(strengths[start:end], axis=0) - means[label])
+            for start, end, label in runs(signal.labels)
+            if label not in (UNLABELLED, rest)
+        ]
+        return Reference(signal, scale, means, float(np.sqrt(np.mean(variances))))
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """What a signal shows without its labels."""
+
+    emg: Array
+    scale: Scale
+    strengths: Array
+    """Windows x channels."""
+    holds: Holds
+    active: Array
+    """For each hold, whether it is more than rest."""
+
+    @staticmethod
+    def of(emg: Array, scale: Scale, quiet_below: float) -> "Activity":
+        """A hold is rest if the length of its strengths is under `quiet_below`."""
+        strengths = scale.windows(emg)
+        holds = _find_holds(scale.settings, strengths, quiet_below)
+        active = np.linalg.norm(holds.means, axis=1) > quiet_below
+        return Activity(emg, scale, strengths, holds, active)
+
+    @property
+    def dead(self) -> Array:
+        """A mask of the channels that do not move."""
+        low, high = np.percentile(self.strengths, [1, 99], axis=0)
+        dead: Array = high - low < _DEAD_RANGE
+        return dead
+
+    def wander(self) -> Array:
+        """Channels x channels: the strengths' covariance within the active holds."""
+        deviations = np.vstack([own - own.mean(axis=0) for own in self._active_windows()])
+        covariance: Array = deviations.T @ deviations / len(deviations)
+        return covariance
+
+    def unsteadiness(self) -> float:
+        """How far a typical window's pattern lies from its hold's. Effort does not count."""
+        distances = [
+            np.median(np.std(own - np.median(own, axis=0), axis=1))
+            for own in self._active_windows()
+        ]
+        return float(np.median(distances)) if distances else np.inf
+
+    def _active_windows(self) -> list[Array]:
+        edge = self.scale.settings.hops(_EDGE_MS)
+        spans = self.holds.spans[self.active]
+        return [self.strengths[start + edge : end - edge] for start, end in spans]
+
+
+def _find_holds(settings: FeatureSettings, strengths: Array, quiet_below: float) -> Holds:
+    """The steady stretches. A gesture whose effort changes is one hold, as it is one choice."""
+    wander = _WANDER * np.sqrt(_WANDER_HOP_MS / settings.hop_ms)
+    cuts = _cuts(strengths / wander, settings.hops(_LONGEST_MS))
+    spans: list[list[int]] = []
+    before = np.zeros(settings.channels)
+    for start, end in pairwise(cuts):
+        if end - start < settings.hops(_SHORTEST_MS):
+            continue
+        mean = np.median(strengths[start:end], axis=0)
+        both_active = min(np.linalg.norm(before), np.linalg.norm(mean)) > quiet_below
+        if both_active and spans[-1][1] == start and np.std(mean - before) < _SAME_PATTERN:
+            spans[-1][1] = end
+        else:
+            spans.append([start, end])
+        before = mean
+    edges = np.array(spans, dtype=int).reshape(-1, 2)
+    means = np.array([np.median(strengths[start:end], axis=0) for start, end in edges])
+    return Holds(
+        edges,
+        means.reshape(-1, settings.channels),
+        (edges[:, 1] - edges[:, 0]) * settings.hop_ms,
+        edges[1:, 0] == edges[:-1, 1],
+    )
