@@ -74,6 +74,7 @@ def run(args: argparse.Namespace) -> None:
             stack.callback(panel.close)
             stack.enter_context(logging_to(panel.say))
             feed = stack.enter_context(sourcing.feed(args))
+            feed.waits_for_bursts = True
             session = Session(feed, panel, stack.enter_context(keyboard()))
             if plan or feed.source.live:
                 session.check_electrodes(not args.force)

@@ -5,7 +5,7 @@ import math
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from myoloop_edge.data.armband import MIN_RATE_HZ, check_armband
+from myoloop_edge.data.channel_names import match_channels
 from myoloop_edge.data.overrides import Overrides, pick_columns
 from myoloop_edge.live.clock import RateMeter
 from myoloop_edge.sources import make_source
@@ -80,6 +81,7 @@ class Feed:
         self.measured_hz: float | None = None
         self.waits_for_bursts = False
         self._bursts = 0
+        self._wanted_names: Sequence[str] = ()
         self._overrides, self._wait = overrides, wait
         self._columns: list[int] | slice = slice(None)
         self._rate_hz, self._expects_envelope = 0.0, False
@@ -109,13 +111,15 @@ class Feed:
                 self._errands.get_nowait()[1].cancel()
 
     def connect(
-        self, default_hz: float | None = None, envelope: bool = False
+        self, default_hz: float | None = None, envelope: bool = False, names: Sequence[str] = ()
     ) -> tuple[Stream, float]:
         """Open the source. Its rate is the user's, else its own, else `default_hz`.
 
         `envelope` says that one is expected, though neither the user nor the source may say so.
+        `names` are those of the channels wanted, which a source that has names is matched to.
         """
         self._rate_hz, self._expects_envelope = default_hz or 0.0, envelope
+        self._wanted_names = names
         self._reader.start()
         return self._stream.result(), self._rate_hz
 
@@ -241,6 +245,9 @@ class Feed:
         if self.source.live and overrides.columns:  # A recording's reader has picked them already.
             self._columns = pick_columns(overrides.columns, [""] * stream.channels)
             stream = replace(stream, channels=len(self._columns), layout="none")
+        elif picked := match_channels(self._wanted_names, stream.channel_names, "the source"):
+            self._columns = picked
+            stream = replace(stream, channels=len(picked), layout="none")
         stream = replace(
             stream,
             rate_hz=overrides.rate_hz or stream.rate_hz,

@@ -104,7 +104,7 @@ def run_loop(
 
 
 def _connect(feed: Feed, settings: FeatureSettings) -> Counter:
-    stream, rate_hz = feed.connect(settings.rate_hz, settings.envelope)
+    stream, rate_hz = feed.connect(settings.rate_hz, settings.envelope, settings.channel_names)
     silence = np.zeros((settings.window, stream.channels), dtype=np.int16)
     settings.check(
         Signal(silence, rate_hz, envelope=stream.envelope or settings.envelope), "the source"

@@ -21,6 +21,7 @@ class Stream:
     """The value of a sample of 1, in `unit`. Samples with no scale are never rescaled."""
     unit: str = ""
     envelope: bool = False
+    channel_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ class Playback(Source):
 
     def open(self) -> Stream:
         one = self._signal
-        return Stream(one.channels, one.rate_hz, one.layout, one.scale, one.unit, one.envelope)
+        described = (one.layout, one.scale, one.unit, one.envelope, one.channel_names)
+        return Stream(one.channels, one.rate_hz, *described)
 
     def read(self) -> Block:
         start = self._done
