@@ -20,6 +20,7 @@ from myoloop_bridge.protocol import Decided, Notice, Option, Samples, model_id
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.sources import make_source
 from myoloop_edge.util.errors import CheckError, InputError
 
@@ -209,6 +210,20 @@ def test_a_users_main_is_kept_and_hears_the_decisions(micropython, bundles, bund
             assert client.text.endswith(f"<{name}>\n")
             client.configure(Option.RESTART, stall_ms=0)
             assert client.text.endswith("<None>\n")
+
+
+def test_a_users_main_hears_when_the_model_wakes(micropython, bundle, emg, tmp_path):
+    movement = next(one.gesture for one in open_engine(bundle).push(emg) if one.gesture > 0)
+    bundle.with_parts(Wake(movement)).save(tmp_path / "waking.bundle")
+    with MicroPythonBoard() as board:
+        deploy(tmp_path / "waking.bundle", board.port)
+        program = "import myoloop; myoloop.run(None, lambda awake: print('<%s>' % awake))"
+        execute(board, f"f = open('main.py', 'w'); f.write({program!r}); f.close()")
+        with Client(board.port, timeout_s=90) as client:
+            client.configure(Option.RESTART, stall_ms=0)
+            assert client.text.endswith("<False>\n")
+            assert client.replay(emg[:800], 200)[-1].awake
+            assert client.text.endswith("<False>\n<True>\n")
 
 
 def test_plain_mpremote_reaches_a_running_board(boards):

@@ -27,4 +27,5 @@ def encoder(address: str) -> Callable[[Update], list[bytes]]:
         message("intensity", update.decision.intensity, "f"),
         message("confidence", update.decision.confidence, "f"),
         message("fault", update.decision.fault or "", "s"),
+        message("awake", int(update.decision.awake), "i"),
     ]

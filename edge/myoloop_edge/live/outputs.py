@@ -45,10 +45,18 @@ def as_json(update: Update) -> str:
 
 
 def _as_libemg(options: dict[str, str]) -> Callable[[Update], bytes]:
-    """LibEMG's line: the class index or -1, and the velocity unless that is turned off."""
-    if whole(options, "velocity", 0, 1):
-        return lambda update: f"{update.index} {round(update.decision.intensity, 3):g}\n".encode()
-    return lambda update: f"{update.index}\n".encode()
+    """LibEMG's line: the class index or -1, and the velocity unless that is turned off.
+
+    Whether the device is awake follows only if it is asked for, as LibEMG expects no more.
+    """
+    with_velocity, with_awake = (whole(options, key, 0, 1) for key in ("velocity", "awake"))
+
+    def line(update: Update) -> bytes:
+        velocity = f" {round(update.decision.intensity, 3):g}" if with_velocity else ""
+        awake = f" {update.decision.awake:d}" if with_awake else ""
+        return f"{update.index}{velocity}{awake}\n".encode()
+
+    return line
 
 
 def _forgiving(name: str, send: Callable[[Update], object]) -> Callable[[Update], None]:
@@ -84,7 +92,7 @@ def _json(path: str, gestures: Sequence[str], stack: ExitStack) -> Output:
 
 
 def _udp(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
-    where, options = split_options(argument, velocity="1")
+    where, options = split_options(argument, velocity="1", awake="0")
     line = _as_libemg(options)
     return _datagrams(where, LIBEMG_PORT, lambda update: [line(update)], stack)
 
@@ -122,7 +130,7 @@ def _datagrams(
 def _serial(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
     from myoloop_edge.sources.ports import BAUD, make_port, open_port  # Needs pyserial.
 
-    name, options = split_options(argument, baud=BAUD, velocity="1")
+    name, options = split_options(argument, baud=BAUD, velocity="1", awake="0")
     port, line = make_port(name, options), _as_libemg(options)
     open_port(port)
     stack.callback(port.close)
@@ -142,9 +150,9 @@ def _serial(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
 
 
 def _lsl(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
-    name, options = split_options(argument, network="0")
+    name, options = split_options(argument, network="0", awake="0")
     lsl, name = load_pylsl(bool(whole(options, "network", 0, 1))), name or "Myoloop"
-    labels = ["index", "intensity", "confidence"]
+    labels = ["index", "intensity", "confidence"] + ["awake"] * whole(options, "awake", 0, 1)
     info = lsl.StreamInfo(name, "Gestures", len(labels), lsl.IRREGULAR_RATE, "float32", name)
     info.set_channel_labels(labels)
     names = info.desc().append_child("gestures")
@@ -154,9 +162,12 @@ def _lsl(argument: str, gestures: Sequence[str], stack: ExitStack) -> Output:
         outlet = lsl.StreamOutlet(info)
     except RuntimeError as error:
         raise InputError(f"LSL: {error}") from error
-    return Output(
-        lambda one: outlet.push_sample([one.index, one.decision.intensity, one.decision.confidence])
-    )
+
+    def send(update: Update) -> None:
+        one = update.decision
+        outlet.push_sample([update.index, one.intensity, one.confidence, one.awake][: len(labels)])
+
+    return Output(send)
 
 
 OUTPUTS = {

@@ -21,6 +21,9 @@ _EFFORT_SPREAD = 0.3
 # are far apart can be allowed more change without letting another movement in.
 _LIMIT_MEDIANS = 2.4
 _TYPICAL_SEPARATION_A_CHANNEL, _SEPARATION_POWER = 10.0, 0.4
+# Rest moves nothing, and its noise differs from day to day, so it is refused only for the likes
+# of a burst on one channel, which would otherwise let go of a grip. It has no borders.
+_REST_LIMITS = 3
 # A perfectly steady signal has no distance at all, and any change would then be too much.
 _MIN_MEDIAN_A_MOMENT = 0.05
 
@@ -44,8 +47,10 @@ def fit_gate(
         others_q16 = np.delete(wearer.means_q16, gesture, axis=0)
         limit_q8 = _limit_q8(factors, rows_q16 - mean_q16, others_q16 - mean_q16, channels)
         borders = _borders(factors, ignored_q16 - mean_q16)
-        # Rest moves nothing, so there is no harm in taking something else for it.
-        regions.append(Region(0 if gesture == rest else limit_q8, factors, *borders))
+        if gesture == rest:
+            limit_q8 = min(_REST_LIMITS * limit_q8, 2**32 - 1)
+            borders = np.zeros_like(borders[0]), np.zeros_like(borders[1])
+        regions.append(Region(limit_q8, factors, *borders))
     return Gate(tuple(regions))
 
 

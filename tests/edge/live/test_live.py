@@ -188,6 +188,15 @@ def test_udp_and_serial_speak_libemgs_lines(udp, pty):
     assert [receiver.recv(99) for _ in range(4)] == [b"3 0.25\n", b"-1 0\n", b"3\n", b"-1\n"]
 
 
+def test_a_line_says_whether_it_is_awake_if_asked(udp):
+    receiver, address = udp
+    with ExitStack() as stack:
+        output = open_output(f"{address},awake=1", (), stack)
+        output.send(update(3, 0.25))
+        output.send(Update(Decision(0, 40, None, 0, "fist", 0.5, awake=False), -1, 0.0))
+    assert [receiver.recv(99) for _ in range(2)] == [b"3 0.25 1\n", b"-1 0 0\n"]
+
+
 def test_a_serial_output_comes_back_after_it_is_unplugged(pty, tmp_path, caplog):
     link, (first, port) = tmp_path / "hand", os.openpty()
     link.symlink_to(os.ttyname(port))

@@ -34,7 +34,7 @@ class Region:
     """Where one gesture's windows lie, around its mean in the description of the wearer."""
 
     limit_q8: int
-    """The largest distance at which the gesture begins. With 0, as for rest, any distance does."""
+    """The largest distance at which the gesture begins."""
     factors: Factors
     normals_q14: Array
     """int16, borders x moments. A *border* is a plane between the gesture and an activity that is
@@ -115,7 +115,7 @@ class GateStage(Stage):
         distances_q8, crossed = self._measure(batch, goes_on)
         self._last_top = int(tops[-1])
         for row, top in enumerate(tops.tolist()):
-            if top == NO_GESTURE or not self._regions[top].limit_q8:
+            if top == NO_GESTURE:
                 continue
             is_held = self._is_open and goes_on[row]
             quarters = _OPENING_QUARTERS if goes_on[row] else _FIRST_QUARTERS

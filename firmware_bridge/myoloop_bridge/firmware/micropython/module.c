@@ -25,8 +25,9 @@ static void write_to_host(void *self, const uint8_t *bytes, size_t count) {
 }
 
 static void act(void *self, const myoloop_decision *decision) {
-    const object values[] = {from_number(decision->gesture), from_number(decision->intensity_q15)};
-    call(((state *)self)->act, 2, values);
+    const object values[] = {from_number(decision->gesture), from_number(decision->intensity_q15),
+                             from_number(decision->awake)};
+    call(((state *)self)->act, 3, values);
 }
 
 static uint32_t memory_bytes(void *self) {

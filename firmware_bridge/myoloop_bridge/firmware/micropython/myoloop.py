@@ -65,13 +65,20 @@ def load(slot: str, signal: dict) -> object:
             sys.modules.pop(name, None)
 
 
-def run(on_decision: Callable[[str | None, float], object] | None = None) -> None:
-    """Run until a host asks for the REPL. Calls `on_decision(gesture, intensity)`."""
+def run(
+    on_decision: Callable[[str | None, float], object] | None = None,
+    on_awake: Callable[[bool], object] | None = None,
+) -> None:
+    """Run until a host asks for the REPL. Calls `on_decision(gesture, intensity)`.
+
+    Calls `on_awake(awake)` before the first decision, and whenever the model wakes or falls asleep.
+    """
     for slot, ready in whole_slots():
         try:
             firmware = load(slot, ready["signal"])
         except Exception as error:
             print("myoloop: cannot start", slot, repr(error))
         else:
+            firmware.on_awake = on_awake  # An older slot's `run` takes no such argument.
             return firmware.run(on_decision)
     print("myoloop: no model; run `myoloop deploy`")

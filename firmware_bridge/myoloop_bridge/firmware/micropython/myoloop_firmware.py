@@ -137,6 +137,7 @@ class Firmware:
         gc.collect()
         self.image, self.state = image, bytearray(core.state_bytes(image))
         self.on_decision, self.greeting = None, b""
+        self.on_awake, self.awake = None, None
         self.output = self.hold
         status = core.start(self.state, image, self.write, self.act, live_bytes, time.ticks_us)
         if status:
@@ -154,7 +155,10 @@ class Firmware:
     def write(self, data: bytes) -> None:
         self.output(data)
 
-    def act(self, gesture: int, intensity_q15: int) -> None:
+    def act(self, gesture: int, intensity_q15: int, awake: int) -> None:
+        if self.on_awake and awake != self.awake:
+            self.awake = awake
+            self.on_awake(bool(awake))
         if self.on_decision:
             self.on_decision(None if gesture < 0 else self.gestures[gesture], intensity_q15 / 32768)
 

@@ -89,7 +89,6 @@ void ml_gate_before_vote(myoloop_stream *stream) {
     gate_region region;
     int16_t gesture = 0;
     do take_region(&region, &from, model); while (gesture++ < decision->top_gesture);
-    if (!*region.limit_q8) return;
 
     int16_t *deviations_q8 = (int16_t *)stream->scratch;
     measure_deviations(stream, &region, goes_on, deviations_q8);
