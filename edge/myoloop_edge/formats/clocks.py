@@ -195,7 +195,7 @@ def _measure(clock: _Clock, unit_s: float) -> Rate | None:
     if not clock.stated_unit_s and 0.2 < step < 1.5 and clock.start[0] < 1e11:
         caution = f"{title} is taken for milliseconds, but may only count"
     elif doubt > _SURE:
-        caution = f"that is a guess from uneven time stamps, and may be off by {doubt:.0%}"
+        caution = f"that is a guess from uneven time stamps, and may be off by {doubt:.0%} or more"
     else:
         caution = ""
     if clock.steady and doubt <= _SURE:
@@ -248,6 +248,13 @@ def _fit(clock: _Clock, unit_s: float) -> tuple[float, float] | None:
             return None
         step = span / row_steps[~paused].sum()
     doubt = 2 * jitter * np.sqrt(1 + np.count_nonzero(paused)) / span
+    if not clock.steady:
+        # Stamps may be a burst behind at one end and not at the other, however even they look.
+        burst = 0.5 * float(np.median(np.diff(times))) / span
+        # A host that is catching up, or falling behind, stamps the two halves at different rates.
+        halves = np.array_split(time_steps[~paused] / row_steps[~paused], 2)
+        drift = abs(np.median(halves[0]) - np.median(halves[1])) / step if len(halves[1]) > 3 else 0
+        doubt = max(doubt, burst, drift)
     return float(step), float(doubt if clock.steady or len(anchors) > 3 else max(doubt, 0.05))
 
 

@@ -230,8 +230,7 @@ class ColumnFinder:
             return channels
         moving = [n for n in channels if self._kinds[n] != "stepwise" and np.ptp(values[n]) > 0]
         # Numbered channels, and those that the format vouches for, are beyond doubt.
-        stems = Counter(stem(self._names[index]) for index in channels)
-        family, count = stems.most_common(1)[0]
+        family, count = _family([self._names[index] for index in channels])
         suspects = [
             index
             for index in moving
@@ -323,16 +322,21 @@ def listed(indices: Sequence[int], names: Sequence[str]) -> str:
     return f"{spans} ({', '.join(shown)})" if shown else spans
 
 
+def _family(names: Sequence[str]) -> tuple[str, int]:
+    """The stem that numbered channels share, and how many do. `ch` goes before unknown words."""
+    stems = Counter(map(stem, names))
+    return max(stems.items(), key=lambda one: (one[1] > 1 and bool(kind_of(one[0])), one[1]))
+
+
 def warn_of_odd_channels(names: Sequence[str]) -> None:
     """These were taken for the channels, in this order, and the user has not said so."""
-    stems = Counter(map(stem, names))
-    common, count = stems.most_common(1)[0]
-    if count < 2 or not common or 2 * count <= len(names):
+    common, count = _family(names)
+    if count < 2 or not common:
         return
     if odd := [name for name in names if stem(name) != common and not says_emg(name)]:
         log.warning("also taking %s as EMG; --columns chooses others", ", ".join(map(repr, odd)))
     numbers = [[*map(int, re.findall("[0-9]{1,9}", name))] for name in names]
-    if len(stems) == 1 and numbers != sorted(numbers):
+    if count == len(names) and numbers != sorted(numbers):
         log.warning(
             "taking the channels in the file's order, %s; --columns gives another", ",".join(names)
         )

@@ -4,9 +4,9 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
-from myoloop_edge.formats.clocks import CRYSTAL_TICK_S, is_time_of_day
+from myoloop_edge.formats.clocks import CRYSTAL_TICK_S
 from myoloop_edge.formats.dialect import Dialect, is_number, readable
 from myoloop_edge.formats.header import Header
 from myoloop_edge.formats.vocabulary import kind_of, says_emg, unit_of, words
@@ -38,9 +38,8 @@ class _Row:
 
     @property
     def is_samples(self) -> bool:
-        first = next(filter(None, self.cells), "")
-        stamp = is_time_of_day(first) and any(map(is_number, self.cells))
-        return stamp or is_number(first)
+        filled = list(filter(None, self.cells))
+        return 2 * sum(map(is_number, filled)) >= max(1, len(filled))
 
 
 def export_header(lines: Lines, dialect: Dialect) -> Header | None:
@@ -53,6 +52,7 @@ def export_header(lines: Lines, dialect: Dialect) -> Header | None:
         or _trigno_discover(rows)
         or _noraxon(rows)
         or _shimmer(rows)
+        or _acqknowledge(top, rows)
     )
 
 
@@ -120,8 +120,12 @@ def _vicon(top: Sequence[_Row], lines: Lines, dialect: Dialect) -> Header | None
             sections[-1].end_line = number
         if words(line) == ["devices"]:
             rows = [_Row(n, dialect.split(text)) for n, text in islice(remaining, 4)]
-            if len(rows) == 4 and rows[2].cell(0).casefold() == "frame":
-                sections.append(_vicon_devices(*rows))
+            if len(rows) < 4 or rows[2].cell(0).casefold() != "frame":
+                raise InputError(
+                    f"line {number + 1} starts a Vicon section, which must go on with a line each "
+                    "of rate, devices, components and units"
+                )
+            sections.append(_vicon_devices(*rows))
     if not sections and any(row.cell(0).casefold() == "frame" for row in top):
         raise InputError("this Vicon export has no Devices section, and so no EMG")
     with_emg = (section for section in sections if "emg" in section.kinds.values())
@@ -135,7 +139,7 @@ def _vicon_devices(rate: _Row, devices: _Row, components: _Row, units: _Row) -> 
         name, unit = components.cell(index), units.cell(index)
         name = f"{device}: {name}" if device else name
         header.names.append(_with_unit(name, unit))
-        if index < 2:
+        if "frame" in words(name):
             header.kinds[index] = "index"
         elif not unit_of([unit]):
             header.kinds[index] = "other"
@@ -151,7 +155,7 @@ def _trigno_discover(top: Sequence[_Row]) -> Header | None:
     for at, rates in enumerate(top[1:12], 1):
         stated = {n: _number(cell) for n, cell in enumerate(rates.cells) if cell.endswith("Hz")}
         names = top[at - 1]
-        if any(stated.values()) and len(stated) >= sum(map(bool, rates.cells)):
+        if any(stated.values()) and len(stated) > 0.75 * sum(map(bool, rates.cells)):
             break
     else:
         return None
@@ -171,22 +175,27 @@ def _trigno_discover(top: Sequence[_Row]) -> Header | None:
 
 def _noraxon(top: Sequence[_Row]) -> Header | None:
     """myoRESEARCH writes a row of keys, a row of their values, and then a table."""
-    for keys, values, names in zip(top[:5], top[1:], top[2:], strict=False):
+    for keys, values in pairwise(top[:6]):
         facts = dict(zip(map(str.casefold, keys.cells), values.cells, strict=False))
-        if {"begin_time", "frequency"} <= facts.keys() and kind_of(names.cell(0)) == "time":
+        if {"begin_time", "frequency"} <= facts.keys():
             break
     else:
         return None
+    below = (row for row in top[:12] if row.line > values.line)
+    names = next((row for row in below if "time" in map(str.casefold, row.cells)), None)
+    if names is None:
+        return None
     header = Header(names.cells[: names.width], labelled=False, first_line=names.line + 1)
-    header.rate_hz, header.kinds[0] = _number(facts["frequency"]), "time"
-    for index, name in enumerate(header.names[1:], 1):
+    header.rate_hz = _number(facts["frequency"])
+    for index, name in enumerate(header.names):
         if name.casefold() == "value":  # A file of one signal.
             name = _with_unit(facts.get("name") or name, facts.get("units", ""))
             header.names[index] = name
         if unit_of([name]) and kind_of(name) != "digital":
             header.kinds[index] = "emg" if unit_of([name]) == "uV" else "channel"
         else:
-            header.kinds[index] = "marker" if kind_of(name) in ("marker", "label") else "other"
+            kinds = {"time": "time", "marker": "marker", "label": "marker", "motion": "motion"}
+            header.kinds[index] = kinds.get(kind_of(name), "other")
     return header
 
 
@@ -199,7 +208,7 @@ def _shimmer(top: Sequence[_Row]) -> Header | None:
     *parts, units = rows[-4:]
     width = max(row.width for row in parts)
     names = ["_".join(row.cell(index) for row in parts) for index in range(width)]
-    if not all({"cal", "uncal", "raw"} & set(words(name)) for name in names):
+    if sum(bool({"cal", "uncal"} & set(words(name))) for name in names) < max(2, width / 3):
         return None
     emg = [n for n, name in enumerate(names) if re.search(r"(?i)e[mx]g[0-9]?[ _]?ch[0-9]", name)]
     if not emg:
@@ -214,4 +223,21 @@ def _shimmer(top: Sequence[_Row]) -> Header | None:
             header.kinds[index] = "time"
         else:
             header.kinds[index] = "motion" if kind_of(name) == "motion" else "other"
+    return header
+
+
+def _acqknowledge(top: Sequence[tuple[int, str]], rows: Sequence[_Row]) -> Header | None:
+    """BIOPAC's: the period, a count, each channel's name and unit, headings, and lengths."""
+    texts = [readable(line).strip('\t,; "') for _, line in top]
+    pattern = r"([0-9.,]+) (m?sec)/sample\n([0-9]{1,2}) channels?\n"
+    found = re.match(pattern, "\n".join(texts[1:4]))
+    period = found and _number(found[1])
+    if not found or not period or len(rows) < 2 * int(found[3]) + 6:
+        return None
+    end = 3 + 2 * int(found[3])
+    names = list(map(_with_unit, texts[3:end:2], texts[4:end:2]))
+    times = ["time"] * (rows[end].width - len(names))
+    header = Header(times + names, labelled=False, first_line=rows[end + 1].line + 1)
+    header.rate_hz = (1000 if found[2] == "msec" else 1) / period
+    header.kinds = dict.fromkeys(range(len(times)), "other")
     return header

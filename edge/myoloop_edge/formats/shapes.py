@@ -13,6 +13,7 @@ _COUNTS_BELOW = 1e6
 _SLOW = 0.02
 """The variance of the steps over that of the values: 2 for noise, about 0.2 for EMG at 2 kHz."""
 _LAGS = 8
+"""Enough for a filter of this order."""
 _SMOOTHING_ROWS = (1, 4, 16, 64, 256)
 
 
@@ -95,15 +96,19 @@ def _is_rescaled(values: Array, source: Array) -> bool:
 
 
 def _is_filtered(values: Array, source: Array) -> bool:
-    """Its offset is gone, and the source's nearby samples explain nine tenths of it."""
+    """Its offset is gone, and the source explains nine tenths of what its own past does not."""
     if not is_centred(values) or abs(source.mean()) < 2 * source.std():
         return False
-    nearby = np.lib.stride_tricks.sliding_window_view(source - source.mean(), 2 * _LAGS + 1)
-    middle = values[_LAGS:-_LAGS] - values.mean()
-    # Both are whitened by a difference, so that hum alone, which all channels share, is not enough.
-    nearby, middle = np.diff(nearby, axis=0), np.diff(middle)
-    left = middle - nearby @ np.linalg.lstsq(nearby, middle, rcond=None)[0]
-    return bool(left.var() < 0.1 * middle.var())
+    own, nearby = (
+        np.lib.stride_tricks.sliding_window_view(one - one.mean(), 2 * _LAGS + 1)
+        for one in (values, source)
+    )
+    past, present = own[:, :_LAGS], own[:, _LAGS]
+
+    def unexplained(causes: Array) -> float:
+        return float(np.var(present - causes @ np.linalg.lstsq(causes, present, rcond=None)[0]))
+
+    return unexplained(np.hstack([past, nearby])) < 0.1 * unexplained(past)
 
 
 def _is_envelope(values: Array, source: Array) -> bool:

@@ -182,7 +182,9 @@ def _settle_doubtful(
         )
     label = columns.label
     if label is not None and not overrides.label_column:
-        if coded[label].is_constant() and names[label] and kind_of(names[label]) != "label":
+        # An unnamed word may be a take's gesture, but not the arrow of Arduino's serial monitor.
+        remark = names[label] or not re.search(r"\w", "".join(coded[label].cells))
+        if coded[label].is_constant() and remark and kind_of(names[label]) != "label":
             columns.label, why[label] = None, "a remark that never changes"
         elif coded[label].is_pulses():
             log.warning(

@@ -100,6 +100,9 @@ class TextTable:
         # Torn lines at the very start are no part of the preamble.
         while first and _is_torn(rows[first - 1][1]):
             first -= 1
+        above = [cells for _, cells in rows[max(0, first - 2) : first]]
+        if len(above) == 2 and _is_row_under_names(*above, numbers):
+            first -= 1
         names = _header([cells for _, cells in rows[max(0, first - 2) : first]], width)
         self.sample = [cells for _, cells in rows[first:] if is_row(cells)]
         if not self.sample:
@@ -306,6 +309,14 @@ def _all_numbers(cells: Sequence[str]) -> bool:
 
 def _is_torn(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 1 and not _counts_columns(cells)
+
+
+def _is_row_under_names(names: list[str], cells: list[str], numbers: list[int]) -> bool:
+    """Whether `cells` is a first row with a spoilt cell, and so no header."""
+    if len(names) != len(cells) or max(numbers, default=0) >= len(cells) or not all(names[1:]):
+        return False
+    found = [is_number(cells[index]) for index in numbers]
+    return any(found) and not any(map(is_number, names)) and not _counts_columns(cells)
 
 
 def _counts_columns(cells: list[str]) -> bool:

@@ -101,13 +101,13 @@ def _is_myo(names: Sequence[str], sample: Sample) -> bool:
 
 def _brainflow(header: Header, sample: Sample, number: Callable[[str], float]) -> None:
     """BrainFlow writes no header: a package counter, the board's rows, Unix time and a marker."""
-    width = len(header.names)
+    width = len(header.names) - (not any(row[-1] for row in sample))  # A closing delimiter.
     first = int(header.names[:2] == ["", "0"])  # pandas puts its index in front.
     if width - first not in _BRAINFLOW_BOARDS or len(sample) < 2:
         return
-    packages, times = (np.array([number(row[n]) for row in sample]) for n in (first, -2))
-    counts = np.all(packages == np.rint(packages)) and np.mean(np.diff(packages) >= 0) > 0.9
-    if not (counts and np.all((times > 1e9) & (times < 4e9))):
+    packages, times = (np.array([number(row[n]) for row in sample]) for n in (first, width - 2))
+    counts = (packages[1:] == np.rint(packages[1:])) & (np.diff(packages) >= 0)
+    if min(np.mean(counts), np.mean((times > 1e9) & (times < 4e9))) < 0.9:
         return
     channels, header.usual_hz = _BRAINFLOW_BOARDS[width - first]
     header.unit, header.labelled = "uV", False

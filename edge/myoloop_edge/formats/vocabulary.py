@@ -9,10 +9,10 @@ _AXIS = "([xyzw]|raw)?"
 # The first kind that has one of a name's words is the name's kind. Each word is a pattern.
 _KINDS = {
     "motion": rf"(lin|raw)?(acc|accel|accl|acceler\w+|gyro?|gyroscope|mag|magn|magneto\w*){_AXIS} "
-    rf"imu (quat|quaternion|ori|orient|orientation|euler|gravity){_AXIS} roll pitch yaw",
-    "marker": "markers? triggers? trig events? annotations",
+    rf"imu mpu (quat|quaternion|ori|orient|orientation|euler|gravity){_AXIS} roll pitch yaw",
+    "marker": "mark markers? triggers? trig events? annotations",
     "other": "rep repetition rerepetition trial subject participant session status battery batt "
-    "vbat comments? notes? unused rssi checksum crc quality impedance threshold gain",
+    "vbat comments? notes? unused rssi checksum crc quality impedance threshold gain dt",
     "label": "restimulus labels? relabel gesture class stimulus target movement motion pose "
     "posture grasp activity category",
     "time": "time timestamps? datetime date clock elapsed millis micros ticks?",
@@ -42,7 +42,7 @@ _VOLTS = {"v": "V", "volt": "V", "volts": "V", "mv": "mV", "millivolts": "mV"}
 _VOLTS |= {"uv": "uV", "microvolts": "uV", "mvolts": "mV", "uvolts": "uV"}
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "millis": 1e-3, "us": 1e-6}
 _SECONDS |= {"milliseconds": 1e-3, "micros": 1e-6, "microseconds": 1e-6, "ns": 1e-9}
-_SECONDS |= {"msec": 1e-3, "msecs": 1e-3, "usec": 1e-6, "secs": 1.0}
+_SECONDS |= {"msec": 1e-3, "msecs": 1e-3, "usec": 1e-6, "secs": 1.0, "milli": 1e-3}
 # From the least processed to the most.
 _PROCESSED = (
     "filtered filt filter bandpass bp notch notched highpass processed clean cleaned centered "
@@ -117,6 +117,7 @@ def processing(name: str) -> int:
 
 def unit_of(names: Sequence[str]) -> str:
     """The unit that these names share, if they state one."""
+    names = [re.sub(r"\(([muµ]) V\)$", r"(\1V)", name) for name in names]
     units = {"myo" if one.endswith("[myo]") else _VOLTS.get(["", *words(one)][-1]) for one in names}
     if len(units - {None}) > 1:
         raise InputError("the channels are in different units; choose some with --columns")

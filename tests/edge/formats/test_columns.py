@@ -2,6 +2,7 @@ import logging
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from myoloop_edge import InputError, Recording, read
 
@@ -14,7 +15,7 @@ NOISE = random.normal(size=(4, ROWS)).round(4)
 SLOW = np.sin(N / 90).round(4)
 STEPS = N // 300 % 2
 PULSES = np.where(N % 400 == 7, 1 + N // 400, 0)
-FILTERED = np.convolve(A, [0.5, 0.3, -0.4, -0.4])[:ROWS].round(2)
+FILTERED = lfilter(*butter(4, [0.15, 0.3], "band"), A).round(2)
 ENVELOPE = (np.convolve(np.abs(A), np.ones(25))[:ROWS] / 25).round(2)
 TILT = {"a": 0.6 + NOISE[0] / 99, "b": NOISE[1] / 99, "c": 0.8 + NOISE[2] / 99}
 
@@ -65,6 +66,18 @@ def test_with_no_names_the_signal_tells(saved_columns, holds, said, why, others)
     assert recording.label is None
     assert why in said()
     assert read(path, rate_hz=500, columns="1-3", label_column="none").signal.channels == 3
+
+
+def test_a_serial_monitors_arrow_is_no_label(saved, holds):
+    recording = read(saved("".join(f"12:00:{n / 500:06.3f} -> {A[n]}\n" for n in N)))
+    holds(recording, A, 500)
+    assert recording.label is None
+
+
+def test_a_spoilt_first_row_does_not_hide_the_names(saved):
+    rows = "".join(f"{n / 500},{A[n]},rest\n" for n in N[1:])
+    signal = read(saved(f"time,biceps,label\nNaN,5,rest\n{rows}")).signal
+    assert (signal.channel_names, len(signal.emg), signal.rate_hz) == (("biceps",), ROWS, 500)
 
 
 def test_odd_electrodes_stay_channels(saved_columns, said):

@@ -122,6 +122,13 @@ EXPORTS = {
         1500,
         "uV",
     ),
+    "AcqKnowledge": (
+        "a.acq\n0.5 msec/sample\n3 channels\nEMG100C\nmV\nGrip\nkg\nTriceps\nmV\n"
+        "milliSec\tCH1\tCH2\tCH5\n\t300\t300\t300\n"
+        + lines(N / 2, EMG[:, 0], OTHER, EMG[:, 1], delimiter="\t"),
+        2000,
+        "mV",
+    ),
     "BrainFlow gForce Dual": (
         lines(N % 256 / 1, *EMG.T, 1_700_000_000.5 + N // 8 * 0.0165, N == 7, delimiter="\t")
         .replace("True", "1")
