@@ -150,6 +150,12 @@ def test_what_cannot_be_pressed_is_refused_at_the_start(screen, mapping, monkeyp
         open_output(f"keys:{mapping}", GESTURES, stack)
 
 
+def test_the_manuals_mapping_is_valid(pytestconfig):
+    example = (pytestconfig.rootpath / "docs/control.md").read_text().split("```")[1]
+    gestures = ("fist", "open", "flexion", "extension", "thumb up")
+    assert tuple(parse_mapping(example.removeprefix("text"), gestures)) == gestures
+
+
 def test_a_mapping_is_parsed():
     assert parse_mapping(
         '[FIST]\nkey = "Ctrl + +"\nclick = "middle"\nmove = [1, -2.5]', GESTURES
