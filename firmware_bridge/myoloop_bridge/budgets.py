@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import QemuBoard
 from myoloop_bridge.protocol import Option
@@ -10,13 +12,14 @@ from myoloop_bridge.toolchain import run_tool
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.util.arrays import Array
 
-_PIECES, _HOPS_A_PIECE = 12, 4
+# A piece is long enough for the tracker to find a hold in it, and to search.
+_PIECES, _HOPS_A_PIECE = 12, 26
 
 
 @dataclass(frozen=True)
 class Cost:
     instructions: int
-    """Of the dearest hop, from filter to decision."""
+    """Of the slowest hop, from filter to decision."""
     ram_bytes: int
     """Of the whole firmware: every variable, the protocol's buffers, and the deepest stack."""
     flash_bytes: int
@@ -24,15 +27,19 @@ class Cost:
 
 
 def measure(bundle: Bundle, emg: Array) -> Cost:
-    """Run the exported firmware on short pieces from all over this int16 signal."""
+    """Run the exported firmware on short pieces from all over this int16 signal.
+
+    In its second half the channels are turned, so that the tracker's move is among the hops.
+    """
     settings = bundle.settings
     length = settings.window + _HOPS_A_PIECE * settings.hop
     with QemuBoard(bundle) as board, Client(board.port) as client:
         work = []
         for start in range(0, len(emg) - length + 1, max(length, len(emg) // _PIECES)):
             client.configure(Option.RESTART, stall_ms=0)
+            piece = np.roll(emg[start : start + length], 2 * (2 * start > len(emg)), axis=1)
             # A stream's first window takes several hops.
-            windows = client.replay(emg[start : start + length], settings.rate_hz)[1:]
+            windows = client.replay(piece, settings.rate_hz)[1:]
             work += [window.work for window in windows]
         sizes = run_tool(["arm-none-eabi-size", board.firmware], board.firmware.parent)
         text, data = map(int, sizes.splitlines()[1].split()[:2])

@@ -29,7 +29,7 @@ class Device:
         counted: int = 0,
     ) -> None:
         """The event counters start at `counted`, so that a soak can cross their wrap."""
-        self._bundle, self._write = bundle, write
+        self._bundle, self._write, self._runtime = bundle, write, runtime
         self._engine, self._model = open_engine(bundle, runtime), protocol.model_id(bundle)
         self._rate_mhz = round(1000 * bundle.settings.rate_hz)
         self._decoder, self._counter = protocol.Decoder(), protocol.SampleCounter()
@@ -50,10 +50,7 @@ class Device:
                 case protocol.Ask(token):
                     self._send_info(token)
                 case protocol.Configure(token, options, stall_ms):
-                    self._options = options & (Option.TRACE | Option.RAW | Option.REPLAY)
-                    self._stall_ms, self._idle_ms = stall_ms, 0
-                    if options & Option.RESTART:
-                        self._stop()
+                    self._configure(options, stall_ms)
                     self._send_info(token)
                 case protocol.Stop():
                     self._stop()
@@ -65,6 +62,18 @@ class Device:
         if 0 < self._stall_ms <= self._idle_ms:
             self._idle_ms = 0
             self._interrupt(Notice.STALLED)
+
+    def _configure(self, options: int, stall_ms: int) -> None:
+        refrozen = (options ^ self._options) & Option.FROZEN
+        self._options = options & (Option.TRACE | Option.RAW | Option.REPLAY | Option.FROZEN)
+        self._stall_ms, self._idle_ms = stall_ms, 0
+        if refrozen:
+            bundle = self._bundle.frozen() if options & Option.FROZEN else self._bundle
+            self._engine = open_engine(bundle, self._runtime)
+        if options & Option.FORGET:
+            self._engine.forget()
+        if refrozen or options & (Option.RESTART | Option.FORGET):
+            self._stop()
 
     def _send(self, message: Message) -> None:
         self._write(protocol.encode(message))
@@ -107,12 +116,14 @@ class Device:
         traces = self._engine.trace(samples.emg.astype("=i2"))
         self._work_ns += time.perf_counter_ns() - started_ns
         self._taken += len(samples.emg)
-        for index, (features_q16, logits, outcome) in enumerate(traces, done):
+        for index, (features_q16, logits, outcome, crc32) in enumerate(traces, done):
             end = (self._origin + settings.window + index * settings.hop) % COUNTER_SPAN
             work = self._work_ns // 1000 // len(traces) % COUNTER_SPAN
             decided = Decided(end, self._origin, work, **outcome._asdict())
             if self._options & Option.TRACE:
-                decided = replace(decided, features_q16=features_q16, logits=logits)
+                decided = replace(
+                    decided, features_q16=features_q16, logits=logits, tracker_crc32=crc32
+                )
             self._send(decided)
         if traces:
             self._work_ns = 0

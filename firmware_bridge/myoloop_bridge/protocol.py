@@ -38,6 +38,10 @@ class Option(IntFlag):
     """Ignore the board's own input."""
     RESTART = 8
     """Start a new stream now, at whatever counter comes next."""
+    FORGET = 16
+    """The same, and drop all that the tracker has learnt."""
+    FROZEN = 32
+    """Do not track. Setting or clearing it also acts as FORGET."""
 
 
 class Notice(IntEnum):
@@ -117,6 +121,8 @@ class Decided(Message):
     settled: int = 1
     turn_degrees: int = 0
     channels_out: int = 0
+    tracker_crc32: int = 0
+    """Sent only with the trace, and only while the board tracks."""
 
     @property
     def outcome(self) -> Outcome:
@@ -132,7 +138,8 @@ class Decided(Message):
         traced = self.features_q16.astype("<i4").tobytes() + self.logits.tobytes()
         out = self.channels_out.to_bytes((self.channels_out.bit_length() + 7) // 8, "little")
         status = _STATUS.pack(self.withheld, self.awake, self.settled, self.turn_degrees, len(out))
-        return head + traced + status + out
+        crc32 = struct.pack("<I", self.tracker_crc32) if self.tracker_crc32 else b""
+        return head + traced + status + out + crc32
 
     @classmethod
     def unpack(cls, payload: bytes) -> Self:
@@ -144,6 +151,8 @@ class Decided(Message):
             *status, out_bytes = _STATUS.unpack_from(tail)
             (out,) = struct.unpack_from(f"{out_bytes}s", tail, _STATUS.size)
             values += [*status, int.from_bytes(out, "little")]
+            if len(crc32 := tail[_STATUS.size + out_bytes :]) >= 4:
+                values.append(int.from_bytes(crc32[:4], "little"))
         return cls(*values)
 
 

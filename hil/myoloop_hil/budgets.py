@@ -18,7 +18,12 @@ from myoloop_hil.results import Check, figure
 from myoloop_hil.tables import Table
 
 NEED_LABELS = ("accuracy", "rejection_rate", "false_activations_per_hour")
-FAULT_BUDGETS = {"wrong_gestures": 0.0, "stop_ms": 300.0, "recovery_ms": 1000.0}
+FAULT_BUDGETS = {
+    "wrong_gestures": 0.0,
+    "stop_ms": 300.0,
+    "recovery_ms": 1000.0,
+    "follow_ms": 30_000.0,
+}
 """Each fault is held against these, which a scenario may change."""
 
 _PERCENTILES = {"p50": 50, "p95": 95, "p99": 99, "max": 100}

@@ -29,6 +29,7 @@ class Expect(StrEnum):
     NO_DECISION = "no decision"
     NO_WRONG_GESTURE = "no wrong gesture"
     RECOVERS = "recovers"
+    FOLLOWS = "follows"
 
 
 OUTAGES = ("unplug", "reset", "power-loss")

@@ -79,7 +79,7 @@ class Player:
         try:
             self._client = self._target.connect(self._timeout_s)
             try:
-                self._configure(Option.RESTART)
+                self._configure(Option.RESTART | Option.FORGET)
                 assert self._log.info
                 check(self._log.info)
                 self._play_steps()
@@ -90,9 +90,12 @@ class Player:
         return self._log
 
     def _release(self) -> None:
-        """Give the target back its own input and its watchdog. A hung one is not waited for."""
+        """Give the target back its own input and its watchdog, with nothing learnt from the replay.
+
+        A hung one is not waited for.
+        """
         with self._client, suppress(OSError):
-            self._client.send(Configure(1, Option.RESTART, STALL_MS))
+            self._client.send(Configure(1, Option.RESTART | Option.FORGET, STALL_MS))
 
     def _play_steps(self) -> None:
         self._zero = self._last_heard = time.monotonic()

@@ -11,6 +11,7 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import NO_GESTURE, Outcome
 from myoloop_edge.inference.engines import NumpyEngine, Trace
+from myoloop_edge.inference.parts.tracker import Tracker
 from myoloop_edge.util.arrays import Array
 from myoloop_hil.plan import Plan
 from myoloop_hil.player import Heard, Log
@@ -25,6 +26,8 @@ class Stream:
 
     start: int
     stop: int
+    after_boot: bool = False
+    """The target had lost power, and with it all that its tracker had learnt."""
 
 
 def place(index: int, end: int, settings: FeatureSettings) -> str:
@@ -63,6 +66,8 @@ def compare(bundle: Bundle, plan: Plan, log: Log, traced: bool, litert: bool) ->
     if not windows:
         return Check("reference", "skipped" if log.error else "failed", "no window was compared")
     what = "features, logits and decisions" if traced else "decisions"
+    if traced and bundle.find(Tracker):
+        what = "features, logits, decisions and the tracker's state"
     if litert:
         what = f"features and decisions, with logits off by up to {worst} of {tolerance} allowed"
     return Check("reference", "passed", f"{len(windows):,} windows are bit-identical in {what}")
@@ -89,7 +94,9 @@ def _streams(log: Log) -> list[Stream]:
         if streams and streams[-1].stop == step.start and step.start not in stalls:
             streams[-1].stop = step.stop
         else:
-            streams.append(Stream(step.start, step.stop))
+            before = streams[-1].stop if streams else 0
+            booted = any(before <= cut <= step.start for cut in log.restarts_ms)
+            streams.append(Stream(step.start, step.stop, booted))
     return streams
 
 
@@ -98,7 +105,7 @@ def _expected(
 ) -> Iterator[tuple[int, Trace]]:
     block = _BLOCK_HOPS * settings.hop
     for stream in streams:
-        engine.reset()
+        (engine.forget if stream.after_boot else engine.reset)()
         end = stream.start + settings.window
         for start in range(stream.start, stream.stop, block):
             for trace in engine.trace(emg[start : min(start + block, stream.stop)]):
@@ -137,6 +144,9 @@ def _difference(
     for name, value, expected in zip(Outcome._fields, decided.outcome, trace.outcome, strict=True):
         if value != expected:
             return "decision", f"{name} is {value}, not {expected}"
+    if traced and decided.tracker_crc32 != trace.tracker_crc32:
+        crc32, due = decided.tracker_crc32, trace.tracker_crc32
+        return "tracker", f"its state has the checksum {crc32:08x}, not {due:08x}"
     return None
 
 

@@ -44,7 +44,8 @@ class Replay:
             raise InputError("LiteRT can be compared only by its logits, so it needs the trace")
         frame = round((scenario.frame_ms or settings.hop_ms) * settings.rate_hz / 1000)
         signal = replace(take.signal, rate_hz=settings.rate_hz)
-        faults = [fault.on(file.bundle) for fault in scenario.faults]
+        bundle = file.bundle if scenario.track else file.bundle.frozen()
+        faults = [fault.on(bundle) for fault in scenario.faults]
         plan = make_plan(signal, faults, max(1, frame), scenario.seed)
         golden = read_golden(scenario.golden) if scenario.golden else None
         if golden and scenario.seconds <= (samples + 1) / take.signal.rate_hz:
@@ -54,6 +55,7 @@ class Replay:
     def run(self, timeout_s: float, options: int = 0) -> tuple[Result, Log]:
         scenario, target, started = self.scenario, self.target, time.monotonic()
         options |= Option.TRACE if scenario.trace else 0
+        options |= 0 if scenario.track else Option.FROZEN
         try:
             target.load(self.file)
         except CheckError as error:
@@ -80,7 +82,8 @@ class Replay:
         )
 
     def _judge(self, log: Log) -> Result:
-        scenario, target, bundle = self.scenario, self.target, self.file.bundle
+        scenario, target = self.scenario, self.target
+        bundle = self.file.bundle if scenario.track else self.file.bundle.frozen()
         result = Result(self.name, target.name, [])
         checks, budgets = result.checks, dict(scenario.budgets[target.kind])
         if log.error:
@@ -88,7 +91,7 @@ class Replay:
         if not (log.info and log.arrived):
             return result
         compared = compare(bundle, self.plan, log, scenario.trace, target.litert)
-        same = log.info.model == model_id(bundle)
+        same = log.info.model == model_id(self.file.bundle)
         if compared.status == "failed" and not same:
             compared = replace(compared, detail=f"{compared.detail}; the target runs another model")
         checks.append(compared)

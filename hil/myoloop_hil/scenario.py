@@ -52,6 +52,7 @@ class Scenario:
     seconds: float
     real_time: bool
     trace: bool
+    track: bool
     frame_ms: float | None
     seed: int
     budgets: Mapping[str, Mapping[str, float]]
@@ -111,6 +112,7 @@ def parse_scenario(values: Mapping[str, object], name: str, folder: Path) -> Sce
         table.number("seconds", 0.001, MAX_SECONDS) if table.has("seconds") else math.inf,
         table.flag("real_time", False),
         table.flag("trace", True),
+        table.flag("track", not table.has("golden")),
         table.number("frame_ms", 0.01, 100) if table.has("frame_ms") else None,
         table.whole("seed", 0, 2**32, 0),
         _budgets(Table(table.get("budgets", {}), "budgets")),
@@ -124,6 +126,8 @@ def parse_scenario(values: Mapping[str, object], name: str, folder: Path) -> Sce
         raise InputError("give `bundle` or `calibration`, not both")
     if scenario.golden and (faults or scenario.recalibration or len(scenario.recordings) > 1):
         raise InputError("`golden` is for one recording, with no fault and no recalibration")
+    if scenario.golden and scenario.track:
+        raise InputError("`golden` holds what a frozen bundle predicts, so `track` must be false")
     if scenario.recalibration and (not scenario.calibration or len(scenario.recordings) != 1):
         raise InputError("`recalibration` needs a `calibration` and one labelled recording")
     return scenario

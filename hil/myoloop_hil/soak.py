@@ -45,7 +45,7 @@ def soak(
                 round(3600 * hours * file.bundle.settings.rate_hz), progress
             )
             result.metrics = run.metrics
-            client.configure(Option.RESTART)
+            client.configure(Option.RESTART | Option.FORGET)
     except (CheckError, OSError) as error:
         result.checks.append(Check("target", "failed", str(error)))
     result.seconds = time.monotonic() - started
@@ -56,7 +56,7 @@ class _Soak:
     def __init__(self, client: Client, bundle: Bundle, emg: Array, litert: bool) -> None:
         self._client, self._settings, self._emg = client, bundle.settings, emg
         self._engine = NumpyEngine(bundle, Interpreter(bundle.tflite) if litert else None)
-        self._first = client.configure(Option.REPLAY | Option.RESTART, stall_ms=0)
+        self._first = client.configure(Option.REPLAY | Option.RESTART | Option.FORGET, stall_ms=0)
         self._memory: dict[int, int] = {}  # Bytes, by the windows done.
         self._blocks = self._windows = 0
         self.metrics: dict[str, float] = {}

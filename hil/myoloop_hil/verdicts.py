@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from myoloop_bridge.protocol import Decided
+from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, bits_of, channels_in
 from myoloop_edge.inference.engines import NumpyEngine
@@ -20,6 +21,7 @@ from myoloop_hil.results import Check
 
 _LASTING_MS, _SAME_SHARE = 900, 0.75
 _GOING_ON_SHARE = 0.5
+_STRETCH_MS, _FOLLOWED_MS = 2000, 10_000  # Of movement: about one gesture, and several.
 
 
 class Undisturbed:
@@ -83,7 +85,7 @@ class _Episode:
         recovery_ms = self._recovery_ms()
         metrics, window = {"recovery_ms": recovery_ms}, None
         words = [f"{len(wrong)} wrong gestures"]
-        if fault.expect != Expect.RECOVERS:
+        if fault.expect not in (Expect.RECOVERS, Expect.FOLLOWS):
             metrics["wrong_gestures"] = len(wrong)
         if wrong and len(wrong) > budgets["wrong_gestures"] and "wrong_gestures" in metrics:
             window, one = wrong[0], self._windows[wrong[0]]
@@ -101,6 +103,10 @@ class _Episode:
         if fault.expect == Expect.GOES_ON and fault.kind != "hum":
             metrics["stop_ms"] = self._stop_ms(lambda decided: decided.channels_out & self._spoilt)
             words.append(f"the channel is left out after {metrics['stop_ms']:.0f} ms")
+        if fault.expect == Expect.FOLLOWS:
+            follow_ms = metrics["follow_ms"] = self._follow_ms()
+            followed = math.isfinite(follow_ms)
+            words.append(f"followed after {follow_ms:.0f} ms" if followed else "never followed")
         words.append(
             f"right again after {recovery_ms:.0f} ms"
             if math.isfinite(recovery_ms)
@@ -155,6 +161,28 @@ class _Episode:
             elif stop_s is None:
                 stop_s = max(one.time_s, self._begin_s)
         return round(1000 * ((self._end_s if stop_s is None else stop_s) - self._begin_s))
+
+    def _follow_ms(self) -> float:
+        """From the fault's start to the first gesture from which the target, for the rest of the
+        fault, makes the movements that it makes undisturbed.
+
+        Rest looks much the same however the band sits, so it does not count.
+        """
+        idle = NO_GESTURE, find_rest(self._bundle.gestures)
+        due = [
+            (one, gesture)
+            for one in self._windows.values()
+            if one.end <= self._last and (gesture := self._clean.gesture(one.end)) not in idle
+        ]
+        same = [one.decided.gesture == gesture for one, gesture in due]
+        stretch, first = self._bundle.settings.hops(_STRETCH_MS), len(due)
+        for start in reversed(range(len(due) - stretch + 1)):
+            if sum(same[start : start + stretch]) < _SAME_SHARE * stretch:
+                break
+            first = start if same[start] else first
+        if len(due) - first < self._bundle.settings.hops(_FOLLOWED_MS):
+            return math.inf
+        return round(1000 * (due[first][0].time_s - self._begin_s))
 
     def _recovery_ms(self) -> float:
         """From the fault's end to the first undisturbed decision that begins a sound stretch.

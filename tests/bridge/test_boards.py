@@ -49,16 +49,18 @@ def board(request, bundles, bundle):
 @pytest.fixture
 def client(board):
     with Client(board.port, timeout_s=90) as opened:
-        opened.configure(Option.RESTART, stall_ms=0)
+        opened.configure(Option.FORGET, stall_ms=0)
         yield opened
 
 
 @pytest.fixture
 def expected(bundle, outcome):
-    """Checks decisions against a fresh stream of the core on these samples."""
+    """Checks decisions against the core's next stream, which keeps what its tracker has learnt."""
+    engine = open_engine(bundle, "core")
 
     def check(decisions, samples):
-        reference = open_engine(bundle, "core").push(samples.copy())
+        engine.reset()
+        reference = engine.push(samples.copy())
         assert any(one[0] >= 0 for one in reference)
         assert list(map(outcome, decisions)) == reference
 
@@ -75,10 +77,20 @@ def test_every_stage_equals_the_cores_across_the_counters_wrap(client, bundle, e
     for index, (got, trace) in enumerate(zip(decisions, traces, strict=True)):
         assert np.array_equal(got.features_q16, trace.features_q16)
         assert np.array_equal(got.logits, trace.logits)
+        assert got.tracker_crc32 == trace.tracker_crc32 != 0
         assert got.end == (NEAR_WRAP + info.window + index * info.hop) % 2**32
         assert got.origin == NEAR_WRAP
     assert 0 < np.median([one.work for one in decisions]) < 2_000_000
     assert info.memory_bytes > 1000
+
+
+def test_a_board_can_be_frozen_and_thawed(client, bundle, emg):
+    turned = np.roll(emg[:3000], 2, axis=1)
+    for options, runs in ((Option.FROZEN, bundle.frozen()), (0, bundle)):
+        client.configure(options, stall_ms=0)
+        outcomes = [one.outcome for one in client.replay(turned, 200)]
+        assert outcomes == open_engine(runs, "core").push(turned)
+        assert outcomes[-1].turn_degrees == (0 if options else 90)
 
 
 @pytest.mark.parametrize("harm", ["lost", "corrupt", "cut"])
@@ -106,7 +118,8 @@ def test_repeats_and_garbage_between_frames_change_nothing(client, emg, expected
 
 
 def test_a_stall_is_announced_again_and_again_until_samples_return(client, emg, expected, listen):
-    assert client.replay(emg[:200], 200)[-1].gesture >= 0
+    expected(before := client.replay(emg[:200], 200), emg[:200])
+    assert before[-1].gesture >= 0
     client.configure(0, stall_ms=50)
     notices = listen(client, lambda found: len(found) >= 3)
     assert {(one.gesture, one.fault, one.end) for one in notices} == {(-1, Notice.STALLED, 200)}

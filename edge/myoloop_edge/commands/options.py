@@ -69,3 +69,12 @@ def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
     return int(text)
+
+
+def add_no_track(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-track",
+        dest="track",
+        action="store_false",
+        help="freeze the bundle: do not find or follow how the band sits",
+    )

@@ -1,5 +1,5 @@
 """Print a CSV row for each window: its samples [start, end), and the network's top gesture
-and confidence, before rejection and smoothing.
+and confidence, before tracking, rejection and smoothing.
 
 example:
   myoloop predict hand.bundle friday.npz > friday.csv
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     bundle, signal = Bundle.load(args.bundle), reading.signal(args.recording, args)
     signal = bundle.settings.conform(signal, args.recording)
-    pipeline = Pipeline(bundle)
+    pipeline = Pipeline(bundle.frozen())
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(["start", "end", "gesture", "confidence"])
     for start in range(0, len(signal.emg), _BLOCK):

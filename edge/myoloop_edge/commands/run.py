@@ -39,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--reject-below", type=float, metavar="P", help="the confidence that a window needs")
     add("--vote-ms", type=float, metavar="MS", help="the span of the majority vote")
     add("--gate", type=float, metavar="X", help=options.GATE)
+    options.add_no_track(parser)
     add("--quiet", action="store_true", help="log faults, but not each change of gesture")
     sourcing.configure(parser)
     syncing.configure(parser)
@@ -48,7 +49,11 @@ def _open_pipeline(
     args: argparse.Namespace, feed: Feed, stack: ExitStack
 ) -> tuple[Decides, FeatureSettings]:
     load = partial(
-        Pipeline.load, reject_below=args.reject_below, vote_ms=args.vote_ms, gate=args.gate
+        Pipeline.load,
+        reject_below=args.reject_below,
+        vote_ms=args.vote_ms,
+        gate=args.gate,
+        track=args.track,
     )
     if syncing.chosen(args):
         synced = stack.enter_context(syncing.pipeline(args, feed, load))

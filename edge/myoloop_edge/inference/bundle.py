@@ -14,6 +14,7 @@ from myoloop_edge.inference.graph import Graph
 from myoloop_edge.inference.parts import PARTS
 from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.inference.parts.brief import Brief
+from myoloop_edge.inference.parts.tracker import Tracker
 from myoloop_edge.util.archive import Archive, read_archive
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -86,6 +87,10 @@ class Bundle:
         """With these parts added, each in place of any of its kind."""
         by_tag = {part.TAG: part for part in (*self.parts, *parts)}
         return replace(self, parts=tuple(by_tag[tag] for tag in sorted(by_tag)))
+
+    def frozen(self) -> "Bundle":
+        """Without its tracker, so that it learns nothing as it runs."""
+        return replace(self, parts=tuple(p for p in self.parts if not isinstance(p, Tracker)))
 
     def with_gate(self, strictness: float | None) -> "Bundle":
         """With its gate this strict, or as it is for None."""

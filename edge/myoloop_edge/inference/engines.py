@@ -31,6 +31,8 @@ class Trace(NamedTuple):
     features_q16: Array
     logits: Array
     outcome: Outcome
+    tracker_crc32: int
+    """Of the tracker's state after this window; 0 for a frozen bundle."""
 
 
 class Engine(Protocol):
@@ -48,6 +50,12 @@ class Engine(Protocol):
     def forget(self) -> None:
         """Start a new stream, and drop all that was learnt from the signal so far."""
 
+    def learnt(self) -> bytes:
+        """The tracker's state, or nothing for a frozen bundle."""
+
+    def recall(self, learnt: bytes, /) -> None:
+        """Put the tracker in a state that it, or the specification, has given for this bundle."""
+
     def push(self, samples: Array, /) -> list[Outcome]: ...
     def trace(self, samples: Array, /) -> list[Trace]: ...
 
@@ -59,11 +67,12 @@ class CoreEngine:
         self._stream = core.open_stream(bundle_image(bundle))
         self.reset, self.push = self._stream.reset, self._stream.push
         self.forget = self._stream.forget
+        self.learnt, self.recall = self._stream.learnt, self._stream.recall
 
     def trace(self, samples: Array) -> list[Trace]:
         return [
-            Trace(np.frombuffer(features, np.int32), np.frombuffer(logits, np.int8), outcome)
-            for outcome, features, logits, _ in self._stream.trace(samples)
+            Trace(np.frombuffer(features, np.int32), np.frombuffer(logits, np.int8), outcome, crc32)
+            for outcome, features, logits, _, crc32 in self._stream.trace(samples)
         ]
 
 
@@ -88,6 +97,13 @@ class NumpyEngine:
         self._decider = Decider(self._bundle.rule, self._bundle.settings)
         for stage in self._stages:
             stage.reset()
+
+    def learnt(self) -> bytes:
+        return b"".join(stage.learnt() for stage in self._stages)
+
+    def recall(self, learnt: bytes) -> None:
+        for stage in self._stages:
+            stage.recall(learnt)
 
     def push(self, samples: Array) -> list[Outcome]:
         return [one.outcome for one in self._run(samples)]
@@ -142,12 +158,12 @@ class NumpyEngine:
             ]
         for stage in self._stages:
             outcomes = stage.after_vote(batch, outcomes)
-        return map(Trace, batch.features_q16, logits, outcomes)
+        return map(Trace, batch.features_q16, logits, outcomes, batch.tracker_crc32)
 
 
 def with_self_test(bundle: Bundle) -> Bundle:
     """The bundle, expecting of its self-test's signal what the specification makes of it."""
-    features_q16, logits, _ = zip(*NumpyEngine(bundle).trace(bundle.self_test.emg), strict=True)
+    features_q16, logits, *_ = zip(*NumpyEngine(bundle).trace(bundle.self_test.emg), strict=True)
     test = replace(bundle.self_test, features_q16=np.array(features_q16), logits=np.array(logits))
     return replace(bundle, self_test=test)
 

@@ -106,6 +106,6 @@ def _on_core(settings: FeatureSettings, emg: Array) -> Iterator[Windows]:
     stream, block = core.open_stream(feature_image(settings)), _CORE_HOPS * settings.hop
     for start in range(0, len(emg), block):
         if traced := stream.trace(emg[start : start + block].astype(np.int16, "C")):
-            _, features, _, levels_q6 = zip(*traced, strict=True)
+            _, features, _, levels_q6, _ = zip(*traced, strict=True)
             features_q16 = np.frombuffer(b"".join(features), np.int32).reshape(len(traced), -1)
             yield Windows(features_q16, np.array(levels_q6))

@@ -2,11 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from myoloop_edge.data.recording import as_counts
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import Decision, as_decision
 from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.inference.parts.tracker import Tracker
+from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike
@@ -28,6 +32,7 @@ class Pipeline:
         vote_ms: float | None = None,
         runtime: str | None = None,
         gate: float | None = None,
+        track: bool = True,
     ) -> "Pipeline":
         """Open a bundle, once its checksums and its self-test pass.
 
@@ -41,6 +46,8 @@ class Pipeline:
                 if it is built.
             gate: The strictness of the gate, from 0 to 16. Above 1 there are fewer false commands
                 and more missed gestures. By default the bundle's; 0 turns the gate off.
+            track: Whether to find and follow how the band sits. False freezes the bundle: it then
+                learns nothing as it runs. A bundle of version 1 is always frozen.
 
         Returns:
             A pipeline at sample 0 of a new stream.
@@ -55,7 +62,7 @@ class Pipeline:
             reject_below=bundle.rule.reject_below if reject_below is None else reject_below,
             vote_ms=bundle.rule.vote_ms if vote_ms is None else vote_ms,
         )
-        return Pipeline(replace(bundle, rule=rule), runtime)
+        return Pipeline(replace(bundle if track else bundle.frozen(), rule=rule), runtime)
 
     @property
     def gestures(self) -> tuple[str, ...]:
@@ -83,7 +90,10 @@ class Pipeline:
         return self._engine.name
 
     def reset(self) -> None:
-        """Start a new stream at sample 0. Call it after a gap in the signal."""
+        """Start a new stream at sample 0. Call it after a gap in the signal.
+
+        What the tracker has learnt about the band is kept. Load the bundle again to drop it.
+        """
         self._engine.reset()
         self._start = 0
 
@@ -118,3 +128,24 @@ class Pipeline:
 def settings_of(pipeline: Pipeline) -> FeatureSettings:
     """For Myoloop's own use: it is a function so that the class gains no public name."""
     return pipeline._bundle.settings
+
+
+def hand_over(old: Pipeline, new: Pipeline) -> None:
+    """Let a new bundle's tracker start from what another's has seen of the same armband.
+
+    It is given the postures, not the placement: each bundle has the band somewhere else, and the
+    new one may have been made from an older wearing.
+    """
+    earlier, later = old._bundle.find(Tracker), new._bundle.find(Tracker)
+    if earlier is None or later is None or not _describe_alike(settings_of(old), settings_of(new)):
+        return
+    before, after = earlier.follower(old._bundle), later.follower(new._bundle)
+    before.state.read(old._engine.learnt())
+    after.take_over(before)
+    new._engine.recall(after.state.to_bytes())
+
+
+def _describe_alike(old: FeatureSettings, new: FeatureSettings) -> bool:
+    """Whether the same signal has the same moments under both."""
+    old, new = moment_settings(old), moment_settings(new)
+    return old.describe() == new.describe() and np.array_equal(old.table, new.table)

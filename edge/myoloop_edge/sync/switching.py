@@ -8,7 +8,7 @@ import numpy as np
 
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.decisions import Decision
-from myoloop_edge.inference.pipeline import Pipeline
+from myoloop_edge.inference.pipeline import Pipeline, hand_over
 from myoloop_edge.util.arrays import Array
 
 _REST_MS, _QUIET_MS, _IDLE_MS = 500, 1000, 2000
@@ -87,7 +87,8 @@ class _Quiet:
 
 class Switcher:
     """The next bundle first runs unheard beside the current one, on the same hops. So its filter
-    and its vote have settled when it takes over, and no window is skipped or decided twice.
+    and its vote have settled when it takes over, and no window is skipped or decided twice. Its
+    tracker starts from what the current one has seen, so the band is not thrown back.
     """
 
     def __init__(self, running: Running) -> None:
@@ -139,5 +140,6 @@ class Switcher:
     def _take_offer(self) -> None:
         if self._offers:
             self._next, hop = self._offers.pop(), self.running.settings.hop
+            hand_over(self.running.pipeline, self._next.pipeline)
             self._next_origin = -(-self._position // hop) * hop
             self._next_calm, self._quiet = _Calm(self._next), _Quiet(self._next)

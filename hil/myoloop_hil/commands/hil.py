@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     options.add_bundle(parser, nargs="?", type=Path)
     add("recording", nargs="?", type=Path, metavar="REC", help="labels are needed only to score it")
-    add("--golden", type=Path, metavar="CSV", help="also compare with `myoloop predict`'s output")
+    add("--golden", type=Path, metavar="CSV", help="run frozen, and compare with `myoloop predict`")
     add(
         "--scenario",
         action="append",
@@ -48,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--real-time", action="store_true", help="keep the armband's pace, instead of lockstep")
     options.add_seconds(parser)
     add("--no-trace", action="store_true", help="compare only decisions, to spare a slow link")
+    options.add_no_track(parser)
     reporting.configure(parser)
 
 
@@ -92,6 +93,7 @@ def _scenarios(args: argparse.Namespace) -> list[Scenario]:
             one,
             real_time=one.real_time or args.real_time,
             trace=one.trace and not args.no_trace,
+            track=one.track and args.track,
             seconds=args.seconds or one.seconds,
             budgets={kind: {**own, **budgets} for kind, own in one.budgets.items()},
         )

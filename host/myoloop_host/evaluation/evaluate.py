@@ -163,7 +163,7 @@ def evaluate_loaded(model: Model | Bundle, recording: Recording) -> Evaluation:
     signal = model.settings.conform(recording.signal)
     label = sample_labels(recording, model.gestures, "the recording")
     if isinstance(model, Bundle):
-        decisions = Pipeline(always_awake(model)).push(signal.emg)
+        decisions = Pipeline(always_awake(model.frozen())).push(signal.emg)
     else:
         decisions = _float_decisions(model, signal)
     return score(decisions, label, model.gestures, model.settings)

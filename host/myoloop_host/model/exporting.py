@@ -22,6 +22,7 @@ from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stand_in import fit_stand_in, without_dead_channels
 from myoloop_host.model.stored_signal import StoredSignal
+from myoloop_host.model.tracking import make_tracker
 from myoloop_host.model.wearer import describe_wearer, moment_windows
 
 _INTENSITY_PERCENTILES = (5, 95)
@@ -83,6 +84,7 @@ def make_parts(model: Model) -> list[Part]:
     else:
         ignored_q16 = ignored_activities_q16(model, wearer)
         rest = find_rest(model.gestures)
+        parts.append(make_tracker(settings, moments, wearer))
         parts.append(fit_gate(moments, wearer, settings.channels, rest, ignored_q16))
     if model.wake is not None:
         parts.append(Wake(model.gestures.index(model.wake)))

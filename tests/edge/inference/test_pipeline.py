@@ -86,7 +86,8 @@ def test_the_self_test_catches_what_checksums_cannot(stored, tmp_path, runtime):
 def test_predict_prints_each_windows_top_gesture(myoloop, stored):
     result = myoloop("predict", stored / "tsd.bundle", stored / "friday.npz")
     header, *rows = csv.reader(io.StringIO(result.stdout))
-    decisions = Pipeline.load(stored / "tsd.bundle").push(Signal.load(stored / "friday.npz").emg)
+    frozen = Pipeline.load(stored / "tsd.bundle", track=False)
+    decisions = frozen.push(Signal.load(stored / "friday.npz").emg)
     assert header == ["start", "end", "gesture", "confidence"]
     assert rows == [
         [str(one.start), str(one.end), one.top_gesture, f"{one.confidence:.4f}"]

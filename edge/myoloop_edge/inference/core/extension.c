@@ -19,6 +19,12 @@
 #include "c/spectrogram.c"
 #include "c/stand_in.c"
 #include "c/stream.c"
+#include "c/tracker.c"
+#include "c/tracking_atlas.c"
+#include "c/tracking_drift.c"
+#include "c/tracking_placement.c"
+#include "c/tracking_polarity.c"
+#include "c/tracking_postures.c"
 #include "c/tsd.c"
 #include "c/wake.c"
 #include "c/wearer.c"
@@ -112,10 +118,11 @@ static PyObject *make_outcome(const Stream *self) {
 static PyObject *describe_window(const Stream *self, int detailed) {
     const myoloop_stream *stream = &self->stream;
     if (!detailed) return make_outcome(self);
-    return Py_BuildValue("(Ny#y#K)", make_outcome(self), (const char *)stream->features_q16,
+    return Py_BuildValue("(Ny#y#Kk)", make_outcome(self), (const char *)stream->features_q16,
                          (Py_ssize_t)(self->model.features * sizeof(int32_t)),
                          (const char *)stream->logits, (Py_ssize_t)self->model.gestures,
-                         (unsigned long long)stream->level_q6);
+                         (unsigned long long)stream->level_q6,
+                         (unsigned long)myoloop_tracker_crc32(stream));
 }
 
 static PyObject *run(Stream *self, PyObject *samples, int detailed) {
@@ -155,6 +162,21 @@ static PyObject *stream_forget(Stream *self, PyObject *Py_UNUSED(ignored)) {
     Py_RETURN_NONE;
 }
 
+static PyObject *stream_learnt(Stream *self, PyObject *Py_UNUSED(ignored)) {
+    const size_t bytes = self->model.parts[ML_TRACKER].state_bytes;
+    return PyBytes_FromStringAndSize(ml_state(&self->stream, ML_TRACKER), (Py_ssize_t)bytes);
+}
+
+/* The core trusts its own state, so this is only for what the specification has worked out. */
+static PyObject *stream_recall(Stream *self, PyObject *learnt) {
+    const size_t bytes = self->model.parts[ML_TRACKER].state_bytes;
+    if (!PyBytes_Check(learnt) || (size_t)PyBytes_GET_SIZE(learnt) != bytes) {
+        return PyErr_Format(PyExc_ValueError, "not the state of this model's tracker");
+    }
+    memcpy(ml_state(&self->stream, ML_TRACKER), PyBytes_AS_STRING(learnt), bytes);
+    Py_RETURN_NONE;
+}
+
 static PyObject *stream_self_test(Stream *self, PyObject *Py_UNUSED(ignored)) {
     return PyBool_FromLong(myoloop_self_test(&self->stream) == MYOLOOP_OK);
 }
@@ -168,6 +190,8 @@ static PyMethodDef stream_methods[] = {
     {"trace", (PyCFunction)stream_trace, METH_O, NULL},
     {"reset", (PyCFunction)stream_reset, METH_NOARGS, NULL},
     {"forget", (PyCFunction)stream_forget, METH_NOARGS, NULL},
+    {"learnt", (PyCFunction)stream_learnt, METH_NOARGS, NULL},
+    {"recall", (PyCFunction)stream_recall, METH_O, NULL},
     {"self_test", (PyCFunction)stream_self_test, METH_NOARGS, NULL},
     {"memory_bytes", (PyCFunction)stream_memory_bytes, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},

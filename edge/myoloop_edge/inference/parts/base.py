@@ -41,6 +41,7 @@ class Batch:
     """bool: there will be no decision, for a fault or for silence. Learn nothing from these."""
     settled: Array = field(init=False)
     turn_degrees: Array = field(init=False)
+    tracker_crc32: list[int] = field(init=False)
     top: Array = field(init=False)
     confidence_q15: Array = field(init=False)
     """This and `top` are the network's, so they are there from `before_vote` on."""
@@ -53,6 +54,7 @@ class Batch:
         self.stopped = self.missing.any(axis=1)
         self.settled = np.ones(count, dtype=bool)
         self.turn_degrees = np.zeros(count, dtype=np.int64)
+        self.tracker_crc32 = [0] * count
         self.withheld = np.zeros(count, dtype=np.int64)
 
 
@@ -61,6 +63,13 @@ class Stage:
 
     def reset(self) -> None:
         """There was a gap in the signal. What should outlive a gap is kept."""
+
+    def learnt(self) -> bytes:
+        """What it has learnt from the signal, if anything, in the bytes of the C core's state."""
+        return b""
+
+    def recall(self, learnt: bytes) -> None:
+        """Take on what a stage of the same bundle has learnt."""
 
     def before_network(self, batch: Batch) -> None:
         """May change the features and the moments."""

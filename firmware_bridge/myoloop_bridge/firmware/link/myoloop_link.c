@@ -5,7 +5,7 @@
 
 enum { SAMPLES = 'S', ASK = 'A', CONFIGURE = 'C', PING = 'P', STOP = 'X' };
 enum { DECIDED = 'D', INFO = 'I', PONG = 'O' };
-enum { TRACE = 1, RAW = 2, REPLAY = 4, RESTART = 8 };
+enum { TRACE = 1, RAW = 2, REPLAY = 4, RESTART = 8, FORGET = 16, FROZEN = 32 };
 
 #define HEAD_BYTES 4u
 #define CRC_BYTES 4u
@@ -111,6 +111,8 @@ static void announce(myoloop_link *link, const myoloop_decision *decision, uint3
         put_bytes(link, traced->logits, traced->model->gestures);
     }
     put_status(link, decision);
+    const uint32_t tracker_crc32 = traced ? myoloop_tracker_crc32(traced) : 0;
+    if (tracker_crc32) put(link, tracker_crc32, 4);
     end_frame(link);
     link->work = 0;
 }
@@ -189,9 +191,12 @@ static uint32_t get(const uint8_t *bytes, size_t count) {
 static int obey(myoloop_link *link, uint32_t kind, const uint8_t *payload, uint32_t bytes) {
     if (bytes < (kind == CONFIGURE ? 8u : kind == ASK || kind == PING ? 4u : 0u)) return 0;
     if (kind == CONFIGURE) {
-        link->options = (uint16_t)(get(payload + 4, 2) & (TRACE | RAW | REPLAY));
+        const uint32_t options = get(payload + 4, 2);
+        const int forgets = options & FORGET || (options ^ link->options) & FROZEN;
+        link->options = (uint16_t)(options & (TRACE | RAW | REPLAY | FROZEN));
         link->stall_ms = (uint16_t)get(payload + 6, 2), link->idle_ms = 0;
-        if (payload[4] & RESTART) myoloop_link_stop(link);
+        if (forgets || options & RESTART) myoloop_link_stop(link);
+        if (forgets && link->stream) myoloop_restart(link->stream, !(options & FROZEN));
     }
     if (kind == CONFIGURE || kind == ASK) send_info(link, get(payload, 4));
     if (kind == PING) {

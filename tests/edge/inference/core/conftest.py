@@ -15,8 +15,10 @@ from myoloop_edge.inference.parts.brief import Brief
 from myoloop_edge.inference.parts.factors import Factors
 from myoloop_edge.inference.parts.gate import Gate, Region
 from myoloop_edge.inference.parts.stand_in import Predicted, StandIn, predicts_features
+from myoloop_edge.inference.parts.tracker import Tracker
 from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
+from myoloop_edge.inference.tracking.atlas import Atlas
 from myoloop_host.model.feature_design import design_features
 
 
@@ -106,6 +108,30 @@ def random_gate(random, bundle, emg):
     return Gate(tuple(regions))
 
 
+def random_tracker(random, bundle, emg):
+    """Its means are patterns of the signal, and its blocks short, so that it soon learns."""
+    moments_q16 = extract(moment_settings(bundle.settings), emg).features_q16
+    channels, moments = bundle.settings.channels, moments_q16.shape[1]
+    count, orders, slides = random.integers(1, [min(moments, 100) + 1, 7, 4])
+
+    def order():
+        placed = np.append(random.permutation(channels), channels + random.permutation(rest))
+        return np.append(random.permutation(count), count + placed)
+
+    rest = moments - channels
+    atlas = Atlas(
+        random.integers(moments, size=count, dtype=np.int16),
+        random.integers(-2000, 2000, count, np.int16),
+        random_int16(random, count, count) >> int(random.integers(6, 12)),
+        np.array([order() for _ in range(orders)], dtype=np.int16),
+        np.zeros((slides, 5, count + moments), dtype=np.int16),
+        random.integers(-180, 181, orders * slides, np.int16),
+    )
+    patterns = [atlas.pattern(one, channels) for one in (moments_q16 >> 6).clip(-12288, 12288)]
+    atlas.means[:] = random.choice(patterns, (slides, 5))
+    return Tracker(atlas, int(random.integers(2, 4)))
+
+
 def random_wake(random, bundle, emg):
     return Wake(int(random.integers(1, 5)))
 
@@ -119,7 +145,7 @@ def with_random_parts(random, bundle, emg):
     return bundle
 
 
-RANDOM_PARTS = [random_stand_in, random_gate, random_wake]
+RANDOM_PARTS = [random_tracker, random_stand_in, random_gate, random_wake]
 
 
 @pytest.fixture(scope="session")

@@ -132,7 +132,7 @@ typedef struct {
     uint8_t standing, restart_due;
     uint8_t filtering[MYOLOOP_MAX_CHANNELS / 8]; /* clear for a channel that starts afresh */
     int8_t votes[MYOLOOP_MAX_VOTERS];
-    uint8_t *part_states;
+    uint8_t *part_states, frozen;
     uint8_t missing[MYOLOOP_MAX_CHANNELS / 8]; /* as Batch.missing in parts/base.py */
 } myoloop_stream;
 
@@ -145,8 +145,17 @@ myoloop_status myoloop_load(myoloop_model *model, const void *image, size_t imag
 myoloop_status myoloop_init(myoloop_stream *stream, const myoloop_model *model, void *memory,
                             size_t memory_bytes);
 
-/* Starts a new stream. Call it after any gap in the samples. */
+/* Starts a new stream. Call it after any gap in the samples. What the tracker has learnt about
+ * the band is kept. */
 void myoloop_reset(myoloop_stream *stream);
+
+/* Starts a new stream that has learnt nothing, as myoloop_init does. With `track` 0 it is frozen
+ * until the next call: it does not follow how the band sits, though its image could. */
+void myoloop_restart(myoloop_stream *stream, int track);
+
+/* The CRC-32 of all that the tracker has learnt, to compare with the specification's; 0 if the
+ * stream is frozen or its image has no tracker. */
+uint32_t myoloop_tracker_crc32(const myoloop_stream *stream);
 
 /* Takes up to `count` samples of model->channels values each, and returns how many it took. It
  * stops where a window ends, and then sets stream->decided: call it again with the remainder.

@@ -197,6 +197,19 @@ int32_t *ml_window_moments_q16(const myoloop_stream *stream);
 int ml_wearer_load(myoloop_model *model, ml_reader *from);
 void ml_wearer_before_network(myoloop_stream *stream);
 
+/* tracker.c */
+static inline int ml_is_tracking(const myoloop_stream *stream) {
+    return ml_part(stream->model, ML_TRACKER) && !stream->frozen;
+}
+int ml_tracker_load(myoloop_model *model, ml_reader *from);
+void ml_tracker_reset(myoloop_stream *stream);
+void ml_tracker_before_network(myoloop_stream *stream);
+void ml_tracker_before_vote(myoloop_stream *stream);
+void ml_tracker_after_vote(myoloop_stream *stream);
+/* The window of the channel that now stands for this one of the bundle's, and 1 or -1 to multiply
+ * it by. With no tracker, that is the channel itself. */
+const int32_t *ml_placed_channel_q6(const myoloop_stream *stream, uint32_t channel, int32_t *sign);
+
 /* factors.c. A count of directions that is too large makes the reader short of bytes. */
 #define ML_DIRECTION_BITS 14
 #define ML_MAX_DIRECTIONS 16

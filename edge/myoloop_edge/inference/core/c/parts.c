@@ -8,6 +8,7 @@
  * own state_bytes, and may call ml_need_scratch. Parts with lower tags are loaded by then. */
 static int load_part(myoloop_model *model, uint32_t tag, ml_reader *from) {
     if (tag == ML_WEARER) return ml_wearer_load(model, from);
+    if (tag == ML_TRACKER) return ml_tracker_load(model, from);
     if (tag == ML_STAND_IN) return ml_stand_in_load(model, from);
     if (tag == ML_GATE) return ml_gate_load(model, from);
     if (tag == ML_BRIEF) return ml_brief_load(model, from);
@@ -37,6 +38,7 @@ int ml_load_parts(myoloop_model *model, ml_reader *from) {
 
 /* After a gap in the signal, and at the start, when each part's state has just been zeroed. */
 void ml_reset_parts(myoloop_stream *stream) {
+    if (ml_is_tracking(stream)) ml_tracker_reset(stream);
     if (ml_part(stream->model, ML_STAND_IN)) ml_stand_in_reset(stream);
     if (ml_part(stream->model, ML_GATE)) ml_gate_reset(stream);
     if (ml_part(stream->model, ML_BRIEF)) ml_brief_reset(stream);
@@ -45,16 +47,19 @@ void ml_reset_parts(myoloop_stream *stream) {
 
 void ml_parts_before_network(myoloop_stream *stream) {
     if (ml_part(stream->model, ML_WEARER)) ml_wearer_before_network(stream);
+    if (ml_is_tracking(stream)) ml_tracker_before_network(stream);
     if (ml_part(stream->model, ML_STAND_IN)) ml_stand_in_before_network(stream);
     if (ml_part(stream->model, ML_BRIEF)) ml_brief_before_network(stream);
 }
 
 void ml_parts_before_vote(myoloop_stream *stream) {
+    if (ml_is_tracking(stream)) ml_tracker_before_vote(stream);
     if (ml_part(stream->model, ML_GATE)) ml_gate_before_vote(stream);
     if (ml_part(stream->model, ML_BRIEF)) ml_brief_before_vote(stream);
 }
 
 void ml_parts_after_vote(myoloop_stream *stream) {
+    if (ml_is_tracking(stream)) ml_tracker_after_vote(stream);
     if (ml_part(stream->model, ML_BRIEF)) ml_brief_after_vote(stream);
     if (ml_part(stream->model, ML_WAKE)) ml_wake_after_vote(stream);
 }

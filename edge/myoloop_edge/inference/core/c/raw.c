@@ -7,7 +7,9 @@ int ml_raw_plan(myoloop_model *model) {
 
 void ml_raw_hop(myoloop_stream *stream) {
     if (stream->filled < stream->model->window) return;
-    for (uint32_t n = 0; n < stream->model->features; n++) {
-        stream->features_q16[n] = stream->signal_q6[n];
+    int32_t *feature_q6 = stream->features_q16, sign;
+    for (uint32_t channel = 0; channel < stream->model->channels; channel++) {
+        const int32_t *x = ml_placed_channel_q6(stream, channel, &sign);
+        for (uint32_t t = 0; t < stream->model->window; t++) *feature_q6++ = sign * x[t];
     }
 }

@@ -24,15 +24,18 @@ void ml_spectrogram_hop(myoloop_stream *stream) {
     if (stream->filled < model->window) return;
 
     for (uint32_t channel = 0; channel < model->channels; channel++) {
+        int32_t sign;
+        const int32_t *signal_q6 = ml_placed_channel_q6(stream, channel, &sign);
         for (uint32_t bin = 0; bin < bins; bin++) {
             const int16_t *cosine = model->table + bin * length, *sine = cosine + bins * length;
             for (uint32_t segment = 0; segment < SEGMENTS; segment++) {
-                const int32_t *x = stream->signal_q6 + channel * model->window + segment * step;
+                const int32_t *x = signal_q6 + segment * step;
                 int64_t real = 0, imaginary = 0;
                 for (uint32_t t = 0; t < length; t++) {
                     real += (int64_t)x[t] * cosine[t];
                     imaginary += (int64_t)x[t] * sine[t];
                 }
+                if (sign < 0) real = -real, imaginary = -imaginary;
                 int32_t re = (int32_t)(real >> shift), im = (int32_t)(imaginary >> shift);
                 int32_t log_power = ml_log2_q20((uint64_t)((int64_t)re * re + (int64_t)im * im));
                 *feature_q16++ = ml_ln_q16((log_power - (int32_t)parameters[LOG_UNIT_Q20]) >> 1);

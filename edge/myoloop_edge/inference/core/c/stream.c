@@ -37,8 +37,13 @@ myoloop_status myoloop_init(myoloop_stream *stream, const myoloop_model *model, 
     if (memory_bytes < model->memory_bytes) return MYOLOOP_TOO_LITTLE_MEMORY;
     stream->model = model;
     ml_lay_out(model, stream, (uint8_t *)memory);
-    forget(stream);
+    myoloop_restart(stream, 1);
     return MYOLOOP_OK;
+}
+
+void myoloop_restart(myoloop_stream *stream, int track) {
+    stream->frozen = !track;
+    forget(stream);
 }
 
 void myoloop_reset(myoloop_stream *stream) {

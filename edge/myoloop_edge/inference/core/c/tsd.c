@@ -151,18 +151,19 @@ void ml_tsd_hop(myoloop_stream *stream) {
     int32_t *plain = (int32_t *)(logs + 2 * signals), *warped = plain + length;
     /* The stream's first hop has nothing before it, and no open window that would care. */
     const uint32_t missing = stream->filled == model->hop ? 2 : 0, present = length - missing;
-    const int32_t *recent = stream->signal_q6 + stream->filled - present;
+    const uint32_t recent = stream->filled - present;
 
     for (uint32_t n = 0, left = 0, right = 1; n < signals; n++) {
-        int32_t *to = plain + missing;
+        int32_t *to = plain + missing, sign_a, sign_b;
         plain[0] = plain[1] = 0;
         if (n < signals - channels) {
-            const int32_t *a = recent + left * model->window, *b = recent + right * model->window;
-            for (uint32_t t = 0; t < present; t++) to[t] = a[t] - b[t];
+            const int32_t *a = ml_placed_channel_q6(stream, left, &sign_a) + recent;
+            const int32_t *b = ml_placed_channel_q6(stream, right, &sign_b) + recent;
+            for (uint32_t t = 0; t < present; t++) to[t] = sign_a * a[t] - sign_b * b[t];
             if (++right == channels) right = ++left + 1;
         } else {
-            const int32_t *a = recent + (n + channels - signals) * model->window;
-            for (uint32_t t = 0; t < present; t++) to[t] = a[t];
+            const int32_t *a = ml_placed_channel_q6(stream, n + channels - signals, &sign_a);
+            for (uint32_t t = 0; t < present; t++) to[t] = sign_a * a[recent + t];
         }
         for (uint32_t t = 0; t < length; t++) warped[t] = warp_q8(plain[t]);
         advance(stream, plain, slots + 2 * n * count, logs + 2 * n, &window, ML_SIGNAL_BITS);

@@ -1,0 +1,120 @@
+"""Makes the tracker's tables, at export, from the description of the wearer."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from myoloop_edge.data.recording import UNLABELLED
+from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.parts.tracker import MAX_BLOCK_HOPS, MIN_BLOCK_HOPS, Tracker
+from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
+from myoloop_edge.inference.tracking.atlas import (
+    CHANNEL_DESCRIPTORS,
+    COORDINATE_LIMIT_Q6,
+    MAX_COORDINATES,
+    MAX_ORDERS,
+    MOMENT_LIMIT_Q10,
+    Atlas,
+)
+from myoloop_edge.util.arrays import Array
+from myoloop_export.examples import Examples
+from myoloop_host.model.placement import Geometry, Placement
+
+_BLOCK_MS, _SCATTER_MS = 300, 400
+_SLIDES = (0.0, -1 / 3, 1 / 3)
+# The correlations of the first differences tell no more than those of the signal.
+_COMPARED_DESCRIPTORS = (0, 1, 2, 3, 5)
+# A gesture is expected to scatter as its short means did, and by these shares of the scatter of
+# single windows and of that between gestures: a calibration shows one wearing and few postures.
+_WINDOW_SHARE, _BETWEEN_SHARE = 0.2, 0.04
+_SHRINKAGE, _MIN_VARIANCE = 0.3, 1e-4
+_GAIN_STD = 0.2  # Of the log gain of all channels together. Each channel's own is 0.7 of this.
+
+
+def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -> Tracker:
+    """`windows` are those that `wearer` describes."""
+    settings = moment_settings(settings)
+    geometry, means = Geometry(settings), wearer.means_q16 / 2**FEATURE_BITS
+    turnable = geometry.movable and 2 * geometry.length <= MAX_ORDERS
+    wholes = [Placement(roll, way) for way in (False, True) for roll in geometry.rolls()]
+    wholes, slides = (wholes, _SLIDES) if turnable else ([Placement()], _SLIDES[:1])
+    orders = np.array([_moment_order(geometry, whole, means.shape[1]) for whole in wholes])
+    picks = _picks(settings, geometry)
+
+    labels = windows.labels[windows.labels != UNLABELLED]
+    unsigned = windows.features_q16[windows.labels != UNLABELLED][:, picks] / 2**FEATURE_BITS
+    correlations = picks >= CHANNEL_DESCRIPTORS * settings.channels
+    unsigned[:, correlations] = np.abs(unsigned[:, correlations])
+    unsigned_means = np.array([unsigned[labels == own].mean(axis=0) for own in range(len(means))])
+    picked_orders = picks.searchsorted(orders[:, picks])
+    scatter = _scatter(settings, unsigned - unsigned_means[labels], labels, unsigned_means)
+    whitening = _whitening(scatter, picked_orders, settings.channels)
+    centre = unsigned_means.mean(axis=0)[picked_orders].mean(axis=0)
+
+    def patterns(slide: float) -> Array:
+        coordinates = (geometry.slid(unsigned_means, slide) - centre) @ whitening
+        coordinates_q6 = _integers(coordinates * 2**6, COORDINATE_LIMIT_Q6)
+        moments_q10 = _integers(geometry.slid(means, slide) * 2**10, MOMENT_LIMIT_Q10)
+        return np.hstack([coordinates_q6, moments_q10])
+
+    turns = [Placement(one.roll, one.reversed, slide).turn for one in wholes for slide in slides]
+    sources = np.hstack([picked_orders.argsort(axis=1), len(picks) + orders.argsort(axis=1)])
+    atlas = Atlas(
+        picks.astype(np.int16),
+        _integers(centre * 2**10, MOMENT_LIMIT_Q10),
+        _integers(whitening * 2**6, 2**15 - 1),
+        sources.astype(np.int16),
+        np.array([patterns(slide) for slide in slides]),
+        _integers(
+            np.array([geometry.wrapped(turn) for turn in turns]) * 360 / geometry.length, 180
+        ),
+    )
+    atlas.check(settings.channels, means.shape[1])
+    return Tracker(atlas, min(max(settings.hops(_BLOCK_MS), MIN_BLOCK_HOPS), MAX_BLOCK_HOPS))
+
+
+def _moment_order(geometry: Geometry, whole: Placement, moments: int) -> Array:
+    """An envelope's descriptors move as the first of the moments do."""
+    return geometry.moment_order(whole)[:moments]
+
+
+def _picks(settings: FeatureSettings, geometry: Geometry) -> Array:
+    """The moments by which patterns are compared: whole descriptors, as many as there is room for.
+
+    A grid's electrodes share a reference, whose noise rules their correlations. An envelope's rise
+    is about zero in every hold.
+    """
+    count = CHANNEL_DESCRIPTORS if geometry.is_grid else len(_COMPARED_DESCRIPTORS)
+    count = 1 if settings.name == "envelope" else min(count, MAX_COORDINATES // settings.channels)
+    descriptors = np.array(_COMPARED_DESCRIPTORS[:count])
+    return (descriptors[:, None] * settings.channels + np.arange(settings.channels)).ravel()
+
+
+def _scatter(settings: FeatureSettings, residuals: Array, labels: Array, means: Array) -> Array:
+    """The covariance of a gesture's blocks in a new wearing, with every gesture counting alike."""
+    shares = 1 / (len(means) * np.bincount(labels)[labels])
+    length = min(settings.hops(_SCATTER_MS), len(residuals))
+    short = sliding_window_view(residuals, length, axis=0).mean(axis=-1)
+    centred = means - means.mean(axis=0)
+    scatter: Array = (
+        (short.T * shares[: len(short)]) @ short
+        + _WINDOW_SHARE * (residuals.T * shares) @ residuals
+        + _BETWEEN_SHARE * centred.T @ centred / len(means)
+    )
+    return scatter
+
+
+def _whitening(scatter: Array, orders: Array, channels: int) -> Array:
+    """The symmetric inverse root of the scatter's mean over all orders. It commutes with them."""
+    turned = np.mean([scatter[np.ix_(order, order)] for order in orders], axis=0)
+    shrunk = (1 - _SHRINKAGE) * turned + np.diag(_SHRINKAGE * turned.diagonal() + _MIN_VARIANCE)
+    shrunk[:channels, :channels] += _GAIN_STD**2 * (1 + np.eye(channels) / 2)
+    variances, directions = np.linalg.eigh(shrunk)
+    # The least variance keeps a row's length under 100, and so its sum within the atlas's limit.
+    whitening: Array = (directions / np.sqrt(variances)) @ directions.T
+    return whitening
+
+
+def _integers(values: Array, limit: int) -> Array:
+    integers: Array = np.rint(values).clip(-limit, limit).astype(np.int16)
+    return integers
