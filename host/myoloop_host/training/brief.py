@@ -22,6 +22,7 @@ MIN_TAKES = 3
 # Of its peak's level, a take must rise a third, and a gesture's typical take half. At rest the
 # level's own peaks rise by less than a third, or on a single channel by less than half.
 _LEAST_RISE_SHARE, _TYPICAL_RISE_SHARE = 1 / 3, 1 / 2
+_TIMES_QUIET = 3.5  # A long gesture that peaks late rises less, but stands this far above rest.
 # An envelope's level is relative to its range, so noise alone can double it. The lower quartile of
 # the steps between windows is half of the noise's deviation, and noise climbs five deviations.
 _ENVELOPE_RISE_QUARTILES = 12
@@ -76,8 +77,7 @@ def find_takes(
         spans = [(start, end) for start, end, label in runs(signal.labels) if label == gesture]
         found = [_takes_within(settings, peaks, start, end) for start, end in spans]
         chosen = [index for indices in found for index in indices]
-        shares = peaks.rises_q6[chosen] / levels[peaks.windows[chosen]]
-        if chosen and np.median(shares) < _TYPICAL_RISE_SHARE:
+        if chosen and not _stand_out(levels, peaks, chosen):
             chosen, found = [], [[] for _ in spans]
         # Two labels that lie close together can both claim one peak.
         kept = [
@@ -140,6 +140,16 @@ def _takes_within(settings: FeatureSettings, peaks: Peaks, start: int, end: int)
         if np.all(np.abs(peaks.windows[chosen] - peaks.windows[index]) >= apart):
             chosen.append(index)
     return chosen
+
+
+def _stand_out(levels: Array, peaks: Peaks, chosen: list[int]) -> bool:
+    """Whether these peaks, which are one gesture's, are typically more than those of rest."""
+    heights_q6, quiet_q6 = (
+        levels[peaks.windows[chosen]],
+        np.percentile(levels, _QUIETEST_PERCENTILE),
+    )
+    rises_far = np.median(peaks.rises_q6[chosen] / heights_q6) >= _TYPICAL_RISE_SHARE
+    return bool(rises_far or np.median(heights_q6) >= _TIMES_QUIET * quiet_q6)
 
 
 def _hops_to_fall(levels: Array, peaks: Peaks, index: int) -> int:
