@@ -7,12 +7,18 @@ examples:
 
 import argparse
 
-from myoloop_host.commands import bench_accuracy, bench_commands, bench_costs, bench_sync
+from myoloop_host.commands import (
+    bench_accuracy,
+    bench_commands,
+    bench_costs,
+    bench_sync,
+    bench_tracking,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     benchmarks = parser.add_subparsers(required=True, metavar="BENCHMARK")
-    for group in (bench_accuracy, bench_commands, bench_costs, bench_sync):
+    for group in (bench_accuracy, bench_commands, bench_tracking, bench_costs, bench_sync):
         group.add_to(benchmarks)
 
 

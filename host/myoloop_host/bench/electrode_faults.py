@@ -1,0 +1,46 @@
+"""Faults of the electrodes, put into recorded signal. Channels count from 0."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from myoloop_edge.data.recording import Signal
+from myoloop_edge.util.arrays import Array
+
+_HUMMING_CHANNELS, _DEAD_CHANNEL = [1, 2], 2
+
+
+def swap_leads(signal: Signal) -> Signal:
+    """Channels 1, 4, 7... are negated."""
+    emg = signal.emg.astype(float)
+    emg[:, 1::3] *= -1
+    return _with_counts(signal, emg)
+
+
+def add_hum(signal: Signal, hz: float) -> Signal:
+    """A sine whose RMS is twice the channel's, on channels 1 and 2."""
+    emg = signal.emg.astype(float)
+    sine = np.sqrt(2) * np.sin(2 * np.pi * hz * np.arange(len(emg)) / signal.rate_hz)
+    emg[:, _HUMMING_CHANNELS] += np.outer(sine, 2 * emg[:, _HUMMING_CHANNELS].std(axis=0))
+    return _with_counts(signal, emg)
+
+
+def kill_channel(signal: Signal) -> Signal:
+    """Channel 2 is zero."""
+    emg = signal.emg.copy()
+    emg[:, _DEAD_CHANNEL] = 0
+    return replace(signal, emg=emg)
+
+
+def _with_counts(signal: Signal, emg: Array) -> Signal:
+    return replace(signal, emg=np.rint(emg).clip(-32768, 32767).astype(np.int16))
+
+
+FAULTS: dict[str, Callable[[Signal], Signal]] = {
+    "swapped leads": swap_leads,
+    "hum at 50.1 Hz": partial(add_hum, hz=50.1),
+    "hum at 59.9 Hz": partial(add_hum, hz=59.9),
+    "dead channel": kill_channel,
+}

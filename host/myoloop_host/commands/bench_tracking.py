@@ -1,0 +1,69 @@
+"""The benchmark of what a device does on its own when the band is put on again."""
+
+import argparse
+import math
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from myoloop_edge.commands import options
+from myoloop_host.bench import tracking
+from myoloop_host.bench.accuracy.people import find_subjects
+from myoloop_host.bench.accuracy.workers import run_jobs
+from myoloop_host.bench.tables import by_halves, markdown_table
+from myoloop_host.commands import host_options
+
+_TABLES: dict[str, tuple[str, Sequence[str], Callable[[Path], dict[str, float]]]] = {
+    "on": ("Putting the band on", tracking.SETS, tracking.score_putting_on),
+    "faults": ("Faulty electrodes", tracking.FAULT_SETS, tracking.score_faults),
+    "disturbed": (
+        "Accuracy after a disturbance",
+        tracking.DISTURBED_SETS,
+        tracking.score_disturbed,
+    ),
+}
+
+
+def add_to(benchmarks: Any) -> None:
+    parser = options.add_action(benchmarks, _tracking)
+    add = parser.add_argument
+    add(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        default=host_options.recordings_folder(),
+        help="holds SET/SUBJECT/*.npz; default: $MYOLOOP_DATA/data",
+    )
+    add("--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all")
+    add("--sets", nargs="+", metavar="SET", help="default: each table's own")
+    add("--subjects", type=options.count, metavar="N", help="only the first N people of each set")
+    host_options.add_jobs(parser)
+
+
+def _tracking(args: argparse.Namespace) -> Iterator[str]:
+    """Accuracy and decisions in later wearings, with the tracker and no host.
+
+    example:
+      myoloop bench tracking --tables on --sets shift turns
+    """
+    for index, (title, sets, score) in enumerate(map(_TABLES.__getitem__, args.tables)):
+        people = find_subjects(args.data, args.sets or sets, args.subjects)
+        folders = [args.data / person.set_name / person.name for person in people]
+        scores: dict[str, list[dict[str, float]]] = {}
+        for person, scored in zip(people, run_jobs(score, folders, args.jobs), strict=True):
+            scores.setdefault(person.set_name, []).append(scored)
+        gap = "\n" * bool(index)
+        yield f"{gap}{title}, in percent: all people (the tuning half, the held-out half)\n"
+        yield from markdown_table({name: _column(people) for name, people in scores.items()})
+
+
+def _column(people: Sequence[dict[str, float]]) -> dict[str, str]:
+    """Means over the people, but the harmed tasks are counted."""
+    column = {}
+    for row in people[0]:
+        values = [person[row] for person in people]
+        if row == tracking.HARMED:
+            column[row] = f"{sum(values):g} ({sum(values[::2]):g}, {sum(values[1::2]):g})"
+        else:
+            column[row] = by_halves([None if math.isnan(value) else value for value in values])
+    return column
