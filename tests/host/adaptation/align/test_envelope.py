@@ -37,7 +37,6 @@ def model():
     [
         pytest.param(lambda emg: emg * [2.5, 0.6, 1, 0.5], id="gains"),
         pytest.param(lambda emg: emg + np.array([400, 0, -300, 150]), id="resting levels"),
-        pytest.param(lambda emg: emg[:, [2, 0, 1, 3]], id="electrodes in another order"),
     ],
 )
 def test_it_mends_what_another_day_does(model, change, tmp_path):

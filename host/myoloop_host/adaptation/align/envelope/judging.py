@@ -23,20 +23,19 @@ AMBIGUOUS = "ambiguous"
 _SEEN_MS = 2000
 # One gesture alone could be any, with other gains. So rest and two are needed, if there are two.
 _LEAST_SEEN = 3
-# Under this mean probability of the holds' names, the old weights are as good a guess.
-_LEAST_CERTAINTY = 0.6
+# Under this mean probability of the holds' names, matching the gains alone does as well.
+_LEAST_CERTAINTY = 0.7
 # With more gestures a channel than this, they lie closer together than a day's drift. Their names
 # then come out certain and wrong.
 _MOST_GESTURES_A_CHANNEL = 2
-# The share of the strengths' variance that the names must explain. Everyday activity falls into
-# groups too, but holds them less steadily than the calibration does; such signal must explain more.
-_LEAST_EXPLAINED, _LEAST_EXPLAINED_IF_UNSTEADY, _UNSTEADY = 0.5, 0.83, 1.2
+# The share of the strengths' variance that the names must explain. Walking, writing and typing
+# fall into groups too, but looser ones, which have reached 0.8.
+_LEAST_EXPLAINED = 0.8
 
 
 def judge_envelope(
     gestures: tuple[str, ...],
     today: Activity,
-    calibrated: Activity,
     names: Array,
     readings: Readings,
     placement: Placement,
@@ -45,12 +44,11 @@ def judge_envelope(
     held_ms = (names == np.arange(len(gestures))[:, None]) @ today.holds.duration_ms
     seen = [name for name, total in zip(gestures, held_ms, strict=True) if total >= _SEEN_MS]
     explained = _explained(today, names)
-    unsteady = today.unsteadiness() > _UNSTEADY * calibrated.unsteadiness()
     moving = len(gestures) - (find_rest(gestures) is not None)
     crowded = moving > _MOST_GESTURES_A_CHANNEL * np.count_nonzero(~today.dead)
     if len(seen) < min(_LEAST_SEEN, len(gestures)):
         outcome = TOO_FEW_GESTURES
-    elif explained < (_LEAST_EXPLAINED_IF_UNSTEADY if unsteady else _LEAST_EXPLAINED):
+    elif explained < _LEAST_EXPLAINED:
         outcome = UNEXPLAINED
     elif crowded or readings.certainty < _LEAST_CERTAINTY:
         outcome = AMBIGUOUS

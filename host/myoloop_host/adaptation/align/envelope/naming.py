@@ -24,6 +24,8 @@ from myoloop_edge.util.arrays import Array
 # Of the drift's variance, for each unit of two gestures' likeness: the mean over the channels of
 # the product of their distances from the mean gesture.
 _ALIKE_DRIFT = 1.2
+# Of the drift's variance: what is left of a channel's gain once its RMS has been matched.
+_SHARED_GAINS = 0.3
 _SHRINKAGE = 0.1  # Of the wander, towards the same in every direction.
 # Dirichlet concentrations of the gestures' use: a few of them, or all about equally often.
 _USAGES = np.array([0.2, 5.0])
@@ -40,7 +42,7 @@ class Candidate:
     means: Array
     """Gestures x channels, as the channels would lie."""
     drift: float
-    """The standard deviation of a strength's drift, and of a channel's log gain."""
+    """The standard deviation of a strength's drift."""
     log_prior: float
 
 
@@ -91,9 +93,9 @@ def name_holds(
     expected = np.array([candidate.means for candidate in candidates]) @ basis
     centred = expected - expected.mean(axis=1, keepdims=True)
     likeness = centred @ centred.swapaxes(1, 2) / len(basis)
-    shared_gains, own_drift = np.ones_like(likeness), np.eye(expected.shape[1])
+    own_drift = np.eye(expected.shape[1])
     drifts = np.array([candidate.drift for candidate in candidates])[:, None, None]
-    covariances = drifts**2 * (shared_gains + own_drift + _ALIKE_DRIFT * likeness)
+    covariances = drifts**2 * (_SHARED_GAINS + own_drift + _ALIKE_DRIFT * likeness)
     # Drift follows the wander only half as far, as a change of gain has no favourite direction.
     model = _Gaussians(
         holds @ basis, weights, expected, covariances, scatter * stretches, stretches

@@ -1,18 +1,27 @@
 """An envelope's strengths, its holds, and what a labelled signal shows of each gesture."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
+from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.holds import Holds, _cuts, moments
+from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.feature_design import envelope_levels
 from myoloop_host.model.stored_signal import StoredSignal
 
+# A channel's RMS is taken while the arm is in use, so that the share of rest does not count.
+_IN_USE_SHARE = 0.15
+# Of that RMS. It puts the knee about where the features have it.
+_KNEE_SHARE = 0.13
+# Of the channels' mean RMS, or a channel with nothing but noise would seem to show gestures.
+_LEAST_RMS_SHARE = 0.2
 # An envelope is smoothed, so the way into a gesture and out of it takes most of a second.
 _SHORTEST_MS, _LONGEST_MS = 1000, 5000
 # How far a strength wanders within a hold, for windows 50 ms apart. It cannot be measured from
@@ -32,10 +41,21 @@ class Scale:
     settings: FeatureSettings
     """With the envelope features, whatever the model's are."""
 
-    def resting_as(self, emg: Array) -> "Scale":
-        """With the same knees, and this signal's resting levels."""
-        table = np.stack([envelope_levels(emg)[0], self.settings.table[1]])
-        return Scale(replace(self.settings, table=table))
+    @staticmethod
+    def of(settings: FeatureSettings, emg: Array) -> "Scale":
+        """This signal's own: each channel's knee goes by its RMS, so that its gain drops out."""
+        rest = envelope_levels(emg)[0]
+        excess = emg - rest.astype(np.float32)
+        total = excess.sum(axis=1)
+        in_use = total >= _IN_USE_SHARE * np.percentile(total, 99)
+        rms = np.sqrt(np.square(excess[in_use]).mean(axis=0))
+        knees = _KNEE_SHARE * np.maximum(rms, _LEAST_RMS_SHARE * rms.mean())
+        table = np.rint([rest, np.maximum(knees, 1)]).astype(np.int16)
+        return Scale(replace(settings, name=ENVELOPE_FEATURES, table=table))
+
+    @property
+    def knees(self) -> Array:
+        return self.settings.table[1].astype(float)
 
     def windows(self, emg: Array) -> Array:
         """Windows x channels."""
@@ -56,7 +76,7 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """A labelled signal, as its gestures' strengths above its own rest."""
+    """A labelled signal, as its gestures' strengths in its own scale."""
 
     signal: StoredSignal
     scale: Scale
@@ -66,16 +86,16 @@ class Reference:
     """How far a repetition's pattern lies from its gesture's: the RMS over the channels."""
 
     @staticmethod
-    def of(signal: StoredSignal, scale: Scale, gestures: int, rest: int | None) -> "Reference":
-        scale = scale.resting_as(signal.emg)
+    def of(signal: StoredSignal, settings: FeatureSettings, gestures: Sequence[str]) -> "Reference":
+        scale = Scale.of(settings, signal.emg)
         strengths = scale.windows(signal.emg)
         means = np.array(
-            [np.median(strengths[signal.labels == n], axis=0) for n in range(gestures)]
+            [np.median(strengths[signal.labels == n], axis=0) for n in range(len(gestures))]
         )
         variances = [
             np.var(np.median(strengths[start:end], axis=0) - means[label])
             for start, end, label in runs(signal.labels)
-            if label not in (UNLABELLED, rest)
+            if label not in (UNLABELLED, find_rest(gestures))
         ]
         return Reference(signal, scale, means, float(np.sqrt(np.mean(variances))))
 
@@ -109,22 +129,11 @@ class Activity:
 
     def wander(self) -> Array:
         """Channels x channels: the strengths' covariance within the active holds."""
-        deviations = np.vstack([own - own.mean(axis=0) for own in self._active_windows()])
+        edge = self.scale.settings.hops(_EDGE_MS)
+        middles = [self.strengths[a + edge : b - edge] for a, b in self.holds.spans[self.active]]
+        deviations = np.vstack([middle - middle.mean(axis=0) for middle in middles])
         covariance: Array = deviations.T @ deviations / len(deviations)
         return covariance
-
-    def unsteadiness(self) -> float:
-        """How far a typical window's pattern lies from its hold's. Effort does not count."""
-        distances = [
-            np.median(np.std(own - np.median(own, axis=0), axis=1))
-            for own in self._active_windows()
-        ]
-        return float(np.median(distances)) if distances else np.inf
-
-    def _active_windows(self) -> list[Array]:
-        edge = self.scale.settings.hops(_EDGE_MS)
-        spans = self.holds.spans[self.active]
-        return [self.strengths[start + edge : end - edge] for start, end in spans]
 
 
 def _find_holds(settings: FeatureSettings, strengths: Array, quiet_below: float) -> Holds:

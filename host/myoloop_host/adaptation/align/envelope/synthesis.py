@@ -6,9 +6,10 @@ import numpy as np
 
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
+from myoloop_host.adaptation.align.envelope.hypotheses import Hypothesis
 from myoloop_host.adaptation.align.envelope.naming import Readings
-from myoloop_host.adaptation.align.envelope.placements import Lie
-from myoloop_host.adaptation.align.envelope.strengths import Scale
+from myoloop_host.adaptation.align.envelope.strengths import Reference, Scale
+from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stored_signal import StoredSignal
 
 # Many short pieces, each moved by a reading of its own, show how much is in doubt. Together they
@@ -21,33 +22,40 @@ _REST_PIECES = 192
 _UNSEEN_DRIFT_SHARE = 0.7
 
 
+def with_gains_of(today: Scale, reference: Reference) -> StoredSignal:
+    """The reference's signal, with today's resting levels and gains."""
+    strengths = reference.scale.of_counts(reference.signal.emg)
+    return StoredSignal(today.as_counts(strengths), reference.signal.labels)
+
+
 def moved_references(
     today: Scale,
-    lies: Sequence[Lie],
+    possible: Sequence[Hypothesis],
     readings: Readings,
     moving: Array,
     live: Array,
     random: np.random.Generator,
 ) -> StoredSignal:
     """Labelled pieces of every gesture. `readings` cover only `moving` and `live`."""
-    settings, pieces = today.settings, []
-    for gesture in range(len(lies[0].reference.means)):
+    settings, geometry, pieces = today.settings, Geometry(today.settings), []
+    for gesture in range(len(possible[0].reference.means)):
         count = _PIECES if gesture in moving else _REST_PIECES
         for reading in random.choice(len(readings.names), count, p=readings.probabilities):
-            lie = lies[readings.candidates[reading]]
-            source = lie.reference.signal
+            hypothesis = possible[readings.candidates[reading]]
+            order = geometry.order(hypothesis.placement)
+            source = hypothesis.reference.signal
             start = random.choice(np.flatnonzero(source.labels == gesture))
             labels = source.labels[start : start + settings.hops(_PIECE_MS)]
             samples = settings.window + (len(labels) - 1) * settings.hop
             emg = source.emg[start * settings.hop :][:samples]
-            strengths = lie.reference.scale.of_counts(emg)[:, lie.order]
+            strengths = hypothesis.reference.scale.of_counts(emg)[:, order]
             if gesture in moving:
                 row = int(np.searchsorted(moving, gesture))
                 target = readings.means[reading, row]
                 if row not in readings.names[reading]:
-                    drift = _UNSEEN_DRIFT_SHARE * lie.candidate.drift
+                    drift = _UNSEEN_DRIFT_SHARE * hypothesis.candidate.drift
                     target = random.normal(target, drift)
-                before = lie.reference.means[gesture, lie.order][live]
+                before = hypothesis.reference.means[gesture, order][live]
                 strengths[:, live] = _shifted(strengths[:, live], before, target)
             own_labels = np.where(labels == gesture, labels, UNLABELLED).astype(np.int8)
             pieces.append(StoredSignal(today.as_counts(strengths), own_labels))
