@@ -17,7 +17,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_export.network import FloatNetwork
 from myoloop_export.onnx_model import write_onnx
-from myoloop_export.parity import LOGIT_TOLERANCE, check_loss, check_runtimes
+from myoloop_export.parity import check_loss, check_runtimes, logit_tolerance
 from myoloop_export.quantise import quantise
 from myoloop_export.tflite import write_tflite
 
@@ -41,7 +41,7 @@ def build_bundle(
     loss = check_loss(graph, scaling(examples.features_q16), expected, examples.labels)
 
     emg = _self_test_signal(settings, float(np.median(examples.level_q6)))
-    blank = SelfTest(emg, np.empty(0), np.empty(0), LOGIT_TOLERANCE)
+    blank = SelfTest(emg, np.empty(0), np.empty(0), logit_tolerance(graph))
     tflite, onnx = write_tflite(graph), write_onnx(graph)
     bundle = Bundle(gestures, settings, scaling, graph, rule, watch, blank, tflite, onnx, about)
     bundle = with_self_test(bundle.with_parts(*parts))

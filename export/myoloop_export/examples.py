@@ -6,6 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
+
+
+class QuantisationError(CheckError):
+    """The int8 network strays too far from the float one on the examples."""
 
 
 @dataclass(frozen=True, eq=False)

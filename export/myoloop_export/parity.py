@@ -10,6 +10,7 @@ from myoloop_edge.inference.graph import Graph
 from myoloop_edge.inference.litert import Interpreter
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import CheckError
+from myoloop_export.examples import QuantisationError
 from myoloop_export.network import batches, softmax
 
 LOGIT_TOLERANCE = 4
@@ -33,7 +34,7 @@ def check_loss(graph: Graph, inputs: Array, expected: Array, labels: Array) -> d
         loss["accuracy_loss"] > MAX_ACCURACY_LOSS
         or loss["probability_shift"] > MAX_PROBABILITY_SHIFT
     ):
-        raise CheckError(
+        raise QuantisationError(
             f"quantisation breaks this model: int8 loses {100 * loss['accuracy_loss']:.1f} points "
             f"(limit {100 * MAX_ACCURACY_LOSS:g}) and moves {loss['probability_shift']:.1%} of the "
             f"probability (limit {MAX_PROBABILITY_SHIFT:.0%})"
@@ -41,12 +42,27 @@ def check_loss(graph: Graph, inputs: Array, expected: Array, labels: Array) -> d
     return loss
 
 
+def logit_tolerance(graph: Graph) -> int:
+    """LOGIT_TOLERANCE, counted in a hidden unit's steps if one of those is several of a logit's.
+
+    That is so in a network with only a few hidden units a gesture, each with a large weight.
+    """
+    *hidden, last = graph.layers
+    if not hidden:
+        return LOGIT_TOLERANCE
+    largest_weight = float(
+        (np.abs(last.weights.astype(int)).max(axis=1) * last.weight_scales).max()
+    )
+    steps = largest_weight * hidden[-1].linear.scale / last.output.scale
+    return round(LOGIT_TOLERANCE * max(steps, 1))
+
+
 def check_runtimes(graph: Graph, tflite: bytes, onnx: bytes, inputs: Array) -> dict[str, int]:
     """Each installed runtime's largest difference from the graph, in steps; too much is refused."""
-    interpreter = Interpreter(tflite)
+    interpreter, allowed = Interpreter(tflite), logit_tolerance(graph)
     results = {
-        interpreter.name: (interpreter.run(inputs), LOGIT_TOLERANCE),
-        "onnxruntime": (run_onnx(onnx, graph, inputs), LOGIT_TOLERANCE),
+        interpreter.name: (interpreter.run(inputs), allowed),
+        "onnxruntime": (run_onnx(onnx, graph, inputs), allowed),
     }
     if find_spec("tflite_micro"):
         results["tflite-micro"] = (run_tflite_micro(tflite, graph, inputs), 0)

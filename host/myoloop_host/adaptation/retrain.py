@@ -11,6 +11,7 @@ from myoloop_host.model.model import FORMAT_VERSION, Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS
 from myoloop_host.training.brief import fit_brief
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.training.confusion import noting_confusion
 from myoloop_host.training.train import check_seed, labelled_signal
 
 # Each module has `retrain(model, wearing, seed, budget) -> (Model, facts)`. It is imported when
@@ -81,6 +82,5 @@ def retrain_within(
         ignored=ignored_after_retraining(model, wearing),
         version=FORMAT_VERSION,
     )
-    return result.noting(
-        {"step": "retrain", "method": method, "seconds": seconds, "seed": seed, **facts}
-    )
+    step = {"step": "retrain", "method": method, "seconds": seconds, "seed": seed, **facts}
+    return noting_confusion(result.noting(step))

@@ -14,7 +14,7 @@ from myoloop_edge.util.archive import stored_kind
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import check_output
 from myoloop_edge.util.optional import import_optional
-from myoloop_host.model.exporting import make_bundle
+from myoloop_host.model.exporting import checked_bundle
 from myoloop_host.model.model import Model
 
 
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     if args.output is None and stored_kind(args.model) == "bundle":
         bundle = Bundle.load(args.model)
     else:
-        bundle = make_bundle(Model.load(args.model))
+        bundle = checked_bundle(Model.load(args.model))
     bundle = bundle.with_gate(args.gate)
     if args.c:
         c_export.write_c(bundle, args.c)

@@ -1,5 +1,6 @@
 """From a model to a bundle."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -13,8 +14,9 @@ from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.inference.parts.wake import Wake
 from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
-from myoloop_export.examples import Examples, pool
+from myoloop_export.examples import Examples, QuantisationError, pool
 from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.gate import fit_gate
 from myoloop_host.model.ignored import ignored_activities_q16
@@ -32,6 +34,8 @@ _WATCH_SECONDS = 48
 # Of a channel's range. A prosthesis electrode's resting level wanders by up to a twentieth of it.
 _CLEAR_SHARE = 0.1
 
+log = logging.getLogger("myoloop")
+
 
 def export(model: Model, path: PathLike, *, gate: float | None = None) -> None:
     """Quantise a model to int8, check it, and write the bundle that a device runs.
@@ -43,10 +47,25 @@ def export(model: Model, path: PathLike, *, gate: float | None = None) -> None:
             fewer false commands and more missed gestures, and 0 turns the gate off.
 
     Raises:
-        CheckError: Quantisation breaks the model. Nothing is written.
+        CheckError: Quantisation breaks the model, as it may if the gestures cannot be told apart.
+            Nothing is written.
         InputError: The file cannot be written, or `gate` cannot be used.
     """
-    make_bundle(model).with_gate(gate).save(path)
+    checked_bundle(model).with_gate(gate).save(path)
+
+
+def checked_bundle(model: Model) -> Bundle:
+    """`make_bundle`, with a word of the gestures that the model cannot tell apart."""
+    confusion = model.confusion()
+    try:
+        bundle = make_bundle(model)
+    except QuantisationError as error:
+        if confusion:  # Between equal logits, any rounding changes the winner.
+            raise CheckError(f"this model cannot be exported, because {confusion}") from error
+        raise
+    if confusion:
+        log.warning("%s", confusion)
+    return bundle
 
 
 def make_bundle(model: Model) -> Bundle:
@@ -132,6 +151,11 @@ def replayed_examples(model: Model) -> list[Examples]:
 def _replays(model: Model) -> list[StoredSignal]:
     """The calibration has its channels where the band was last found."""
     calibration = model.calibration
+    if model.settings.name == "envelope" and not model.settings.brief:
+        # The calibration may rest at other levels, so it is left out if the latest wearing will do.
+        for wearing in model.wearings[-1:]:
+            if np.isin(range(len(model.gestures)), wearing.labels).all():
+                return [wearing]
     if model.anchors:
         order = Geometry(model.settings).order(model.anchors[-1].placement)
         calibration = StoredSignal(calibration.emg[:, order], calibration.labels)

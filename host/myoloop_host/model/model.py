@@ -22,6 +22,7 @@ from myoloop_host.model.stored_signal import StoredSignal
 
 FORMAT_VERSION = 2
 HISTORY_LENGTH = 50
+_NAMED_PAIRS = 15  # All those of six gestures.
 ANCHORS = 4
 _MOMENT_LIMIT = 64  # Moments are logarithms and correlations, far under this.
 
@@ -69,9 +70,15 @@ class Model:
         latest = (*self.history[1:], entry)[1 - HISTORY_LENGTH :]
         return replace(self, history=(*self.history[:1], *latest))
 
+    def confusion(self) -> str | None:
+        """In words, the gestures that the latest calibration does not tell apart, if any."""
+        calibrations = [step for step in self.history if step.get("step") in ("train", "retrain")]
+        return describe_confusion(calibrations[-1].get("confused")) if calibrations else None
+
     def about(self) -> dict[str, Any]:
         """What a bundle and `inspect` say of where the model came from."""
-        return {"network": self.architecture, "history": list(self.history)}
+        warning = {"warning": confusion} if (confusion := self.confusion()) else {}
+        return {"network": self.architecture, "history": list(self.history), **warning}
 
     def save(self, path: PathLike) -> None:
         """Write the model to `path`. An older file is replaced only once the new one is whole.
@@ -174,6 +181,23 @@ def _restore_ignored(archive: Archive, settings: FeatureSettings) -> Array | Non
     if not (len(moments) and np.all(np.abs(moments) < _MOMENT_LIMIT)):
         raise InputError("the ignored activity is empty or out of range")
     return moments
+
+
+def describe_confusion(pairs: object) -> str | None:
+    """`pairs` are a step's `confused`. A file's history is free JSON, so they may be anything."""
+    named = []
+    for pair in pairs if isinstance(pairs, list) else ():
+        match pair:
+            case {"gestures": [first, second], "accuracy": float(accuracy)}:
+                named.append(f"{first!r} and {second!r} ({accuracy:.0%})")
+    if not named:
+        return None
+    more = f", and {len(named) - _NAMED_PAIRS} more pairs" * (len(named) > _NAMED_PAIRS)
+    return (
+        "these gestures cannot be told apart (held-out accuracy, where guessing gets 50%): "
+        f"{', '.join(named[:_NAMED_PAIRS])}{more}; check the labels and the electrodes, "
+        "and record them again or leave one out"
+    )
 
 
 def summarise_model(path: PathLike) -> dict[str, Any]:

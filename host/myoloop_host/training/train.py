@@ -32,6 +32,7 @@ from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
 from myoloop_host.training.brief import find_takes, fit_brief, middle_labels, with_rest
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.closed_form import fit_closed_form
+from myoloop_host.training.confusion import noting_confusion
 from myoloop_host.training.validation import hold_out
 
 _MIN_GESTURE_MS = 500
@@ -55,7 +56,8 @@ def train(
 ) -> Model:
     """Train a model on labelled recordings of one armband.
 
-    The same recordings and seed give the same model on the same machine.
+    The same recordings and seed give the same model on the same machine. Gestures that cannot be
+    told apart on held-out repetitions are named in a warning, on the "myoloop" logger.
 
     Args:
         recordings: From `Recording.load` or `read`. Their gestures are matched by name. There must
@@ -129,7 +131,7 @@ def train_within(
         wake=wake,
     )
     warn_of_ignored_gestures(model)
-    return model
+    return noting_confusion(model)
 
 
 def plan(

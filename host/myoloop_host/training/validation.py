@@ -7,6 +7,7 @@ from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
 
 _HELD_OUT_SHARE = 0.1
+_FOLDS = 4
 
 
 def hold_out(labels: Array, overlap: int, random: np.random.Generator) -> tuple[Array, Array]:
@@ -32,5 +33,26 @@ def hold_out(labels: Array, overlap: int, random: np.random.Generator) -> tuple[
             wanted -= end - start
             if wanted <= 0:
                 break
+    return _split(labels, held, overlap)
+
+
+def folds(labels: Array, overlap: int) -> list[tuple[Array, Array]]:
+    """Splits like `hold_out`'s that between them hold out every repetition once.
+
+    A gesture with a single repetition gives a part of it to each. A split that would leave a
+    gesture with nothing to train on is dropped.
+    """
+    fold = np.full(len(labels), -1)
+    gestures, stretches = np.unique(labels[labels != UNLABELLED]), runs(labels)
+    for gesture in gestures:
+        own = [(start, end) for start, end, label in stretches if label == gesture]
+        for index, (start, end) in enumerate(own):
+            parts = np.arange(end - start) * _FOLDS // (end - start)
+            fold[start:end] = parts if len(own) == 1 else index % _FOLDS
+    splits = [_split(labels, fold == index, overlap) for index in np.unique(fold[fold >= 0])]
+    return [split for split in splits if np.isin(gestures, labels[split[0]]).all()]
+
+
+def _split(labels: Array, held: Array, overlap: int) -> tuple[Array, Array]:
     near = np.convolve(held, np.ones(2 * overlap + 1))[overlap : overlap + len(held)] > 0
     return np.flatnonzero(~near & (labels != UNLABELLED)), np.flatnonzero(held)
