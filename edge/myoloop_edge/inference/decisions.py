@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.dsp.fixed import ONE_Q20, exp2
 from myoloop_edge.dsp.health import Fault
 from myoloop_edge.dsp.settings import FeatureSettings
@@ -199,6 +200,12 @@ class Decider:
         if gesture == NO_GESTURE and not fault and reason is not None:
             withheld = reason or Withheld.LOW_CONFIDENCE.value
         return Outcome(gesture, intensity_q15, top, confidence_q15, fault, channel, withheld)
+
+
+def rest_index(gestures: Sequence[str]) -> int:
+    """As the C core has it: NO_GESTURE if no gesture is rest."""
+    rest = find_rest(gestures)
+    return NO_GESTURE if rest is None else rest
 
 
 def bits_of(channels: Array) -> int:

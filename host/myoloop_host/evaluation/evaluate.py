@@ -215,7 +215,7 @@ def _float_decisions(model: Model, signal: Signal) -> list[Decision]:
     parts = {type(part): part for part in make_parts(model)}
     if isinstance(gate := parts.get(Gate), Gate) and isinstance(wearer := parts[Wearer], Wearer):
         batch.moments_q16 = extract(moment_settings(model.settings), signal.emg).features_q16
-        GateStage(gate, wearer, rule).before_vote(batch)
+        GateStage(gate, wearer, rule, model.settings, model.gestures).before_vote(batch)
     outcomes = Decider(rule, model.settings).decide(
         top, confidence_q15, windows.level_q6, unwatched, batch.withheld
     )

@@ -1,5 +1,7 @@
 """Fits the factor models by which the gate and the stand-in judge moments."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from myoloop_edge.dsp.features.base import FEATURE_BITS
@@ -7,10 +9,16 @@ from myoloop_edge.inference.parts.factors import DIRECTION_BITS, MAX_DIRECTIONS,
 from myoloop_edge.util.arrays import Array
 from myoloop_host.model.placement import CHANNEL_DESCRIPTORS
 
-# A calibration of a minute shows less variation than a day does, so every moment is given this
-# much more: a tenth in a logarithm, and a little more in a correlation between two channels.
-_CHANNEL_SPREAD, _PAIR_SPREAD = 0.1, 0.15
 _REFITS = 2
+
+
+class AddedSpread(NamedTuple):
+    """A minute of calibration shows less variation than a day does, so each moment is given more."""
+
+    channel: float
+    """For the moments of one channel, which are logarithms."""
+    pair: float
+    """For the correlations of two channels."""
 
 
 def as_floats(values_q16: Array) -> Array:
@@ -23,10 +31,10 @@ def covariance(rows: Array) -> Array:
     return products
 
 
-def fit_factors(measured: Array, channels: int) -> Factors:
+def fit_factors(measured: Array, channels: int, added: AddedSpread) -> Factors:
     """The factor model of a measured covariance of moments, by iterated principal axes."""
     descriptor = np.arange(len(measured)) // channels
-    floors = np.where(descriptor < CHANNEL_DESCRIPTORS, _CHANNEL_SPREAD, _PAIR_SPREAD)
+    floors = np.where(descriptor < CHANNEL_DESCRIPTORS, added.channel, added.pair)
     widened = measured + np.diag(floors**2)
     directions, spreads = min(MAX_DIRECTIONS, len(measured) - 1), floors
     for _ in range(_REFITS):

@@ -10,17 +10,19 @@ from myoloop_edge.inference.parts.gate import Gate, Region
 from myoloop_edge.inference.parts.wearer import Wearer
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
-from myoloop_host.model.factors import as_floats, covariance, fit_factors
+from myoloop_host.model.factors import AddedSpread, as_floats, covariance, fit_factors
 
-# A few repetitions say little of one gesture's covariance, so half of it is all gestures' mean.
-_OWN_SHARE = 0.5
+# A few repetitions say little of one gesture's covariance, so some of it is all gestures' mean.
+_OWN_SHARE = 0.8
+# Correlations change more from day to day than between a gesture and an unknown movement.
+_ADDED_SPREAD = AddedSpread(channel=0.1, pair=0.25)
 # Effort scales all channels alike, and a calibration is often made at one effort. In log RMS.
 _EFFORT_SPREAD = 0.3
-# The limit is this many times the gesture's median distance in calibration, where the other
-# gestures lie at the typical distance. It grows with a power of theirs: a wearer whose gestures
-# are far apart can be allowed more change without letting another movement in.
-_LIMIT_MEDIANS = 2.4
-_TYPICAL_SEPARATION_A_CHANNEL, _SEPARATION_POWER = 10.0, 0.4
+# A typical gesture's limit, for each channel. Its windows lie at the typical median distance in
+# calibration, and the other gestures at the typical separation. The limit grows with a power of
+# each: a gesture that varied much, or that lies far from the others, can be allowed more change.
+_TYPICAL_LIMIT, _TYPICAL_MEDIAN, _TYPICAL_SEPARATION = 6.1, 2.0, 10.0
+_MEDIAN_POWER, _SEPARATION_POWER = 0.8, 0.3
 # Rest moves nothing, and its noise differs from day to day, so it is refused only for the likes
 # of a burst on one channel, which would otherwise let go of a grip. It has no borders.
 _REST_LIMITS = 3
@@ -42,7 +44,9 @@ def fit_gate(
     shared = (1 - _OWN_SHARE) * pooled + np.outer(effort, effort)
     regions = []
     for gesture, rows_q16 in enumerate(own):
-        factors = fit_factors(shared + _OWN_SHARE * covariance(as_floats(rows_q16)), channels)
+        factors = fit_factors(
+            shared + _OWN_SHARE * covariance(as_floats(rows_q16)), channels, _ADDED_SPREAD
+        )
         mean_q16 = wearer.means_q16[gesture]
         others_q16 = np.delete(wearer.means_q16, gesture, axis=0)
         limit_q8 = _limit_q8(factors, rows_q16 - mean_q16, others_q16 - mean_q16, channels)
@@ -58,11 +62,13 @@ def _limit_q8(factors: Factors, own_q16: Array, others_q16: Array, channels: int
     """From the gesture's windows and the other gestures' means, each less the gesture's mean."""
     single_q8 = factors.deviations_q8(own_q16)
     pairs_q8 = (single_q8 + np.roll(single_q8, 1, axis=0)) >> 1
-    median_q8 = float(np.median(factors.distances_q8(pairs_q8)))
-    median_q8 = max(median_q8, 256 * _MIN_MEDIAN_A_MOMENT * own_q16.shape[1])
+    median = float(np.median(factors.distances_q8(pairs_q8))) / 256
+    median = max(median, _MIN_MEDIAN_A_MOMENT * own_q16.shape[1])
     separation = factors.distances_q8(factors.deviations_q8(others_q16)).mean() / 256
-    widening = (separation / (_TYPICAL_SEPARATION_A_CHANNEL * channels)) ** _SEPARATION_POWER
-    return int(np.clip(_LIMIT_MEDIANS * median_q8 * widening, 1, 2**32 - 1))
+    for_variety = (median / channels / _TYPICAL_MEDIAN) ** _MEDIAN_POWER
+    for_separation = (separation / channels / _TYPICAL_SEPARATION) ** _SEPARATION_POWER
+    limit = _TYPICAL_LIMIT * channels * for_variety * for_separation
+    return int(np.clip(256 * limit, 1, 2**32 - 1))
 
 
 def _borders(factors: Factors, ignored_q16: Array) -> tuple[Array, Array]:

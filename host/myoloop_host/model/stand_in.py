@@ -13,13 +13,15 @@ from myoloop_edge.inference.parts.stand_in import SLOPE_BITS, Predicted, StandIn
 from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
-from myoloop_host.model.factors import as_floats, fit_factors
+from myoloop_host.model.factors import AddedSpread, as_floats, fit_factors
 from myoloop_host.model.stored_signal import StoredSignal
 
 # Of a dead channel's samples, all but those at the seams of the stored signal repeat the last.
 _DEAD_SHARE = 0.99
-# With three of eight or of ten channels out, wrong decisions were about twice as many as with none.
+# Two of eight channels out cost up to ten points of right decisions, and add few wrong ones.
 _CHANNELS_FOR_EACH_OUT = 3
+# With less, the guesses lean on likenesses between channels that later signal does not keep.
+_ADDED_SPREAD = AddedSpread(channel=0.2, pair=0.15)
 _PROBE_WINDOWS = 3
 _RIDGE = 1e-3
 
@@ -75,7 +77,7 @@ def fit_stand_in(
         moment_settings(settings), windows.features_q16, dead, used, weights
     )
     centred = as_floats(centred_q16)
-    factors = fit_factors((centred.T * weights) @ centred, settings.channels)
+    factors = fit_factors((centred.T * weights) @ centred, settings.channels, _ADDED_SPREAD)
     most_out = (int(np.count_nonzero(~dead)) - 1) // _CHANNELS_FOR_EACH_OUT
     none = Predicted(np.zeros((0, 2), np.uint8), np.zeros(0, np.int32))
     no_slopes = np.zeros((0, len(factors.directions_q14)), np.int16)

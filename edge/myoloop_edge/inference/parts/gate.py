@@ -4,14 +4,20 @@ A network must choose among its gestures, and can be sure of one for a movement 
 them. The gate asks instead how far the window's moments are from that gesture's mean. It is
 strict about the start of a gesture and lenient while the gesture is held, so that a doubtful
 movement neither begins a command nor breaks one into several.
+
+Everyday activity passes near a gesture now and then, amid much that is like none. So the gate
+keeps the share of recent windows that it refused, and is the stricter the larger that is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from myoloop_edge.inference.decisions import NO_GESTURE, DecisionRule, Withheld
+from myoloop_edge.dsp.fixed import ONE_Q20
+from myoloop_edge.dsp.settings import FeatureSettings
+from myoloop_edge.inference.decisions import NO_GESTURE, DecisionRule, Withheld, rest_index
 from myoloop_edge.inference.parts.base import Batch, Part, Stage
 from myoloop_edge.inference.parts.factors import DIRECTION_BITS, Factors
 from myoloop_edge.inference.parts.wearer import Wearer
@@ -27,6 +33,9 @@ MAX_BORDERS = 16
 # The distance that is allowed, in quarters of a gesture's limit. A gesture's first window is
 # judged alone, and so is noisier; each later one is averaged with the window before it.
 _FIRST_QUARTERS, _OPENING_QUARTERS, _HELD_QUARTERS = 5, 4, 12
+# The refused share is a running mean over about this long. If it were 1, the gate would be three
+# times as strict. Longer and shorter memories both did worse on the benchmark's tuning half.
+_MEMORY_MS, _REFUSED_GAIN = 12_800, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,25 +96,34 @@ class Gate(Part):
 
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
         borders = len(self.regions[0].reaches_q8)
-        arrays = [np.array([bundle.rule.gate_q8, borders], dtype=np.uint32)]
+        rest, memory_hops = rest_index(bundle.gestures), bundle.settings.hops(_MEMORY_MS)
+        arrays = [np.array([bundle.rule.gate_q8, borders, memory_hops, rest], dtype=np.int32)]
         for region in self.regions:
             arrays += [np.array([region.limit_q8], dtype=np.uint32), region.reaches_q8]
             arrays += [region.normals_q14, *region.factors.image_arrays()]
         return arrays
 
     def start(self, bundle: "Bundle") -> Stage:
-        return GateStage(self, bundle.need(Wearer), bundle.rule)
+        return GateStage(self, bundle.need(Wearer), bundle.rule, bundle.settings, bundle.gestures)
 
 
 class GateStage(Stage):
-    def __init__(self, gate: Gate, wearer: Wearer, rule: DecisionRule) -> None:
+    def __init__(
+        self,
+        gate: Gate,
+        wearer: Wearer,
+        rule: DecisionRule,
+        settings: FeatureSettings,
+        gestures: Sequence[str],
+    ) -> None:
+        self._rest, self._memory_hops = rest_index(gestures), settings.hops(_MEMORY_MS)
         self._regions, self._means_q16 = gate.regions, wearer.means_q16
         self._strictness_q8, self._reject_below_q15 = rule.gate_q8, rule.reject_below_q15
         self._last_q8 = np.zeros(wearer.means_q16.shape[1], dtype=np.int64)
         self.reset()
 
     def reset(self) -> None:
-        self._last_top, self._is_open = NO_GESTURE, False
+        self._last_top, self._is_open, self._refused_q20 = NO_GESTURE, False, 0
 
     def before_vote(self, batch: Batch) -> None:
         if not self._strictness_q8:
@@ -117,15 +135,26 @@ class GateStage(Stage):
         for row, top in enumerate(tops.tolist()):
             if top == NO_GESTURE:
                 continue
-            is_held = self._is_open and goes_on[row]
-            quarters = _OPENING_QUARTERS if goes_on[row] else _FIRST_QUARTERS
-            allowed_q10 = self._regions[top].limit_q8 * (_HELD_QUARTERS if is_held else quarters)
-            is_like = distances_q8[row] * self._strictness_q8 >> 6 <= allowed_q10
+            is_held = bool(self._is_open and goes_on[row])
+            is_like = self._is_near(top, int(distances_q8[row]), goes_on[row], is_held)
             is_like &= is_held or not crossed[row]
             is_sure = batch.confidence_q15[row] >= self._reject_below_q15
             self._is_open = bool(is_like and (is_held or is_sure))
-            if not is_like and not batch.withheld[row]:
+            if batch.withheld[row]:  # The tracker is unsure, so a refusal says nothing.
+                continue
+            if not is_like:
                 batch.withheld[row] = Withheld.UNKNOWN_GESTURE
+            self._refused_q20 -= self._refused_q20 // self._memory_hops
+            if top != self._rest and not self._is_open:
+                self._refused_q20 += ONE_Q20 // self._memory_hops
+
+    def _is_near(self, top: int, distance_q8: int, goes_on: bool, is_held: bool) -> bool:
+        strictness_q8 = self._strictness_q8
+        if not is_held and top != self._rest:
+            strictness_q8 += strictness_q8 * _REFUSED_GAIN * (self._refused_q20 >> 8) >> 12
+        quarters = _HELD_QUARTERS if is_held else _OPENING_QUARTERS if goes_on else _FIRST_QUARTERS
+        # The distance is under 2**33 and the strictness under 2**15.
+        return distance_q8 * strictness_q8 >> 6 <= self._regions[top].limit_q8 * quarters
 
     def _measure(self, batch: Batch, goes_on: Array) -> tuple[Array, Array]:
         """Each window's distance from its gesture, and whether it lies beyond a border.

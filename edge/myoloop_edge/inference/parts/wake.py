@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from myoloop_edge.data.gestures import find_rest
-from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, Withheld
+from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, Withheld, rest_index
 from myoloop_edge.inference.parts.base import Batch, Part, Stage
 from myoloop_edge.util.archive import Archive
 from myoloop_edge.util.arrays import Array
@@ -36,20 +35,20 @@ class Wake(Part):
     @classmethod
     def restore(cls, archive: Archive, bundle: "Bundle") -> Self:
         gesture = cls.entry(archive).value("gesture", int)
-        if not 0 <= gesture < len(bundle.gestures) or gesture == _rest(bundle):
+        if not 0 <= gesture < len(bundle.gestures) or gesture == rest_index(bundle.gestures):
             raise InputError("the wake gesture is not one of the bundle's movements")
         return cls(gesture)
 
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
-        return [np.array([self.gesture, _rest(bundle), bundle.settings.hops(LISTEN_MS)], np.int32)]
+        return [
+            np.array(
+                [self.gesture, rest_index(bundle.gestures), bundle.settings.hops(LISTEN_MS)],
+                np.int32,
+            )
+        ]
 
     def start(self, bundle: "Bundle") -> Stage:
-        return WakeStage(self.gesture, _rest(bundle), bundle.settings.hops(LISTEN_MS))
-
-
-def _rest(bundle: "Bundle") -> int:
-    rest = find_rest(bundle.gestures)
-    return NO_GESTURE if rest is None else rest
+        return WakeStage(self.gesture, rest_index(bundle.gestures), bundle.settings.hops(LISTEN_MS))
 
 
 class WakeStage(Stage):

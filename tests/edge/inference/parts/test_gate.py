@@ -9,9 +9,11 @@ from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.labels import window_labels
 from myoloop_edge.inference.parts.factors import Factors
 from myoloop_host import export, train
+from myoloop_host.bench.daily import first_gestures
 from myoloop_host.bench.unknown_movements import only_gestures
+from myoloop_host.evaluation.commands import find_commands
 from myoloop_host.model.exporting import make_bundle
-from myoloop_host.model.factors import fit_factors
+from myoloop_host.model.factors import AddedSpread, fit_factors
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +63,23 @@ def test_strictness_trades_misses_against_false_gestures_of_a_real_wearer(shared
     assert false[2] < 0.2 < 0.4 < false[0]
 
 
+def test_it_grows_stricter_amid_activity_that_it_refuses(shared):
+    """A gap clears its memory. So the same activity gives more commands in pieces than whole."""
+    folder = shared / "data/daily/s05"
+    bundle = make_bundle(train([first_gestures(Recording.load(folder / "01-fit.npz"), 5)])).frozen()
+    life, pipeline, in_pieces = (
+        Recording.load(folder / "life-b.npz").signal.emg,
+        Pipeline(bundle),
+        0,
+    )
+    whole = len(find_commands(pipeline.push(life), bundle.gestures))
+    for piece in np.array_split(life, 100):
+        pipeline.reset()
+        in_pieces += len(find_commands(pipeline.push(piece), bundle.gestures))
+    assert in_pieces > 2 * whole
+    assert 12 * whole < 500  # An hour is twelve times as long.
+
+
 def test_export_stores_the_strictness_for_a_board(myoloop, stored, tmp_path):
     assert (
         myoloop("export", stored / "tsd.model", "-o", tmp_path / "b", "--gate", 2).returncode == 0
@@ -86,7 +105,7 @@ def test_a_bundle_with_no_gate_says_so(trained):
 def test_the_integer_distance_is_mahalanobiss():
     random = np.random.default_rng(0)
     loadings = random.normal(0, 0.4, (40, 5))
-    factors: Factors = fit_factors(loadings @ loadings.T, channels=40)
+    factors: Factors = fit_factors(loadings @ loadings.T, 40, AddedSpread(channel=0.1, pair=0.1))
     differences = random.normal(size=(50, 5)) @ loadings.T + random.normal(0, 0.1, (50, 40))
     precision = np.linalg.inv(loadings @ loadings.T + 0.1**2 * np.eye(40))
     expected = np.einsum("wi,ij,wj->w", differences, precision, differences)

@@ -3,11 +3,13 @@
 
 #define MAX_BORDERS 16
 #define MAX_STRICTNESS_Q8 (16 << 8)
+#define REFUSED_GAIN 2
 enum { FIRST_QUARTERS = 5, OPENING_QUARTERS = 4, HELD_QUARTERS = 12 };
 
 /* A region for each gesture follows it. */
 typedef struct {
-    uint32_t strictness_q8, borders;
+    uint32_t strictness_q8, borders, memory_hops;
+    int32_t rest; /* may be MYOLOOP_NO_GESTURE */
 } gate_part;
 
 typedef struct {
@@ -18,6 +20,7 @@ typedef struct {
 } gate_region;
 
 typedef struct {
+    uint32_t refused_q20;
     int16_t last_top, is_open;
     int16_t last_q8[]; /* the last window's own deviations */
 } gate_state;
@@ -34,7 +37,7 @@ static void take_region(gate_region *region, ml_reader *from, const myoloop_mode
 int ml_gate_load(myoloop_model *model, ml_reader *from) {
     const gate_part *gate = ml_take(from, sizeof *gate);
     if (from->short_of_bytes || !ml_wearer_of(model) || gate->borders > MAX_BORDERS ||
-        gate->strictness_q8 > MAX_STRICTNESS_Q8) {
+        gate->strictness_q8 > MAX_STRICTNESS_Q8 || !ml_within(gate->memory_hops, 1, 1 << 16)) {
         return 0;
     }
     for (uint32_t gesture = 0; gesture < model->gestures; gesture++) {
@@ -50,7 +53,7 @@ int ml_gate_load(myoloop_model *model, ml_reader *from) {
 
 void ml_gate_reset(myoloop_stream *stream) {
     gate_state *state = ml_state(stream, ML_GATE);
-    state->last_top = MYOLOOP_NO_GESTURE, state->is_open = 0;
+    state->last_top = MYOLOOP_NO_GESTURE, state->is_open = 0, state->refused_q20 = 0;
 }
 
 /* Sets this window's deviations, as the mean of its own and the last one's if it goes on. */
@@ -76,6 +79,18 @@ static int crosses_border(const gate_region *region, uint32_t borders,
     return 0;
 }
 
+static int is_near(const myoloop_stream *stream, const gate_region *region, uint64_t distance_q8,
+                   int goes_on, int is_held) {
+    const gate_part *gate = ml_part(stream->model, ML_GATE);
+    const gate_state *state = ml_state(stream, ML_GATE);
+    uint32_t strictness_q8 = gate->strictness_q8;
+    if (!is_held && stream->decision.top_gesture != gate->rest) {
+        strictness_q8 += strictness_q8 * REFUSED_GAIN * (state->refused_q20 >> 8) >> 12;
+    }
+    const uint32_t quarters = is_held ? HELD_QUARTERS : goes_on ? OPENING_QUARTERS : FIRST_QUARTERS;
+    return distance_q8 * strictness_q8 >> 6 <= (uint64_t)*region->limit_q8 * quarters;
+}
+
 void ml_gate_before_vote(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     const gate_part *gate = ml_part(model, ML_GATE);
@@ -97,12 +112,15 @@ void ml_gate_before_vote(myoloop_stream *stream) {
     ml_complete(&region.factors, deviations_q8, lost ? lost->moments : NULL, lost ? lost->count : 0,
                 scores_q8);
     const int is_held = state->is_open && goes_on;
-    const uint32_t quarters = is_held ? HELD_QUARTERS : goes_on ? OPENING_QUARTERS : FIRST_QUARTERS;
-    const uint64_t strict_q10 =
-        ml_distance_q8(&region.factors, deviations_q8, scores_q8) * gate->strictness_q8 >> 6;
-    const int is_like = strict_q10 <= (uint64_t)*region.limit_q8 * quarters &&
+    const uint64_t distance_q8 = ml_distance_q8(&region.factors, deviations_q8, scores_q8);
+    const int is_like = is_near(stream, &region, distance_q8, goes_on, is_held) &&
                         (is_held || !crosses_border(&region, gate->borders, deviations_q8));
     const int is_sure = decision->confidence_q15 >= model->header->reject_below_q15;
     state->is_open = is_like && (is_held || is_sure);
-    if (!is_like && !decision->withheld) decision->withheld = MYOLOOP_UNKNOWN_GESTURE;
+    if (decision->withheld) return;
+    if (!is_like) decision->withheld = MYOLOOP_UNKNOWN_GESTURE;
+    state->refused_q20 -= state->refused_q20 / gate->memory_hops;
+    if (decision->top_gesture != gate->rest && !state->is_open) {
+        state->refused_q20 += (uint32_t)ML_ONE_Q20 / gate->memory_hops;
+    }
 }
