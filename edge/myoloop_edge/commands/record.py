@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> None:
         _check_new(args.activity, args)
         if Path(args.activity).resolve() == Path(args.output).resolve():
             raise InputError("--activity and -o name the same file")
-    session, path, written = None, args.output, []
+    session, path = None, args.output
+    written: list[str] = []
 
     def save() -> None:
         if session and (recording := session.finish()):
@@ -107,7 +108,7 @@ def _check_new(path: str, args: argparse.Namespace) -> None:
 
 def _offer(args: argparse.Namespace) -> str:
     return (
-        "" if args.activity else f"save, then record {_EVERYDAY_S // 60} min of activity to ignore"
+        "" if args.activity else "add activity to ignore"
     )
 
 

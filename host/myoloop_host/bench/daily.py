@@ -67,13 +67,12 @@ def score_person(folder: Path) -> tuple[dict[str, Score], dict[str, float]]:
     )
     life_a, life_b = (Signal.load(folder / f"life-{half}.npz") for half in "ab")
     calibration, trials = first_gestures(fit, _GESTURES), takes_of(test, _GESTURES)
-    models = {
-        "Brief gestures": train([calibration], brief=True),
-        "Brief, told to ignore life-a": train([calibration], brief=True, ignore=[life_a]),
-    }
+    models = {}
     with suppress(InputError):  # Some people's gestures are too quick to be learnt as held ones.
         models["Held gestures"] = train([calibration])
         models["Held, told to ignore life-a"] = train([calibration], ignore=[life_a])
+    models["Brief gestures"] = train([calibration], brief=True)
+    models["Brief, told to ignore life-a"] = train([calibration], brief=True, ignore=[life_a])
     bundles = {title: make_bundle(model) for title, model in models.items()}
     scores = {title: _score(bundle, trials, life_b) for title, bundle in bundles.items()}
 

@@ -153,7 +153,7 @@ def places(value, keys=()):
 def is_refused(path):
     """Any error but a one-line InputError fails the test."""
     try:
-        LOADERS[path.name](path)
+        LOADERS[path.name.replace("brief", "tsd")](path)
     except InputError as error:
         message = str(error)
     else:
@@ -162,13 +162,21 @@ def is_refused(path):
     return True
 
 
-ARCHIVES = ["tsd.model", "tsd.bundle"]
+ARCHIVES = ["tsd.model", "tsd.bundle", "brief.model", "brief.bundle"]
 ODD_VALUES = [None, True, -1, 0, 2**40, 10**400, 0.5, float("nan"), "x\n", [], [[1]], {}, {"a": 1}]
 
 
-@pytest.mark.parametrize("name", ARCHIVES)
-def test_an_edited_manifest_is_refused_in_one_line_or_loads(stored, tmp_path, name):
-    archive, random, refusals = contents(stored / name), np.random.default_rng(0), 0
+@pytest.fixture(scope="module")
+def archives(stored, brief_model, brief_bundle, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("brief")
+    brief_model.save(folder / "brief.model")
+    brief_bundle.save(folder / "brief.bundle")
+    return {name: (folder if "brief" in name else stored) / name for name in ARCHIVES}
+
+
+@pytest.mark.parametrize("name", [name for name in ARCHIVES if name != "brief.model"])
+def test_an_edited_manifest_is_refused_in_one_line_or_loads(archives, tmp_path, name):
+    archive, random, refusals = contents(archives[name]), np.random.default_rng(0), 0
     original = archive.manifest
     all_places = list(places(original))
     for place in random.integers(len(all_places), size=100):
@@ -185,9 +193,10 @@ def test_an_edited_manifest_is_refused_in_one_line_or_loads(stored, tmp_path, na
 
 
 @pytest.mark.parametrize("name", ARCHIVES)
-def test_a_missing_or_misshapen_array_is_refused(stored, tmp_path, name):
-    archive = contents(stored / name)
-    for member in [one for one in archive.members if one.endswith(("weights.npy", "emg.npy"))]:
+def test_a_missing_or_misshapen_array_is_refused(archives, tmp_path, name):
+    archive = contents(archives[name])
+    checked = ("weights.npy", "emg.npy", "ignored/moments.npy", "brief/ignored.npy")
+    for member in [one for one in archive.members if one.endswith(checked)]:
         key, data = member.removesuffix(".npy"), archive.members.pop(member)
         assert is_refused(resealed(archive, tmp_path / name))
         archive.members[member] = data[:-1]

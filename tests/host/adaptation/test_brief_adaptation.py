@@ -15,7 +15,7 @@ TURNED = {"turn_degrees": 105, "drift": 0.1, "day": 1}
 
 
 def frozen(model, gate=None):
-    return Pipeline(make_bundle(model).with_gate(gate))
+    return Pipeline(make_bundle(model).frozen().with_gate(gate))
 
 
 def commands(model, signal, gate=None):
