@@ -10,7 +10,7 @@ import numpy as np
 from myoloop_edge.data.overrides import Overrides, pick_columns, split_names
 from myoloop_edge.data.recording import UNLABELLED, Recording, Signal, with_channels
 from myoloop_edge.formats.checks import warn_of_signal
-from myoloop_edge.formats.draft import Draft, choose_rate, label_key, rename
+from myoloop_edge.formats.draft import Draft, choose_rate, label_key, rename, warn_if_refolding
 from myoloop_edge.formats.folders import find_takes, read_takes
 from myoloop_edge.formats.kinds import WORKBOOKS, first_bytes, read_file
 from myoloop_edge.formats.listing import entries
@@ -140,6 +140,7 @@ def is_stored(path: PathLike) -> bool:
 
 
 def _overridden(signal: Signal, overrides: Overrides) -> Signal:
+    warn_if_refolding(overrides)
     if overrides.columns:
         picked = pick_columns(overrides.columns, signal.channel_names or [""] * signal.channels)
         signal = replace(with_channels(signal, picked), layout="none")

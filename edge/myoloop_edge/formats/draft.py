@@ -155,6 +155,12 @@ def label_key(label: str) -> str:
     return unicodedata.normalize("NFKC", _tidied(label)).casefold()
 
 
+def warn_if_refolding(overrides: Overrides) -> None:
+    """For a layout that has samples, and no rows to unfold or to drop."""
+    if overrides.samples_per_row > 1 or overrides.rows_per_sample > 1:
+        log.warning("--samples-per-row and --rows-per-sample are for tables, and do nothing here")
+
+
 def choose_rate(stated_hz: float | None, overrides: Overrides) -> float:
     rate_hz = overrides.rate_hz or stated_hz
     if not rate_hz:

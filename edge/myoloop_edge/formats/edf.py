@@ -11,7 +11,7 @@ import numpy as np
 from myoloop_edge.data.armband import UNITS
 from myoloop_edge.data.overrides import Overrides, pick_columns
 from myoloop_edge.formats.dialect import readable
-from myoloop_edge.formats.draft import Draft
+from myoloop_edge.formats.draft import Draft, warn_if_refolding
 from myoloop_edge.formats.vocabulary import kind_of, unit_of
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -51,6 +51,7 @@ def from_octets(octets: Array) -> Array:
 
 
 def read_edf(path: Path, draft: Draft) -> None:
+    warn_if_refolding(draft.overrides)
     with path.open("rb") as file:
         head = file.read(256)
         try:

@@ -4,8 +4,10 @@ A reader that needs a library of the `files` extra is imported only when it is u
 """
 
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import DAMAGE
 
 WORKBOOKS = (".xlsx", ".xlsm")
+_KNOWN_SUFFIXES = ".csv .tsv .txt .npy .mat .h5 .hdf5 .edf .bdf .wav .flac .xdf .c3d .xlsx"
 _BINARY_TYPES = "int8 uint8 int16 uint16 int24 int32 uint32 float32 float64"
 
 log = logging.getLogger("myoloop")
@@ -39,6 +42,11 @@ def read_file(path: Path, draft: Draft) -> None:
     """Fill an empty draft."""
     magic, suffix, overrides = first_bytes(path), path.suffix.lower(), draft.overrides
     if overrides.channels or overrides.dtype:
+        if suffix in _KNOWN_SUFFIXES.split() or re.fullmatch(rb"[\s -~]+", magic):
+            raise InputError(
+                "--channels and --dtype are for raw binary, which this is not; "
+                "--columns chooses channels"
+            )
         _read_binary(path, draft)
     elif suffix == ".hea" or (suffix == ".dat" and path.with_suffix(".hea").is_file()):
         from myoloop_edge.formats.physionet import read_wfdb
@@ -93,7 +101,7 @@ def _read_binary(path: Path, draft: Draft) -> None:
         raise InputError(
             f"--dtype must be one of {_BINARY_TYPES}, with `be` after it if big-endian"
         )
-    order = "<" if plain == name else ">"
+    order: Literal["<", ">"] = "<" if plain == name else ">"
     size = 3 if plain == "int24" else np.dtype(plain).itemsize
     rows, spare = divmod(path.stat().st_size, size * channels)
     if spare:

@@ -22,8 +22,8 @@ from myoloop_edge.util.log import logging_to
 
 # Only the first kind that holds EMG is read, so that a notes.txt among CSV files does no harm.
 _SUFFIXES = (
-    *((".csv", ".tsv"), (".edf", ".bdf"), (".npy",), (".mat",), (".hea",), (".xdf", ".xdfz")),
-    *((".c3d",), (".wav", ".flac"), (".txt",), (".h5", ".hdf5"), (".xlsx",)),
+    *((".csv", ".tsv"), (".edf", ".bdf"), (".npy",), (".mat",), (".txt",), (".hea",)),
+    *((".xdf", ".xdfz"), (".c3d",), (".wav", ".flac"), (".h5", ".hdf5"), (".xlsx",)),
 )
 _BINARY_SUFFIXES = ((".dat", ".bin", ".raw"),)
 _PIECE_ROWS = 1 << 16
@@ -38,6 +38,7 @@ def loose_files(folder: Path, paths: Sequence[Path], binary: bool) -> list[list[
         path
         for path in paths
         if not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        and not path.name.endswith("-events.txt")  # A SpikerBox's markers, beside its WAV file.
     ]
     kinds = (
         [path for path in shown if path.suffix.lower() in suffixes and path.is_file()]

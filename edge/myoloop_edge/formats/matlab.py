@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from myoloop_edge.formats.collector import MAX_VALUES
-from myoloop_edge.formats.draft import Draft
+from myoloop_edge.formats.draft import Draft, warn_if_refolding
 from myoloop_edge.formats.variables import Variables, read_variables, stated_rate
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -57,6 +57,7 @@ def _read(variables: Variables, draft: Draft, gesture: int | None) -> None:
             f"it holds {', '.join(arrays) or 'nothing'}; "
             "by its name, CapgMyo's or CSL-HDEMG's variables are expected"
         )
+    warn_if_refolding(draft.overrides)
     if rate_hz := stated_rate(variables):
         draft.rate_hz, draft.rate_basis = rate_hz, "as the file states"
 

@@ -53,5 +53,7 @@ def read_c3d(path: Path, draft: Draft) -> None:
 def _texts(reader: Any, key: str, count: int) -> list[str]:
     """One for each analog channel; empty where the file has none."""
     parameter = reader.get(f"ANALOG:{key}")
-    found = [] if parameter is None or not parameter.bytes else np.ravel(parameter.string_array)
+    if parameter is None or not parameter.bytes:
+        return [""] * count
+    found = np.ravel(parameter.string_array)
     return [*(str(text).strip(" \0") for text in found), *[""] * count][:count]

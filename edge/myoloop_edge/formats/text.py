@@ -101,7 +101,7 @@ class TextTable:
         while first and _is_torn(rows[first - 1][1]):
             first -= 1
         above = [cells for _, cells in rows[max(0, first - 2) : first]]
-        if len(above) == 2 and _is_row_under_names(*above, numbers):
+        if len(above) == 2 and _is_row_under_names(above[0], above[1], numbers):
             first -= 1
         names = _header([cells for _, cells in rows[max(0, first - 2) : first]], width)
         self.sample = [cells for _, cells in rows[first:] if is_row(cells)]

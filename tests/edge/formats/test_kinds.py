@@ -250,6 +250,18 @@ def test_raw_binary(saved, holds):
         read(path, rate_hz=200, channels=2, dtype="O")
 
 
+def test_text_is_never_taken_for_raw_binary(saved):
+    with pytest.raises(InputError, match="--columns chooses"):
+        read(saved("1,2\n" * 400, "a.dat"), rate_hz=200, channels=2)
+
+
+def test_a_folder_of_wav_files_is_read_past_its_notes(saved, tmp_path, holds):
+    write_wav(tmp_path / "fist.wav")
+    saved("# Marker ID,\tTime (in s)\n1,\t0.02\n2,\t0.07\n", "fist-events.txt")
+    saved("Left arm.", "notes.txt")
+    holds(read(tmp_path), EMG, 10_000)
+
+
 def test_a_file_that_claims_too_many_values_is_refused_unread(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("emg", (1 << 31, 8), "i2", chunks=True)

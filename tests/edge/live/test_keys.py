@@ -22,7 +22,7 @@ from myoloop_edge.live.outputs import open_output
 
 GESTURES = ("rest", "fist", "open", "flexion", "Hand Up")
 MAPPING = """
-fist = { key = "shift+space", button = "left" }
+fist = { key = "shift+W", button = "left" }
 open = { tap = "t", click = "right" }
 flexion = { move = [200, -100] }
 "hand up" = { scroll = [0, 30] }
@@ -53,7 +53,7 @@ class Screen:
         return self.down() == (set(), False)
 
     def holds_fist(self):
-        return self.down() == ({self.code("Shift_L"), self.code("space")}, True)
+        return self.down() == ({self.code("Shift_L"), self.code("w")}, True)
 
     def pointer(self):
         where = self.root.query_pointer()
@@ -63,7 +63,7 @@ class Screen:
         self.display.sync()
         while self.display.pending_events():
             self._presses.append(self.display.next_event())
-        return sum((one.type, one.detail) == (kind, detail) for one in self._presses)
+        return sum(one.type == kind and one.detail == detail for one in self._presses)
 
 
 @pytest.fixture

@@ -91,7 +91,7 @@ def _keys(value: object) -> list[str]:
         joined = re.sub(r" *\+ *", "+", value.strip())
         if re.fullmatch(rf"{key}(?:\+{key}){{0,{_MAX_KEYS - 1}}}", joined):
             names = re.findall(rf"({key})(?:\+|$)", joined)
-            return [name.lower() if len(name) > 1 else name for name in names]
+            return [name.lower() if name.isascii() else name for name in names]
     raise InputError(f'{str(value)[:40]!r} is no key; write "w", "space" or "ctrl+c", in quotes')
 
 

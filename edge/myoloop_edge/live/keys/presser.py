@@ -47,7 +47,11 @@ class Presser:
             if name.startswith(BUTTON_PREFIX):
                 self._keys[name] = self._mouse, mouse.Button[name.removeprefix(BUTTON_PREFIX)]
             elif len(name) == 1:
-                self._keys[name] = self._keyboard, name
+                # On X11 pynput only tells the focused window of a character, which games ignore.
+                # Given as the code of a key that needs no shift, it is really pressed.
+                _, shifted = getattr(self._keyboard, "keyboard_mapping", {}).get(ord(name), (0, 1))
+                key = name if shifted else keyboard.KeyCode.from_vk(ord(name))
+                self._keys[name] = self._keyboard, key
             elif name in keyboard.Key.__members__:
                 self._keys[name] = self._keyboard, keyboard.Key[name]
             else:
