@@ -18,7 +18,9 @@ _RING_PATCHES, _GRID_PATCHES = 16, 64
 
 @dataclass(frozen=True)
 class Placement:
-    """The calibration's pattern is slid, then reversed, then rolled. Units are electrodes."""
+    """The calibration's pattern is slid, then reversed, then rolled, and then some channels are
+    negated. Units are electrodes.
+    """
 
     roll: int = 0
     """Around a ring, or along a grid's longer side, which is taken to go round the limb."""
@@ -27,6 +29,8 @@ class Placement:
     """In the direction of `roll`, by interpolation."""
     across: float = 0.0
     """A slide along a grid's shorter side."""
+    flipped: tuple[int, ...] = ()
+    """Today's channels, from 0, whose polarity is the opposite of the calibration's."""
 
     @property
     def turn(self) -> float:
@@ -39,7 +43,7 @@ class Anchor:
 
     placement: Placement
     means: Array
-    """Gestures x moments, with the roll and the reversal undone."""
+    """Gestures x moments, with the roll, the reversal and the polarity undone."""
 
 
 class Geometry:
@@ -70,9 +74,37 @@ class Geometry:
         """The same for each moment."""
         return self._moment_orders(Placement(placement.roll, placement.reversed))
 
+    def moment_channels(self) -> tuple[Array, Array]:
+        """For each moment its channel, and that channel's partner: itself, if it has none."""
+        channels = np.arange(self.channels)
+        partners = [np.roll(channels, -step) for step in self._moment_steps()]
+        return np.tile(channels, DESCRIPTORS), np.concatenate(partners)
+
     def moments_of(self, channels: Array) -> Array:
         """From a mask of channels to the mask of the moments that any of them enters."""
-        return np.concatenate([channels | np.roll(channels, -s) for s in self._moment_steps()])
+        first, second = self.moment_channels()
+        entered: Array = channels[first] | channels[second]
+        return entered
+
+    def moment_signs(self, flipped: tuple[int, ...]) -> Array:
+        """For each moment, -1 if negating these channels negates it, and otherwise 1."""
+        first, second = (np.isin(channels, flipped) for channels in self.moment_channels())
+        return np.where(first != second, -1, 1)
+
+    def moved_moments(self, moments: Array, placement: Placement) -> Array:
+        """Rows of moments in today's channels. The slides are left to `slid`."""
+        count = moments.shape[1]  # An envelope has only the first few descriptors.
+        order, signs = self.moment_order(placement), self.moment_signs(placement.flipped)
+        moved: Array = moments[:, order[:count]] * signs[:count]
+        return moved
+
+    def moved_samples(self, emg: Array, placement: Placement) -> Array:
+        """int16 samples in today's channels. A channel is negated about its offset."""
+        moved = emg[:, self.order(placement)]
+        for channel in placement.flipped:
+            mirrored = round(2 * moved[:, channel].mean()) - moved[:, channel].astype(np.int32)
+            moved[:, channel] = mirrored.clip(-32768, 32767)
+        return moved
 
     def slid(self, moments: Array, slide: float, across: float = 0.0) -> Array:
         """Rows of moments as electrodes between the real ones would have measured them."""

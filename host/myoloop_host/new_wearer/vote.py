@@ -10,7 +10,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.matchers import MATCHERS
 from myoloop_host.adaptation.align.matching import Search
 from myoloop_host.adaptation.align.observation import observe
-from myoloop_host.adaptation.align.refit import refit
+from myoloop_host.adaptation.align.refitting import refit
 from myoloop_host.adaptation.align.verdict import judge
 from myoloop_host.model.architectures import DEFAULT_FEATURES, LINEAR
 from myoloop_host.model.model import Model
@@ -42,7 +42,7 @@ def _best_guess(model: Model, task: TransferTask) -> Model:
     if isinstance(observation, str):
         return model
     search = Search.of(model, observation)
-    match = search.consensus(_MATCHERS)
+    match = search.best(_MATCHERS)
     if not judge(search, match, model.gestures).gestures_seen:
         return model
     return refit(model, search, match, task.seed)

@@ -41,6 +41,12 @@ class Holds:
     adjoins: Array
     """For each hold but the first, whether it begins where the one before ends."""
 
+    def only(self, chosen: Array) -> "Holds":
+        """The holds of a mask."""
+        kept = np.flatnonzero(chosen)
+        adjoins = (np.diff(kept) == 1) & self.adjoins[kept[:-1]]
+        return Holds(self.spans[kept], self.means[kept], self.duration_ms[kept], adjoins)
+
     def per_window(self, values: Array, windows: int, fill: int) -> Array:
         """Give each window its hold's row of `values`, and `fill` if it is in none."""
         spread = np.full((windows, *values.shape[1:]), fill, dtype=values.dtype)

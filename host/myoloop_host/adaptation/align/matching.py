@@ -12,8 +12,9 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.assignment import Assignment, Solution
 from myoloop_host.adaptation.align.holds import Holds, moments
-from myoloop_host.adaptation.align.matchers import Matcher
+from myoloop_host.adaptation.align.matchers import POLARITY_BLIND, Matcher
 from myoloop_host.adaptation.align.observation import FLAT_LOG_RMS, Observation
+from myoloop_host.adaptation.align.polarity import find_flipped
 from myoloop_host.adaptation.align.reference import Reference
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Anchor, Geometry, Placement
@@ -29,8 +30,8 @@ _SHORTLIST, _FINALISTS = 5, 2
 # Most bands go back on as they were. A quarter turn or more, and a reversal, must explain the
 # holds better by this share of the cost.
 _TURN_HANDICAP, _REVERSAL_HANDICAP = 0.08, 0.15
-# The common change is measured on the gestures that were used, and suits the others less.
-_COMMON_TRUST = 0.7
+# The change is measured on postures that may be misnamed, and suits unused gestures still less.
+_CHANGE_TRUST = 0.6
 # A hold takes a name if about half of the matchers give it with some confidence.
 _LABEL_VOTES = 0.4
 # A channel is dead if its strength ranges over less than this share of what the others' does.
@@ -46,6 +47,8 @@ class Match:
     """Holds x gestures, from 0 to 1."""
     explained: float
     """The share of the postures' variance that their gestures account for."""
+    cost: float
+    """Comparable between matches of the same holds by the same matchers."""
 
     def labels(self) -> Array:
         """Each hold's gesture, or UNLABELLED where the votes are too few."""
@@ -102,9 +105,33 @@ class Search:
     def holds(self) -> Holds:
         return self.observation.holds
 
-    def consensus(self, matchers: Sequence[Matcher]) -> Match:
+    def best(self, matchers: Sequence[Matcher]) -> Match:
+        """The matchers' consensus, under the likeliest polarity of the channels.
+
+        That is the calibration's or the last wearing's, unless a match that ignores polarity, or
+        the best match so far, shows correlations of the wrong sign.
+        """
+        blind = _Matching(self, POLARITY_BLIND, flipped=()).best()
+        guesses = [self._polarity_shown_by(blind), self.anchors[-1].placement.flipped, ()]
+        # Of equal costs the first wins. They are equal on a grid, whose correlations go unmatched.
+        matches = [self.consensus(matchers, flipped) for flipped in dict.fromkeys(guesses)]
+        best = min(matches, key=lambda match: match.cost)
+        if (shown := self._polarity_shown_by(best)) in guesses:
+            return best
+        return min(self.consensus(matchers, shown), best, key=lambda match: match.cost)
+
+    def _polarity_shown_by(self, match: Match) -> tuple[int, ...]:
+        geometry, placement = self.geometry, match.placement
+        votes_ms = match.votes.T * self.holds.duration_ms
+        held_ms = votes_ms.sum(axis=1)
+        found = votes_ms @ self.holds.means / np.maximum(held_ms, 1)[:, None]
+        calibrated = geometry.slid(self.reference.means, placement.slide, placement.across)
+        expected = calibrated[:, geometry.moment_order(placement)] * ~self.unusable(placement)
+        return find_flipped(geometry, found, expected, np.minimum(held_ms / _FULL_WEIGHT_MS, 1))
+
+    def consensus(self, matchers: Sequence[Matcher], flipped: tuple[int, ...] = ()) -> Match:
         """Each matcher votes. The placement is that of the one nearest to all the others."""
-        matches = [_Matching(self, matcher).best() for matcher in matchers]
+        matches = [_Matching(self, matcher, flipped).best() for matcher in matchers]
         means = np.array([match.means for match in matches])
         central = matches[np.abs(means - np.median(means, axis=0)).sum(axis=(1, 2)).argmin()]
         alike = [
@@ -117,6 +144,7 @@ class Search:
             means[alike].mean(axis=0),
             np.mean([match.votes for match in matches], axis=0),
             float(np.median([match.explained for match in matches])),
+            sum(match.cost for match in matches),
         )
 
     def unusable(self, placement: Placement) -> Array:
@@ -140,15 +168,16 @@ def _dead_channels(strengths: Array, calibrated: Array) -> Array:
 class _Matching:
     """The search of one matcher."""
 
-    def __init__(self, search: Search, matcher: Matcher) -> None:
-        self._search, self._geometry = search, search.geometry
+    def __init__(self, search: Search, matcher: Matcher, flipped: tuple[int, ...]) -> None:
+        self._search, self._geometry, self._flipped = search, search.geometry, flipped
         self._space, self._doubting = search.reference.space(matcher), matcher.doubting
         holds, count = search.holds, matcher.postures * len(search.reference.means)
-        tree = linkage(holds.means @ self._space.into, "ward")
+        means = holds.means * self._geometry.moment_signs(flipped)
+        tree = linkage(means @ self._space.into, "ward")
         self._clusters = fcluster(tree, count, "maxclust") - 1
         members_ms = (self._clusters == np.unique(self._clusters)[:, None]) * holds.duration_ms
-        self._postures = members_ms @ holds.means / members_ms.sum(axis=1, keepdims=True)
-        self._weights = np.minimum(members_ms.sum(axis=1) / _FULL_WEIGHT_MS, 1) ** 0.5
+        self._postures = members_ms @ means / members_ms.sum(axis=1, keepdims=True)
+        self._weights = np.minimum(members_ms.sum(axis=1) / _FULL_WEIGHT_MS, 1)
 
     def best(self) -> Match:
         if self._geometry.movable:
@@ -199,19 +228,22 @@ class _Matching:
     def _match(self, trial: _Trial) -> Match:
         anchor, placement, solution = trial.anchor, trial.placement, trial.solution
         means = self._geometry.slid(anchor.means, placement.slide, placement.across)
-        means += _COMMON_TRUST * solution.common @ self._space.back
-        votes = np.eye(len(means))[solution.gestures]
+        means += _CHANGE_TRUST * (solution.gains + solution.drifts) @ self._space.back
+        votes = 1.0 * (solution.gestures[:, None] == np.arange(len(means)))
         if self._doubting:
             votes *= trial.assignment.confidence(solution)[:, None]
+        placement = replace(
+            placement,
+            slide=placement.slide + anchor.placement.slide,
+            across=placement.across + anchor.placement.across,
+            flipped=self._flipped,
+        )
         return Match(
-            replace(
-                placement,
-                slide=placement.slide + anchor.placement.slide,
-                across=placement.across + anchor.placement.across,
-            ),
-            means[:, self._geometry.moment_order(placement)],
+            placement,
+            self._geometry.moved_moments(means, placement),
             votes[self._clusters],
             self._explained(trial),
+            trial.rank(),
         )
 
     def _explained(self, trial: _Trial) -> float:

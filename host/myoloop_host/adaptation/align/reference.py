@@ -6,11 +6,12 @@ from math import ceil
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eigh
+from scipy.spatial.distance import pdist, squareform
 
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.moments import DESCRIPTORS
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.matchers import Matcher
+from myoloop_host.adaptation.align.matchers import Descriptors, Matcher
 from myoloop_host.model.placement import CHANNEL_DESCRIPTORS, Geometry, Placement
 from myoloop_host.training.linear import memberships, shrink
 
@@ -18,17 +19,19 @@ from myoloop_host.training.linear import memberships, shrink
 _BRIEF_WINDOWS, _HOLD_WINDOWS = 6, 20
 # Of the variance of brief means, what is left in a whole hold's mean.
 _HOLD_SHARE = 0.5
-# A gesture also drifts a little in directions that tell no two gestures apart.
-_DRIFT_FROM_SCATTER = 0.05
-# The variance of the change that gestures share, against that of a gesture's own.
-_COMMON_SHARE = 0.6
-# Of the log gain of each channel, and of all together: skin contact differs from day to day.
-_GAIN_STD = 0.1
+# Drift is mostly along the directions that tell gestures apart, and partly along those in which a
+# gesture scatters. Each channel's strength also drifts by itself, with the contact of its skin.
+_DRIFT_FROM_SCATTER, _DRIFT_OF_STRENGTHS = 0.3, 0.45
+# Of a gesture's drift, what it shares with the gestures near it; and the squared distance at which
+# that fades, against the mean between gestures. A further part is shared by all.
+_COHERENT_SHARE, _COHERENT_REACH, _COMMON_SHARE = 0.9, 0.4, 0.3
+# Of the log gain of each channel, and of all together, beyond that drift.
+_GAIN_STD = 0.05
 # A few repetitions show only some of the ways to vary; the other electrodes suggest more.
 _TURNED_SHARE, _MAX_TURNS = 0.3, 16
-# A calibration has about as many holds as there are moments, and far fewer gestures, so both
-# covariances are moved towards their diagonals, and the drift's the more.
-_SCATTER_SHRINKAGE, _DRIFT_SHRINKAGE, _MIN_VARIANCE = 0.12, 0.2, 1e-5
+# A calibration has about as many holds as there are moments, so the covariances are moved towards
+# their diagonals. The drift's is a mean over turns already, and needs little.
+_SCATTER_SHRINKAGE, _DRIFT_SHRINKAGE, _MIN_VARIANCE = 0.25, 0.02, 1e-5
 # Under 1, because a gesture's own scatter is measured on few holds.
 _LOOSENESS_POWER = 0.3
 
@@ -41,10 +44,14 @@ class Space:
     """Moments x coordinates."""
     back: Array
     """Coordinates x moments."""
+    between: Array
+    """For each coordinate, about the variance between gestures."""
     drift: Array
-    """For each coordinate, the variance of one gesture's own change between wearings."""
-    common_precision: Array
-    """The inverse covariance of the change that all gestures share."""
+    """For each coordinate, the variance of a gesture's change between wearings."""
+    coherence: Array
+    """Gestures x gestures: the covariance of their drifts, in units of `drift`."""
+    gains: Array
+    """What one standard deviation of each channel's gain, and of all, adds to the coordinates."""
     looseness: Array
     """For each gesture, how much more than the typical one it scatters."""
 
@@ -67,23 +74,36 @@ class Reference:
     def space(self, matcher: Matcher) -> Space:
         view = np.kron(np.eye(DESCRIPTORS)[:, self._descriptors(matcher)], self._geometry.patches())
         scatter = shrink(_HOLD_SHARE * self._scatter, _SCATTER_SHRINKAGE, _MIN_VARIANCE)
-        drift = matcher.drift * self._between + _DRIFT_FROM_SCATTER * self._scatter
-        drift = shrink(drift, _DRIFT_SHRINKAGE, _MIN_VARIANCE * _DRIFT_FROM_SCATTER)
-        variances, directions = eigh(view.T @ drift @ view, view.T @ scatter @ view)
+        spread = self._between + _DRIFT_FROM_SCATTER * self._scatter
+        spread = shrink(spread, _DRIFT_SHRINKAGE, _MIN_VARIANCE)
+        strengths = np.diag_indices(self._geometry.channels)
+        spread[strengths] += _DRIFT_OF_STRENGTHS * self._scatter[strengths]
+        between, directions = eigh(view.T @ spread @ view, view.T @ scatter @ view)
         into = view @ directions
-        gains = _GAIN_STD * into[: self._geometry.channels]
-        overall = gains.sum(axis=0)
-        common = _COMMON_SHARE * np.diag(variances) + gains.T @ gains + np.outer(overall, overall)
-        back = (scatter @ into).T
-        return Space(into, back, variances, np.linalg.inv(common), self._looseness(into))
+        gains = _GAIN_STD * self._geometry.patches().T @ into[: self._geometry.channels]
+        return Space(
+            into=into,
+            back=(scatter @ into).T,
+            between=between,
+            drift=matcher.drift * between,
+            coherence=_coherence(self.means @ into),
+            gains=np.vstack([gains, gains.sum(axis=0)]),
+            looseness=self._looseness(into),
+        )
 
     def _descriptors(self, matcher: Matcher) -> Array:
-        """A grid's electrodes share a reference, whose noise rules their correlations."""
+        """A mask. A grid's electrodes share a reference, whose noise rules their correlations."""
         index = np.arange(DESCRIPTORS)
+        unpaired = index < CHANNEL_DESCRIPTORS
         if self._geometry.is_grid:
-            return index < (CHANNEL_DESCRIPTORS if matcher.every_descriptor else 1)
-        kept: Array = (index < CHANNEL_DESCRIPTORS) | (index % 2 == 0) | matcher.every_descriptor
-        return kept
+            return index == 0 if matcher.descriptors is Descriptors.ROBUST else unpaired
+        of_differences = index % 2 == 0
+        masks: dict[Descriptors, Array] = {
+            Descriptors.ALL: index >= 0,
+            Descriptors.ROBUST: unpaired | of_differences,
+            Descriptors.UNPAIRED: unpaired,
+        }
+        return masks[matcher.descriptors]
 
     def _looseness(self, into: Array) -> Array:
         """Rest takes many postures. Without this, they would be handed out to unused gestures."""
@@ -102,3 +122,11 @@ class Reference:
         turned = sum(covariance[np.ix_(order, order)] for order in orders) / len(orders)
         blend: Array = covariance + _TURNED_SHARE * (turned - covariance)
         return blend
+
+
+def _coherence(means: Array) -> Array:
+    apart = pdist(means, "sqeuclidean")
+    near = np.exp(-squareform(apart) / (_COHERENT_REACH * apart.mean() + 1e-9))
+    own = (1 - _COHERENT_SHARE) * np.eye(len(means))
+    coherence: Array = _COMMON_SHARE + _COHERENT_SHARE * near + own
+    return coherence

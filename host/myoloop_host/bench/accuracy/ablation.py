@@ -13,7 +13,7 @@ from myoloop_host.adaptation.align.holds import Holds
 from myoloop_host.adaptation.align.matchers import MATCHERS
 from myoloop_host.adaptation.align.matching import Search
 from myoloop_host.adaptation.align.observation import Observation, observe
-from myoloop_host.adaptation.align.refit import refit
+from myoloop_host.adaptation.align.refitting import refit
 from myoloop_host.adaptation.align.verdict import judge
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.jobs import HARM_POINTS
@@ -89,7 +89,7 @@ def _recalibrated(model: Model, signal: Signal, design: str) -> Model:
     if design == NO_ORDER:
         observation = replace(observation, holds=_single_windows(observation))
     search = Search.of(model, observation)
-    match = search.consensus(MATCHERS[:1] if design == ONE_MATCHER else MATCHERS)
+    match = search.best(MATCHERS[:1] if design == ONE_MATCHER else MATCHERS)
     if design != NO_VERDICT and not judge(search, match, model.gestures).accepted:
         return model
     if design == NO_PSEUDO_LABELS:

@@ -11,8 +11,9 @@ from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
 from myoloop_host.adaptation.align.matching import Match, Search
 from myoloop_host.model.architectures import LINEAR
 from myoloop_host.model.model import ANCHORS, Model
-from myoloop_host.model.placement import Anchor
+from myoloop_host.model.placement import Anchor, Geometry, Placement
 from myoloop_host.model.stored_signal import WEARING_MS, StoredSignal
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 from myoloop_host.training.linear import discriminant, tempered
 from myoloop_host.training.train import fit_network
 
@@ -23,7 +24,7 @@ _CALIBRATION_WEIGHT = 0.5
 # With no gesture seen, the moved calibration's own discriminant would have twice the weight.
 _CAUTION = 2.0
 # An unseen gesture's mean is a guess, so its windows lie further from it than those of a seen one.
-_UNSEEN_NATS = 2.0
+_UNSEEN_NATS = 3.0
 # The verdict's two seconds.
 _SEEN_WINDOWS = 40
 
@@ -36,24 +37,29 @@ class Evidence:
     weights: Array
 
 
-def refit(model: Model, search: Search, match: Match, seed: int) -> Model:
+def refit(
+    model: Model, search: Search, match: Match, seed: int, budget: TrainingBudget = FULL_BUDGET
+) -> Model:
     """The model for this wearing. It remembers the placement, and some of the signal."""
     settings, reference, placement = model.settings, search.reference, match.placement
     values, holds = search.observation.values, search.holds
-    order, unusable = search.geometry.moment_order(placement), search.unusable(placement)
+    geometry, unusable = search.geometry, search.unusable(placement)
     today = Evidence(values, _capped(holds.per_window(match.votes, len(values), 0)))
     means = np.where(unusable, match.means, _updated_means(match.means, today))
     labels = holds.per_window(match.labels(), len(values), UNLABELLED)
     wearing = StoredSignal(search.observation.emg, labels).bounded(settings, WEARING_MS)
     if (settings.name, model.architecture) == ("moments", LINEAR):
-        windows = reference.residuals[:, order] + match.means[reference.labels]
+        windows = geometry.moved_moments(reference.residuals, placement)
+        windows += match.means[reference.labels]
         network = _refit_discriminant(Evidence(windows, reference.weights), today, unusable)
     else:
-        channels = search.geometry.order(placement)
+        channels = geometry.order(placement)
         log_gains = means[:, : len(channels)] - reference.means[:, channels]
         dead = unusable[: len(channels)]
-        network = _refit_network(model, channels, log_gains, dead, wearing, seed)
-    anchor = Anchor(placement, means[:, order.argsort()].astype(np.float32))
+        network = _refit_network(model, placement, log_gains, dead, wearing, seed, budget)
+    unflipped = means * geometry.moment_signs(placement.flipped)
+    unmoved = unflipped[:, geometry.moment_order(placement).argsort()]
+    anchor = Anchor(placement, unmoved.astype(np.float32))
     anchors = (*model.anchors, anchor)[-ANCHORS:]
     return replace(model, network=network, wearings=(wearing,), anchors=anchors)
 
@@ -95,11 +101,17 @@ def _refit_discriminant(moved: Evidence, today: Evidence, unusable: Array) -> Fl
 
 
 def _refit_network(
-    model: Model, order: Array, log_gains: Array, dead: Array, wearing: StoredSignal, seed: int
+    model: Model,
+    placement: Placement,
+    log_gains: Array,
+    dead: Array,
+    wearing: StoredSignal,
+    seed: int,
+    budget: TrainingBudget,
 ) -> FloatNetwork:
     """For any other features or network, from raw signal.
 
-    The calibration's channels are put in today's `order`, and scaled by `log_gains`, gestures x
+    The calibration's channels are put where they are today, and scaled by `log_gains`, gestures x
     channels. That stands in for a slide: mixing channels would invent correlations.
     """
     settings, calibration = model.settings, model.calibration
@@ -109,10 +121,10 @@ def _refit_network(
     gestures = calibration.labels[labelled][
         ((centres[1:] + centres[:-1]) / 2).searchsorted(samples)
     ]
-    emg = calibration.emg[:, order].astype(np.float32)
+    emg = Geometry(settings).moved_samples(calibration.emg, placement).astype(np.float32)
     offset = 0 if settings.envelope else emg.mean(axis=0)
     emg = offset + (emg - offset) * np.exp(log_gains, dtype=np.float32)[gestures]
     moved = StoredSignal(np.rint(emg).clip(-32768, 32767).astype(np.int16), calibration.labels)
     both = StoredSignal.join(settings, [moved, wearing])
     both.emg[:, dead] = 0
-    return fit_network(settings, model.architecture, both, seed)[0]
+    return fit_network(settings, model.architecture, both, seed, budget)[0]
