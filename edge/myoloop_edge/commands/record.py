@@ -107,9 +107,7 @@ def _check_new(path: str, args: argparse.Namespace) -> None:
 
 
 def _offer(args: argparse.Namespace) -> str:
-    return (
-        "" if args.activity else "add activity to ignore"
-    )
+    return "" if args.activity else "add activity to ignore"
 
 
 def _beside(output: str) -> Path:

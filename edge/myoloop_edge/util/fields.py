@@ -72,7 +72,7 @@ class Fields:
                 annotation = annotations[field.name]
                 kinds = tuple(get_origin(k) or k for k in get_args(annotation) or (annotation,))
                 arguments[field.name] = self._checked(field.name, kinds, _REQUIRED)
-        if unknown := sorted(self._values.keys() - arguments.keys()):
+        if unknown := sorted(self._values.keys() - arguments.keys() - given.keys()):
             raise InputError(f"the manifest has an unknown key {self._prefix + unknown[0][:40]!r}")
         return record(**arguments, **given)
 

@@ -15,6 +15,7 @@ from myoloop_host.training.train import check_seed, titles
 # chosen, because the papers' methods need torch.
 METHODS = {
     "align": "myoloop_host.adaptation.align",
+    "align+scadann": "myoloop_host.adaptation.align_scadann",
     "scadann": "myoloop_host.adaptation.papers.scadann",
     "dann": "myoloop_host.adaptation.papers.dann",
     "vada": "myoloop_host.adaptation.papers.vada",
@@ -54,8 +55,9 @@ def adapt(
         model: From `train`, `Model.load` or an earlier `adapt`. It is not changed.
         signals: Ordinary use of the gestures. Each signal is contiguous, and the band must not have
             been moved between them.
-        method: "align" (the default), or a paper's method, which needs torch: "scadann", "dann",
-            "vada", "dirt-t", "adabn" or "mv". A model of brief gestures takes only the default.
+        method: "align" (the default), or one that needs torch: "align+scadann", or a paper's
+            "scadann", "dann", "vada", "dirt-t", "adabn" or "mv". A model of brief gestures takes
+            only the default.
         seed: Seeds all that is random; 0 to 2**32 - 1.
 
     Returns:
@@ -91,8 +93,7 @@ def adapt_within(
     if method == DEFAULT_METHOD and model.settings.envelope and not model.settings.brief:
         module = _ENVELOPE_METHOD
     recalibrate = import_module(module).recalibrate
-    options = {} if method == "align" else {"budget": budget}
-    result: Adaptation = recalibrate(model, signals, seed, **options)
+    result: Adaptation = recalibrate(model, signals, seed, budget)
     entry = {
         "step": "adapt",
         "method": method,

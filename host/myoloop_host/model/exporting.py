@@ -157,8 +157,8 @@ def _replays(model: Model) -> list[StoredSignal]:
             if np.isin(range(len(model.gestures)), wearing.labels).all():
                 return [wearing]
     if model.anchors:
-        order = Geometry(model.settings).order(model.anchors[-1].placement)
-        calibration = StoredSignal(calibration.emg[:, order], calibration.labels)
+        geometry, placement = Geometry(model.settings), model.anchors[-1].placement
+        calibration = replace(calibration, emg=geometry.moved_samples(calibration.emg, placement))
     return [calibration, *model.wearings[-1:]]
 
 

@@ -55,7 +55,7 @@ def moved(geometry: Geometry, moments: Array, placement: Placement, gains: Array
     """
     slid = geometry.slid(moments.astype(float), placement.slide, placement.across)
     slid[:, : geometry.channels] += gains
-    return slid[:, geometry.moment_order(placement)[: moments.shape[1]]]
+    return geometry.moved_moments(slid, placement)
 
 
 def as_worn(model: Model, moments: Array) -> Array:

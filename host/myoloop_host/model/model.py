@@ -15,6 +15,7 @@ from myoloop_edge.inference.summary import summarise_network
 from myoloop_edge.util.archive import Archive, read_archive
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.fields import Fields
 from myoloop_edge.util.files import PathLike
 from myoloop_export.network import FloatNetwork
 from myoloop_host.model.placement import Anchor, Placement
@@ -99,7 +100,9 @@ class Model:
         for index, signal in enumerate((self.calibration, *self.wearings, *self.earlier)):
             archive.put(f"replay/{index}/emg", signal.emg)
             archive.put(f"replay/{index}/labels", signal.labels.astype(np.int8))
-        archive.manifest["anchors"] = [asdict(anchor.placement) for anchor in self.anchors]
+        archive.manifest["anchors"] = [
+            _stored_placement(anchor.placement) for anchor in self.anchors
+        ]
         for index, anchor in enumerate(self.anchors):
             archive.put(f"anchors/{index}/means", anchor.means.astype(np.float32))
         if self.ignored is not None:
@@ -134,7 +137,8 @@ class Model:
             shape = len(gestures), *feature_set(moment_settings(settings)).shape
             anchors = tuple(
                 Anchor(
-                    entry.build(Placement), archive.get(f"anchors/{n}/means", np.float32, *shape)
+                    _restore_placement(entry, settings),
+                    archive.get(f"anchors/{n}/means", np.float32, *shape),
                 )
                 for n, entry in enumerate(fields.sections("anchors", ()))
             )
@@ -171,6 +175,18 @@ def find_wake(gestures: Sequence[str], name: str | None) -> str | None:
     if len(gestures) - (rest is not None) < 2:
         raise InputError(f"with {name!r} as the wake gesture, no gesture is left to be a command")
     return gestures[index]
+
+
+def _stored_placement(placement: Placement) -> dict[str, Any]:
+    """Version 1 has no `flipped`, so it is left out when empty."""
+    return {key: value for key, value in asdict(placement).items() if value != ()}
+
+
+def _restore_placement(entry: Fields, settings: FeatureSettings) -> Placement:
+    flipped = entry.values("flipped", int, ())
+    if not all(0 <= channel < settings.channels for channel in flipped):
+        raise InputError("the manifest names a swapped channel that the model does not have")
+    return entry.build(Placement, flipped=flipped)
 
 
 def _restore_ignored(archive: Archive, settings: FeatureSettings) -> Array | None:

@@ -94,7 +94,7 @@ def find_holds(settings: FeatureSettings, values: Array, usable: Array) -> Holds
     """Cut the windows where they change, and keep the longer stretches without their edges."""
     overlap = settings.window // settings.hop
     watched = values if values.shape[1] <= _MAX_CUT_FEATURES else values[:, : settings.channels]
-    cuts = _cuts(_slow_components(watched, overlap), settings.hops(_LONGEST_MS))
+    cuts = cut_points(_slow_components(watched, overlap), settings.hops(_LONGEST_MS))
     spans = np.column_stack([cuts[:-1], cuts[1:]])
     spans = spans[np.diff(cuts) >= settings.hops(_SHORTEST_MS)]
     spans = spans[np.array([usable[start:end].all() for start, end in spans], dtype=bool)]
@@ -114,7 +114,7 @@ def _slow_components(values: Array, lag: int) -> Array:
     return components
 
 
-def _cuts(points: Array, longest: int) -> Array:
+def cut_points(points: Array, longest: int) -> Array:
     """The partition with the least squared error about its parts' means, plus a cost a cut."""
     sums = np.vstack([np.zeros(points.shape[1]), points.cumsum(axis=0)])
     best, previous = np.zeros(len(sums)), np.zeros(len(sums), dtype=int)

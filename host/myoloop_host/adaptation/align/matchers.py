@@ -36,4 +36,6 @@ MATCHERS = (
     Matcher(drift=0.015, descriptors=Descriptors.ROBUST, postures=4),
     Matcher(drift=0.04, descriptors=Descriptors.ROBUST, postures=5),
 )
+# It fits no gains and no shared drift first, so it allows for much drift.
+PICKER = Matcher(drift=0.05, descriptors=Descriptors.ALL, postures=1)
 POLARITY_BLIND = Matcher(drift=0.025, descriptors=Descriptors.UNPAIRED, postures=4)

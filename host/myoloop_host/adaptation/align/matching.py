@@ -8,6 +8,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.linalg import orth
 
+from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.assignment import Assignment, Solution
@@ -84,6 +85,8 @@ class Search:
     """A mask of today's channels."""
     dead_before: Array
     """A mask of the calibration's."""
+    movements: Array
+    """A mask of the gestures other than rest."""
 
     @staticmethod
     def of(model: Model, observation: Observation) -> "Search":
@@ -99,6 +102,7 @@ class Search:
             observation=observation,
             dead=_dead_channels(observation.holds.means[:, : settings.channels], calibrated),
             dead_before=calibrated.max(axis=0) < FLAT_LOG_RMS,
+            movements=np.arange(len(model.gestures)) != find_rest(model.gestures),
         )
 
     @property

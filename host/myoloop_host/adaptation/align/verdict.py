@@ -8,25 +8,43 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.holds import Holds
+from myoloop_host.adaptation.align.matchers import PICKER
 from myoloop_host.adaptation.align.matching import Match, Search
 from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
+from myoloop_host.model.placement import Placement
 
 # A gesture is seen if it was held this long at a time, and this long in all. The twitch that lets
 # go of another one is briefer.
 _HELD_MS, _SEEN_MS = 1000, 2000
-# The share of the variance that must be explained. The fewer gestures are seen, the more easily a
-# wrong placement explains them; restless rest has reached 0.1 as three gestures.
-_EXPLAINED_IF_MOST, _EXPLAINED_IF_SOME = 0.05, 0.1
-_EXPLAINED_IF_THREE, _EXPLAINED_IF_TWO = 0.12, 0.25
 # Patterns of fewer channels correlate by chance.
-_MIN_LIKENESS, _LIKENESS_CHANNELS = 0.7, 4
+_LIKENESS_CHANNELS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Bar:
+    """What a match must reach to be accepted."""
+
+    movements: int
+    explained: float
+    contrast: float
+
+
+# Wearings of gestures have 0.2 or more explained, and a contrast of 0.7 or more. Everyday activity
+# and restless rest reach one of these now and then, but seldom both.
+_BAR = _Bar(movements=2, explained=0.15, contrast=0.65)
+# One movement beside rest has no contrast, and fits a wrong placement more easily.
+_BAR_FOR_ONE_MOVEMENT = _Bar(movements=1, explained=0.25, contrast=-np.inf)
+# Holds that were picked for looking like gestures must look more like them.
+_BAR_IF_PICKED = _Bar(movements=3, explained=0.25, contrast=0.72)
 
 ACCEPTED, TOO_FEW_GESTURES, UNEXPLAINED = "accepted", "too_few_gestures", "unexplained"
+OTHER_ACTIVITY = "other_activity"
 _WORDS = {
     ACCEPTED: "accepted",
     TOO_SHORT: f"under {MIN_SECONDS:g} s of steady signal; kept the old weights",
     FLAT: "the signal is flat; kept the old weights",
     TOO_FEW_GESTURES: "too few gestures to tell how the band sits; kept the old weights",
+    OTHER_ACTIVITY: "the signal looks like everyday activity, not gestures; kept the old weights",
     UNEXPLAINED: "the signal does not look like the calibrated gestures; kept the old weights; "
     "a labelled calibration is needed",
 }
@@ -46,6 +64,11 @@ class Verdict:
     gestures_seen: list[str] = field(default_factory=list)
     explained: float | None = None
     likeness: float | None = None
+    contrast: float | None = None
+    swapped_channels: list[int] = field(default_factory=list)
+    """Counting from 1: those whose polarity is the opposite of the calibration's."""
+    picked: bool = False
+    """Whether the gestures were picked out of other activity."""
 
     @property
     def accepted(self) -> bool:
@@ -66,30 +89,41 @@ class Verdict:
                 shift = round(hypot(*self.shift_electrodes), 1)
                 findings.append(f"grid moved about {shift:g} electrodes" if shift else "no shift")
             findings += [f"channel {number} is dead and left out" for number in self.dead_channels]
-            findings.append(f"{len(self.gestures_seen)} of {gestures} gestures seen")
+            if self.swapped_channels:
+                numbers = ", ".join(map(str, self.swapped_channels))
+                findings.append(f"leads swapped on channel{'s' * (',' in numbers)} {numbers}")
+            among = " among other activity" if self.picked else ""
+            findings.append(f"{len(self.gestures_seen)} of {gestures} gestures seen{among}")
         return "; ".join([*findings, _WORDS[self.outcome]])
 
 
-def judge(search: Search, match: Match, gestures: tuple[str, ...]) -> Verdict:
+def judge(
+    search: Search, match: Match, gestures: tuple[str, ...], *, picked: bool = False
+) -> Verdict:
     geometry, holds, placement = search.geometry, search.holds, match.placement
     likeliest = match.votes.argmax(axis=1)
     held_ms = _held_ms(holds, likeliest)
     shares_ms = (match.labels() == np.arange(len(gestures))[:, None]) * held_ms
     seen = shares_ms.sum(axis=1) >= _SEEN_MS
+    found = shares_ms @ holds.means / np.maximum(shares_ms.sum(axis=1), 1)[:, None]
     live, likeness = np.flatnonzero(~search.dead), None
     if seen.sum() > 1 and len(live) >= _LIKENESS_CHANNELS:
-        found = shares_ms[seen] @ holds.means[:, live] / shares_ms[seen].sum(axis=1)[:, None]
-        likeness = round(_likeness(found, match.means[seen][:, live]), 3)
+        likeness = round(_likeness(found[seen][:, live], match.means[seen][:, live]), 3)
+    moved = seen & search.movements
+    contrast = round(_contrast(search, placement, found, moved), 3) if moved.sum() > 1 else None
 
-    fits = _fits(match.explained, likeness, seen=int(seen.sum()), known=len(gestures))
-    enough = seen.sum() > 2 or (seen.sum() == 2 and match.explained >= _EXPLAINED_IF_TWO)
+    bar = _BAR_IF_PICKED if picked else _BAR_FOR_ONE_MOVEMENT if contrast is None else _BAR
+    enough = seen.sum() > 1 and moved.sum() >= bar.movements
+    distinct = contrast is None or contrast >= bar.contrast
     varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= _SEEN_MS) > 2
-    if fits and enough:
+    if enough and distinct and match.explained >= bar.explained:
         outcome = ACCEPTED
-    elif varied and not fits:
+    elif not varied:
+        outcome = TOO_FEW_GESTURES
+    elif _is_as_varied_as_gestures(search):
         outcome = UNEXPLAINED
     else:
-        outcome = TOO_FEW_GESTURES
+        outcome = OTHER_ACTIVITY
 
     turn = geometry.wrapped(placement.turn)
     on_grid = geometry.movable and geometry.is_grid
@@ -103,17 +137,37 @@ def judge(search: Search, match: Match, gestures: tuple[str, ...]) -> Verdict:
         gestures_seen=[name for name, shown in zip(gestures, seen, strict=True) if shown],
         explained=round(match.explained, 3),
         likeness=likeness,
+        contrast=contrast,
+        swapped_channels=[channel + 1 for channel in placement.flipped],
+        picked=picked,
     )
 
 
-def _fits(explained: float, likeness: float | None, *, seen: int, known: int) -> bool:
-    """With most gestures seen, a little must be explained. With fewer, more must be, and the
-    gestures' patterns must look like the calibrated ones."""
-    if 2 * seen > known:
-        return explained >= _EXPLAINED_IF_MOST
-    patterns_agree = likeness is None or likeness >= _MIN_LIKENESS
-    needed = _EXPLAINED_IF_THREE if seen == 3 else _EXPLAINED_IF_SOME
-    return explained >= needed and patterns_agree
+def _contrast(search: Search, placement: Placement, found: Array, chosen: Array) -> float:
+    """How much of the calibrated differences between the `chosen` gestures `found` shows.
+
+    It is 1 if they differ as they did. Activity that is no gesture lies between them all.
+    """
+    geometry, space = search.geometry, search.reference.space(PICKER)
+    into = space.into[geometry.moment_order(placement)] / np.sqrt(1 + space.drift)
+    into *= (geometry.moment_signs(placement.flipped) * ~search.unusable(placement))[:, None]
+    calibrated = geometry.slid(search.reference.means, placement.slide, placement.across)
+    expected = geometry.moved_moments(calibrated, placement)[chosen] @ into
+    expected -= expected.mean(axis=0)
+    return float((found[chosen] @ into * expected).sum() / ((expected**2).sum() + 1e-9))
+
+
+def _is_as_varied_as_gestures(search: Search) -> bool:
+    """Whether the holds' patterns of strength differ as much as the calibrated movements' do.
+
+    Everyday activity's do not, and it is no reason to ask for a new calibration.
+    """
+    channels = search.geometry.channels
+    spreads = [
+        (strengths - strengths.mean(axis=1, keepdims=True)).var(axis=0).mean()
+        for strengths in (search.holds.means[:, :channels], search.reference.means[:, :channels])
+    ]
+    return bool(spreads[0] >= spreads[1])
 
 
 def _held_ms(holds: Holds, gestures: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+from myoloop_host.bench.electrode_faults import add_hum, kill_channel, swap_leads
 
 _SHORT_S = 4.9
 
@@ -36,13 +38,13 @@ def _noise(recording: Recording) -> Array:
     return _counts(np.random.default_rng(0).normal(0, emg.std(axis=0), emg.shape))
 
 
-def _one_dead(emg: Array) -> Array:
-    """The channel depends on nothing but their number."""
-    return _counts(emg * (np.arange(emg.shape[1]) != emg.shape[1] // 3))
+def _gains(signal: Signal) -> Signal:
+    gains = 2 ** np.random.default_rng(0).uniform(-1, 1, signal.channels)
+    return replace(signal, emg=_counts(signal.emg * gains))
 
 
-def _gains(emg: Array) -> Array:
-    return _counts(emg * 2 ** np.random.default_rng(0).uniform(-1, 1, emg.shape[1]))
+def _reversed(signal: Signal) -> Signal:
+    return replace(signal, emg=signal.emg[:, ::-1].copy())
 
 
 def _counts(values: Array) -> Array:
@@ -55,15 +57,15 @@ class Condition:
     about: str
     choose: Callable[[Recording], Array] = lambda recording: recording.signal.emg
     """The samples to adapt on. Labels may pick them, but go no further."""
-    alter: Callable[[Array], Array] = lambda emg: emg
+    alter: Callable[[Signal], Signal] = lambda signal: signal
     """A change to the armband, so to the test as well."""
     chained: bool = False
 
     def unlabelled(self, fit: Recording) -> Signal:
-        return replace(fit.signal, emg=self.alter(self.choose(fit)))
+        return self.alter(replace(fit.signal, emg=self.choose(fit)))
 
     def test(self, test: Recording) -> Recording:
-        return replace(test, signal=replace(test.signal, emg=self.alter(test.signal.emg)))
+        return replace(test, signal=self.alter(test.signal))
 
 
 CONDITIONS = {
@@ -76,7 +78,10 @@ CONDITIONS = {
     "short": Condition(
         f"the first {_SHORT_S} s", lambda one: one.signal.emg[: int(_SHORT_S * one.signal.rate_hz)]
     ),
-    "dead": Condition("one channel at zero", alter=_one_dead),
-    "reversed": Condition("the channels in reverse order", alter=lambda emg: emg[:, ::-1].copy()),
+    "dead": Condition("the third channel at zero", alter=kill_channel),
+    "swapped": Condition("every third channel negated, from the second", alter=swap_leads),
+    "hum50": Condition("hum at 50.1 Hz on two channels", alter=partial(add_hum, hz=50.1)),
+    "hum60": Condition("hum at 59.9 Hz on two channels", alter=partial(add_hum, hz=59.9)),
+    "reversed": Condition("the channels in reverse order", alter=_reversed),
     "gains": Condition("each channel's gain changed by a factor of 0.5 to 2", alter=_gains),
 }

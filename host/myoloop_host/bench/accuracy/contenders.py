@@ -59,7 +59,8 @@ class Contender:
             raise InputError(f"unknown features {own!r} in {text!r}; the benchmark has {names}")
         if own in BASELINES and method not in (NONE, RELABELLED):
             raise InputError(f"{own} does not adapt; use {NONE}@{own} or {RELABELLED}@{own}")
-        return Contender(tuple(method.split("+")), own or features, None if at else network, *rest)
+        steps = (method,) if method in METHODS else tuple(method.split("+", 1))
+        return Contender(steps, own or features, None if at else network, *rest)
 
     def trained(self, sources: tuple[Path, ...]) -> Model | Baseline:
         return _trained(replace(self, steps=()), sources)

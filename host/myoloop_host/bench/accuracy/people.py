@@ -7,7 +7,8 @@ from pathlib import Path
 from myoloop_edge.util.errors import InputError
 from myoloop_host.util.subjects import WearingFiles, find_wearings
 
-SETS = ("shift", "redon", "month", "3dc", "grid")
+SETS = ("shift", "turns", "redon", "month", "3dc", "grid", "clinic", "effort")
+_BRIEF_SETS = ("daily",)  # `bench commands` measures these.
 _MONTH_WEARINGS = (2, 3, 8, 15, 22, 30)
 
 
@@ -29,7 +30,7 @@ def find_subjects(
 ) -> list[Subject]:
     """The people in `data/SET/SUBJECT`; by default of every set, the known ones first."""
     if sets is None:
-        found = sorted({path.parts[-3] for path in data.glob("*/*/*-fit.npz")})
+        found = sorted({path.parts[-3] for path in data.glob("*/*/*-fit.npz")} - {*_BRIEF_SETS})
         sets = [*(name for name in SETS if name in found), *(n for n in found if n not in SETS)]
     subjects = []
     for name in sets or ["SET"]:

@@ -32,6 +32,9 @@ def _column(tasks: Sequence[Task]) -> dict[str, str]:
         "Tasks": str(len(tasks)),
         "Unadapted, int8": f"{fmean(task.unadapted for task in tasks):.1f}",
         "Adapted, int8": f"{fmean(task.adapted for task in tasks):.1f}",
+        "Adapted, tuning / held-out half": " / ".join(
+            _mean_adapted(half) for half in _halves(tasks)
+        ),
         "Accepted": str(sum(task.accepted for task in tasks)),
         "Harmed tasks": str(sum(change < -HARM_POINTS for change in changes)),
         "Change, worst to best": f"{min(changes):+.1f} to {max(changes):+.1f}",
@@ -48,6 +51,16 @@ def _column(tasks: Sequence[Task]) -> dict[str, str]:
             column[f"{end} {_CHAIN_ENDS} wearings"] = f"{fmean(task.adapted for task in own):.1f}"
             column[f"{end} {_CHAIN_ENDS}, largest model, KB"] = f"{largest_kb:.0f}"
     return column
+
+
+def _halves(tasks: Sequence[Task]) -> list[list[Task]]:
+    """The tasks of the first, third, fifth... person, and those of the others."""
+    people = sorted({task.subject for task in tasks})
+    return [[task for task in tasks if task.subject in people[first::2]] for first in (0, 1)]
+
+
+def _mean_adapted(tasks: Sequence[Task]) -> str:
+    return f"{fmean(task.adapted for task in tasks):.1f}" if tasks else "n/a"
 
 
 def write_csv(path: PathLike, tasks: Sequence[Task]) -> None:

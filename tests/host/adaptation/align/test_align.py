@@ -9,11 +9,13 @@ import pytest
 from myoloop_edge import Recording, Signal
 from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_host import Model, adapt, evaluate, train
+from myoloop_host.adaptation.adapt import adapt_within
 from myoloop_host.adaptation.align.holds import DIGEST_MS, digest, find_holds, moments
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.evaluation.evaluate import evaluate_loaded
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.model import ANCHORS
+from myoloop_host.training.budget import TrainingBudget
 
 
 def int8_score(bundle, test):
@@ -234,3 +236,69 @@ def test_real_bands_turned_and_reversed(shared, subject, condition):
     model = train([first])
     result = adapt(model, [CONDITIONS[condition].unlabelled(fit)])
     assert int8_score(make_bundle(result.model), test) > int8_score(make_bundle(model), test) + 30
+
+
+def real(shared, subject, *names):
+    return [Recording.load(shared / "data" / subject / f"{name}.npz") for name in names]
+
+
+@pytest.mark.parametrize("subject", ["shift/s04", "3dc/s01", "grid/s01"])
+def test_swapped_leads_are_found_and_cost_nothing(shared, subject, tmp_path):
+    first, fit, test = real(shared, subject, "01-fit", "02-fit", "02-test")
+    model, swapped = train([first]), CONDITIONS["swapped"]
+    sound, result = (adapt(model, [signal]) for signal in (fit.signal, swapped.unlabelled(fit)))
+    assert sound.details["swapped_channels"] == []
+    assert result.details["swapped_channels"] == list(range(2, fit.signal.channels + 1, 3))
+    assert "leads swapped on channels 2, 5, 8" in result.reason
+    result.model.save(tmp_path / "model")
+    stored = Model.load(tmp_path / "model")
+    assert stored.anchors[-1].placement == result.model.anchors[-1].placement
+    assert score(stored, swapped.test(test)) > score(sound.model, test) - 0.01
+
+
+def test_swapped_leads_reach_the_papers_features_and_can_be_swapped_back(trained, friday):
+    signals, test = wear(friday, lambda emg: emg * [1, -1, 1, 1, 1, -1, 1, 1])
+    result = adapt(trained(), signals)
+    assert result.details["swapped_channels"] == [2, 6]
+    assert score(result.model, test) > 0.85
+    linear = replace(train([Wearing().record(3, 2.0)]), anchors=result.model.anchors)
+    assert adapt(linear, wear(friday)[0]).details["swapped_channels"] == []
+
+
+def test_a_model_from_before_the_notches_gets_them(monday, friday):
+    model = train([monday], notch_hz=0)
+    released = replace(model, settings=replace(model.settings, notch_hz=None), version=1)
+    humming = CONDITIONS["hum50"]
+    signal, test = humming.unlabelled(friday.record(2, 2.0)), humming.test(friday.record(2, seed=1))
+    result = adapt(released, [signal])
+    assert result.model.settings.notch_hz == [50, 60]
+    assert score(result.model, test) > 0.9
+    assert adapt(model, wear(friday)[0]).model.settings.notch_hz == []
+    assert adapt(released, [replace(signal, emg=0 * signal.emg)]).model.settings.notch_hz is None
+
+
+@pytest.mark.parametrize("subject", ["daily/s03", "daily/s05", "daily/s13"])
+def test_everyday_activity_keeps_the_weights(shared, subject):
+    takes, life = real(shared, subject, "01-fit", "life-a")
+    label = np.where(takes.label < 5, takes.label, -1)
+    result = adapt(train([Recording(takes.signal, label, takes.gestures[:5])]), [life.signal])
+    assert not result.accepted
+    assert not result.details["needs_calibration"]
+
+
+def test_gestures_are_picked_out_of_everyday_activity(shared):
+    first, fit, test = real(shared, "shift/s04", "01-fit", "02-fit", "02-test")
+    (life,) = real(shared, "daily/s03", "life-a")
+    result = adapt(train([first]), [life.signal, fit.signal])
+    assert result.reason.endswith("among other activity; accepted")
+    assert score(result.model, test) > 0.9
+
+
+def test_scadann_after_align_follows_a_turn_and_is_judged(model):
+    signals, test = wear(Wearing(turn_degrees=110, drift=0.1, day=1))
+    result = adapt_within(TrainingBudget(length=0.2), model, signals, method="align+scadann")
+    assert (result.accepted, result.model.architecture) == (True, "dnn")
+    assert result.model.calibration is model.calibration
+    assert score(model, test) < 0.4 < 0.85 < score(result.model, test)
+    noise = CONDITIONS["noise"].unlabelled(test)
+    assert adapt(model, [noise], method="align+scadann").model.network is model.network

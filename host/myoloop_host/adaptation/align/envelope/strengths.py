@@ -11,7 +11,7 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.holds import Holds, _cuts, moments
+from myoloop_host.adaptation.align.holds import Holds, cut_points, moments
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.feature_design import envelope_levels
 from myoloop_host.model.stored_signal import StoredSignal
@@ -139,7 +139,7 @@ class Activity:
 def _find_holds(settings: FeatureSettings, strengths: Array, quiet_below: float) -> Holds:
     """The steady stretches. A gesture whose effort changes is one hold, as it is one choice."""
     wander = _WANDER * np.sqrt(_WANDER_HOP_MS / settings.hop_ms)
-    cuts = _cuts(strengths / wander, settings.hops(_LONGEST_MS))
+    cuts = cut_points(strengths / wander, settings.hops(_LONGEST_MS))
     spans: list[list[int]] = []
     before = np.zeros(settings.channels)
     for start, end in pairwise(cuts):
