@@ -154,7 +154,7 @@ def _window_values(name: str, model: Model | Bundle, recording: Recording, truth
     if isinstance(model, Bundle):
         rule = model.rule
     else:
-        rule = decision_rule(model.gestures, replayed_examples(model))
+        rule = decision_rule(model, replayed_examples(model))
     level_q6 = extract(settings, settings.conform(recording.signal).emg).level_q6
     return breakdown.intensities(level_q6, truth, rule.levels_q6)
 
@@ -207,7 +207,7 @@ def _float_decisions(model: Model, signal: Signal) -> list[Decision]:
     windows = extract(model.settings, signal.emg)
     probabilities = model.network.probabilities(windows.features_q16)
     confidence_q15 = (probabilities.max(axis=1) * ONE_Q15).astype(int)
-    rule = decision_rule(model.gestures, replayed_examples(model))
+    rule = decision_rule(model, replayed_examples(model))
     unwatched, hop = np.empty((len(probabilities), 0)), model.settings.hop
     top = probabilities.argmax(axis=1)
     batch = Batch(np.empty(0), windows.level_q6, windows.features_q16, unwatched)

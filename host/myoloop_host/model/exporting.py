@@ -18,7 +18,7 @@ from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, QuantisationError, pool
 from myoloop_host.model.brief import make_brief, take_examples
-from myoloop_host.model.gate import fit_gate
+from myoloop_host.model.gate import REJECT_BELOW_WITH_GATE, fit_gate
 from myoloop_host.model.ignored import ignored_activities_q16
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
@@ -72,7 +72,7 @@ def make_bundle(model: Model) -> Bundle:
     from myoloop_export.build import build_bundle  # ONNX takes up to a second to import.
 
     replayed = replayed_examples(model)
-    rule = decision_rule(model.gestures, replayed)
+    rule = decision_rule(model, replayed)
     if model.settings.envelope and model.version > 1:
         rule = replace(rule, silence_q6=NEVER_SILENT)
         watch = Watch.of_envelope(model.settings, _dead_below(model))
@@ -162,8 +162,9 @@ def _replays(model: Model) -> list[StoredSignal]:
     return [calibration, *model.wearings[-1:]]
 
 
-def decision_rule(gestures: Sequence[str], replayed: Sequence[Examples]) -> DecisionRule:
+def decision_rule(model: Model, replayed: Sequence[Examples]) -> DecisionRule:
     """Each gesture's intensity spans its levels in the latest wearing that shows enough of it."""
+    gestures = model.gestures
     levels_q6 = np.zeros((len(gestures), 2), dtype=np.int64)
     for gesture in range(len(gestures)):
         for examples in replayed:
@@ -173,4 +174,6 @@ def decision_rule(gestures: Sequence[str], replayed: Sequence[Examples]) -> Deci
     silence_q6 = int(levels_q6[:, 0].min()) // _SILENCE_FRACTION
     if (rest := find_rest(gestures)) is not None:
         levels_q6[rest] = 0
-    return DecisionRule(levels_q6, silence_q6)
+    rule = DecisionRule(levels_q6, silence_q6)
+    has_gate = model.version > 1 and not model.settings.brief
+    return replace(rule, reject_below=REJECT_BELOW_WITH_GATE) if has_gate else rule

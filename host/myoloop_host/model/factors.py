@@ -13,7 +13,7 @@ _REFITS = 2
 
 
 class AddedSpread(NamedTuple):
-    """A minute of calibration shows less variation than a day does, so each moment is given more."""
+    """A calibration shows less variation than a day does, so each moment is given more."""
 
     channel: float
     """For the moments of one channel, which are logarithms."""

@@ -12,6 +12,9 @@ from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_host.model.factors import AddedSpread, as_floats, covariance, fit_factors
 
+REJECT_BELOW_WITH_GATE = 0.6
+"""The gate refuses what is unlike every gesture, so a weak or close call needs less confidence."""
+
 # A few repetitions say little of one gesture's covariance, so some of it is all gestures' mean.
 _OWN_SHARE = 0.8
 # Correlations change more from day to day than between a gesture and an unknown movement.
@@ -21,7 +24,7 @@ _EFFORT_SPREAD = 0.3
 # A typical gesture's limit, for each channel. Its windows lie at the typical median distance in
 # calibration, and the other gestures at the typical separation. The limit grows with a power of
 # each: a gesture that varied much, or that lies far from the others, can be allowed more change.
-_TYPICAL_LIMIT, _TYPICAL_MEDIAN, _TYPICAL_SEPARATION = 6.1, 2.0, 10.0
+_TYPICAL_LIMIT, _TYPICAL_MEDIAN, _TYPICAL_SEPARATION = 6.0, 2.0, 10.0
 _MEDIAN_POWER, _SEPARATION_POWER = 0.8, 0.3
 # Rest moves nothing, and its noise differs from day to day, so it is refused only for the likes
 # of a burst on one channel, which would otherwise let go of a grip. It has no borders.
