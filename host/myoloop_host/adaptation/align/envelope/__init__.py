@@ -83,7 +83,9 @@ def recalibrate(
         return _concluded(_refitted(model, today, wearing, placement, seed, budget), verdict)
     if verdict.outcome != AMBIGUOUS:
         return _concluded(model, verdict)
-    if not _only_gains_changed(possible, readings, calibration):
+    # A channel's RMS tells its gain only if the same gestures were used as in the calibration.
+    all_seen = len(verdict.gestures_seen) == len(model.gestures)
+    if not (all_seen and _only_gains_changed(possible, readings, calibration)):
         return Adaptation(model, False, f"{_IN_DOUBT}; kept the old weights", verdict.details())
     wearing = with_gains_of(today.scale, calibration).bounded(model.settings, WEARING_MS)
     model = _refitted(model, today, wearing, Placement(), seed, budget)
