@@ -21,6 +21,7 @@ from myoloop_hil.results import Check
 
 _LASTING_MS, _SAME_SHARE = 900, 0.75
 _GOING_ON_SHARE = 0.5
+_BRIEF_SLACK_MS = 500  # Without one of its channels, a long gesture may peak this far away.
 _STRETCH_MS, _FOLLOWED_MS = 2000, 10_000  # Of movement: about one gesture, and several.
 
 
@@ -128,8 +129,17 @@ class _Episode:
         )
 
     def _is_wrong(self, one: Heard) -> bool:
-        """Decided, though the clean signal shows that gesture in no window that has a vote."""
-        voters = self._bundle.settings.hops(self._bundle.rule.vote_ms)
+        """Decided, though the clean signal shows that gesture in no window that has a vote.
+
+        A brief gesture has no vote. It is wrong if the clean signal gives no such command nearby.
+        """
+        settings = self._bundle.settings
+        if settings.brief:
+            slack = settings.hops(_BRIEF_SLACK_MS)
+            nearby = self._clean.up_to(one.end + slack * settings.hop, 2 * slack + 1)
+            idle = NO_GESTURE, find_rest(self._bundle.gestures)
+            return one.decided.gesture not in (*idle, *(clean.gesture for clean in nearby))
+        voters = settings.hops(self._bundle.rule.vote_ms)
         shown = (clean.top_gesture for clean in self._clean.up_to(one.end, voters))
         return one.decided.gesture not in (NO_GESTURE, *shown)
 
