@@ -60,3 +60,17 @@ def test_real_recordings_are_bit_identical(hil, request, shared, tmp_path, subje
     options = "--target", target, "--seconds", 10, "--timeout", 300
     result = hil(0, tmp_path / "real.bundle", folder / "02-test.npz", *options)
     assert "197 windows are bit-identical in features" in result["checks"]["reference"]["detail"]
+
+
+@pytest.mark.parametrize("target", NEEDS)
+def test_a_brief_model_is_exact_and_gives_no_wrong_command(
+    hil, request, brief_bundle, flicks, tmp_path, target
+):
+    request.getfixturevalue(NEEDS[target])
+    brief_bundle.save(tmp_path / "brief.bundle")
+    flicks(2, seed=1).save(tmp_path / "takes.npz")
+    options = [f"--scenario=standard/{name}" for name in ("dead-electrode", "lost-frames")]
+    results = hil(
+        0, tmp_path / "brief.bundle", tmp_path / "takes.npz", *options, "--target", target
+    )
+    assert [result["metrics"]["wrong_gestures"] for result in results.values()] == [0, 0]

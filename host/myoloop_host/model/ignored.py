@@ -4,6 +4,7 @@ A model keeps it as the moments of its windows, with the band where the calibrat
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -73,10 +74,11 @@ def ignored_after_retraining(model: Model, calibration: StoredSignal) -> Array |
     if model.ignored is None:
         return None
     settings, geometry = model.settings, Geometry(model.settings)
-    before, after = (
-        gesture_means(settings, signal, len(model.gestures))[:, : settings.channels]
+    old_means, new_means = (
+        gesture_means(settings, signal, len(model.gestures))
         for signal in (model.calibration, calibration)
     )
+    before, after = old_means[:, : settings.channels], new_means[:, : settings.channels]
 
     def fit(placement: Placement) -> tuple[float, Placement, Array]:
         found = after[:, geometry.order(placement).argsort()]
@@ -86,7 +88,26 @@ def ignored_after_retraining(model: Model, calibration: StoredSignal) -> Array |
         return float(misfit + np.square(gains - gains.mean()).sum()), placement, gains
 
     _, placement, gains = min(map(fit, placements(geometry)), key=lambda one: one[0])
+    agreement = (moved(geometry, old_means, placement, gains) * new_means).sum(axis=0)
+    placement = replace(placement, flipped=_flipped(geometry, agreement))
     return moved(geometry, model.ignored, placement, gains).astype(np.float16)
+
+
+def _flipped(geometry: Geometry, agreement: Array) -> tuple[int, ...]:
+    """The channels whose polarity has changed, from how far each moment kept its sign.
+
+    Channels are negated one at a time, for as long as that makes the moments agree more.
+    """
+
+    def total(flipped: frozenset[int]) -> float:
+        return float(agreement @ geometry.moment_signs(tuple(flipped))[: len(agreement)])
+
+    flipped = frozenset[int]()
+    while True:
+        best = max((flipped ^ {channel} for channel in range(geometry.channels)), key=total)
+        if total(best) <= total(flipped):
+            return tuple(sorted(flipped))
+        flipped = best
 
 
 def ignored_activities_q16(model: Model, wearer: Wearer) -> Array:

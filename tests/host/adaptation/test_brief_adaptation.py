@@ -101,3 +101,15 @@ def test_on_a_real_wearer(shared):
     assert play(frozen(model), [turned(take) for take in takes_of(test, 5)]).hits_percent >= 95
     left_behind = replace(model, ignored=np.roll(model.ignored, 3, axis=1))
     assert len(commands(model, turned(life_b))) < len(commands(left_behind, turned(life_b))) / 2
+
+
+def test_what_is_ignored_follows_swapped_leads_through_retraining(flicks):
+    def swapped(signal):
+        return replace(signal, emg=signal.emg * np.array([1, -1, 1, 1, -1, 1, 1, 1], np.int16))
+
+    chores, later = Wearing().go_about(20), flicks(seed=1)
+    model = train([flicks()], brief=True, ignore=[chores])
+    later = replace(later, signal=swapped(later.signal))
+    expected = train([later], brief=True, ignore=[swapped(chores)]).ignored
+    assert np.abs(model.ignored - expected).max() > 1
+    assert np.abs(retrain(model, [later]).ignored - expected).max() < 0.2
