@@ -223,9 +223,8 @@ class _Matching:
             postures, means = (rows - rows @ blind @ blind.T for rows in (postures, means))
         assignment = Assignment(self._space, postures, self._weights, means)
         moved = abs(geometry.wrapped(placement.turn - anchor.placement.roll))
-        handicap = 1 + _TURN_HANDICAP * min(
-            4 * (moved + abs(placement.across)) / geometry.length, 1
-        )
+        share = moved / geometry.length + abs(placement.across) / geometry.width
+        handicap = 1 + _TURN_HANDICAP * min(4 * share, 1)
         handicap += _REVERSAL_HANDICAP * (placement.reversed != anchor.placement.reversed)
         return _Trial(anchor, placement, assignment, assignment.guess(), handicap)
 

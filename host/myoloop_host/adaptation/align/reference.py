@@ -92,11 +92,11 @@ class Reference:
         )
 
     def _descriptors(self, matcher: Matcher) -> Array:
-        """A mask. A grid's electrodes share a reference, whose noise rules their correlations."""
+        """A mask. A grid's electrodes share a reference, whose noise rules all but strength."""
         index = np.arange(DESCRIPTORS)
         unpaired = index < CHANNEL_DESCRIPTORS
         if self._geometry.is_grid:
-            return index == 0 if matcher.descriptors is Descriptors.ROBUST else unpaired
+            return index == 0
         of_differences = index % 2 == 0
         masks: dict[Descriptors, Array] = {
             Descriptors.ALL: index >= 0,

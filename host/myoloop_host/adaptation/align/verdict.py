@@ -22,20 +22,19 @@ _LIKENESS_CHANNELS = 4
 
 @dataclass(frozen=True, kw_only=True)
 class _Bar:
-    """What a match must reach to be accepted."""
+    """A match is accepted if it reaches all three of any one bar."""
 
     movements: int
     explained: float
-    contrast: float
+    contrast: float = -np.inf
 
 
 # Wearings of gestures have 0.2 or more explained, and a contrast of 0.7 or more. Everyday activity
 # and restless rest reach one of these now and then, but seldom both.
-_BAR = _Bar(movements=2, explained=0.15, contrast=0.65)
-# One movement beside rest has no contrast, and fits a wrong placement more easily.
-_BAR_FOR_ONE_MOVEMENT = _Bar(movements=1, explained=0.25, contrast=-np.inf)
+# What is explained much better needs no contrast, which one movement beside rest does not have.
+_BARS = (_Bar(movements=2, explained=0.15, contrast=0.65), _Bar(movements=1, explained=0.25))
 # Holds that were picked for looking like gestures must look more like them.
-_BAR_IF_PICKED = _Bar(movements=3, explained=0.25, contrast=0.72)
+_BARS_IF_PICKED = (_Bar(movements=3, explained=0.25, contrast=0.72),)
 
 ACCEPTED, TOO_FEW_GESTURES, UNEXPLAINED = "accepted", "too_few_gestures", "unexplained"
 OTHER_ACTIVITY = "other_activity"
@@ -112,11 +111,14 @@ def judge(
     moved = seen & search.movements
     contrast = round(_contrast(search, placement, found, moved), 3) if moved.sum() > 1 else None
 
-    bar = _BAR_IF_PICKED if picked else _BAR_FOR_ONE_MOVEMENT if contrast is None else _BAR
-    enough = seen.sum() > 1 and moved.sum() >= bar.movements
-    distinct = contrast is None or contrast >= bar.contrast
+    reached = any(
+        moved.sum() >= bar.movements
+        and match.explained >= bar.explained
+        and (contrast or 0) >= bar.contrast
+        for bar in (_BARS_IF_PICKED if picked else _BARS)
+    )
     varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= _SEEN_MS) > 2
-    if enough and distinct and match.explained >= bar.explained:
+    if reached and seen.sum() > 1:
         outcome = ACCEPTED
     elif not varied:
         outcome = TOO_FEW_GESTURES

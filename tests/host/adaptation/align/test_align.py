@@ -219,10 +219,20 @@ def test_scadann_takes_the_default_model(model, friday):
 @pytest.mark.parametrize(("channels", "rate_hz"), [(1, 200), (2, 500), (10, 1000), (128, 200)])
 def test_any_number_of_channels(channels, rate_hz):
     first = Wearing(channels=channels, rate_hz=rate_hz)
-    model = train([first.record(2, 1.5)])
-    signals, test = wear(replace(first, turn_degrees=10, drift=0.1, day=1))
-    bundle = make_bundle(adapt(model, signals).model)
-    assert sum(layer.weights.nbytes for layer in bundle.graph.layers) == 7 * channels * 7
+    # One electrode cannot tell seven gestures apart, and export refuses a model that only guesses.
+    gestures = GESTURES if channels > 1 else GESTURES[:3]
+
+    def named(recording):
+        return replace(recording, gestures=gestures)
+
+    model = train([named(first.record(2, 1.5, gestures=gestures))])
+    later = replace(first, turn_degrees=10, drift=0.1, day=1)
+    signal = later.record(2, 2.0, gestures=gestures).signal
+    test = named(later.record(2, 1.0, seed=1, gestures=gestures))
+    bundle = make_bundle(adapt(model, [signal]).model)
+    assert sum(layer.weights.nbytes for layer in bundle.graph.layers) == 7 * channels * len(
+        gestures
+    )
     assert int8_score(bundle, test) > (90 if channels > 2 else 100 * score(model, test) - 5)
 
 
