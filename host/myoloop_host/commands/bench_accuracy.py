@@ -56,6 +56,7 @@ def _configure_accuracy(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(NAMES)}; default: {DEFAULT_METHOD}",
     )
     host_options.add_model(parser)
+    host_options.add_notch(parser)
     add("--protocol", choices=PROTOCOLS, default="wearings", help=_listed(PROTOCOLS))
     add(
         "--conditions",
@@ -110,7 +111,7 @@ def _accuracy(args: argparse.Namespace) -> Iterable[str]:
     if args.csv:
         summary.write_csv(args.csv, tasks)
     if args.report:
-        keys = ("features", "network", "length", "width", "seed")
+        keys = ("features", "network", "notch", "length", "width", "seed")
         chosen = (f"{key} {value}" for key in keys if (value := getattr(args, key)) is not None)
         note = f"Protocol: {PROTOCOLS[args.protocol]}. Settings: {', '.join(chosen)}."
         comparison.write_comparison(args.report, tasks, args.score, [note])
@@ -142,7 +143,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
     check_seed(args.seed)
     budget = TrainingBudget(length=args.length, width=args.width)
     contenders = {
-        text: Contender.parse(text, args.features, args.network, args.seed, budget)
+        text: Contender.parse(text, args.features, args.network, args.seed, budget, args.notch)
         for text in args.method
     }
     if args.protocol != "sequential" and any(DELAYED in one.steps for one in contenders.values()):

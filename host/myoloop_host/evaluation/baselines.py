@@ -17,7 +17,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_export.network import Standardiser, batches, softmax
 from myoloop_host.model.architectures import LINEAR, architecture
-from myoloop_host.model.feature_design import filtered
+from myoloop_host.model.feature_design import NO_NOTCH, filtered
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.training.linear import discriminant, logits, memberships
 from myoloop_host.training.train import check_examples, labelled_parts, plan
@@ -150,7 +150,9 @@ class Baseline:
         if name not in BASELINES:
             raise InputError(f"unknown baseline {name!r}; this Myoloop has {', '.join(BASELINES)}")
         self._describe = BASELINES[name]
-        self.settings, _, self.gestures = plan(recordings, "raw" if self._describe else "tsd")
+        features = "raw" if self._describe else "tsd"
+        # The papers filter with a band-pass alone.
+        self.settings, _, self.gestures = plan(recordings, features, notch_hz=NO_NOTCH)
         if self._describe is None:
             architecture(LINEAR).hidden(feature_set(self.settings).shape)
         stored = StoredSignal.join(

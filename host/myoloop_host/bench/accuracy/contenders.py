@@ -44,6 +44,7 @@ class Contender:
     network: str | None
     seed: int
     budget: TrainingBudget
+    notch_hz: int | None = None
 
     @staticmethod
     def parse(text: str, features: str | None, network: str | None, *rest: Any) -> "Contender":
@@ -91,6 +92,7 @@ class Contender:
                 fine_tune=[Recording.load(fit)] if self.steps[1:] and fit else (),
                 features=self.features,
                 network=self.network,
+                notch_hz=self.notch_hz,
                 seed=self.seed,
             )
             return Outcome(result.model, True, result.reason, result.teacher)
@@ -114,7 +116,12 @@ def _trained(contender: Contender, sources: tuple[Path, ...]) -> Model | Baselin
         return Baseline(contender.features, recordings)
     features, network = contender.features, contender.network
     return train_within(
-        contender.budget, recordings, features=features, network=network, seed=contender.seed
+        contender.budget,
+        recordings,
+        features=features,
+        network=network,
+        notch_hz=contender.notch_hz,
+        seed=contender.seed,
     )
 
 
