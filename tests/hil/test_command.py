@@ -33,7 +33,7 @@ def awkward(files, tmp_path):
 
 def test_scores_are_those_of_evaluate_and_meet_budgets(hil, files):
     budgets = ("accuracy=0.5", "memory_bytes=1000", "instructions=1")
-    result = hil(1, *files, *(f"--budget={one}" for one in budgets))
+    result = hil(1, *files, "--no-track", *(f"--budget={one}" for one in budgets))
     statuses = [result["checks"][one.partition("=")[0]]["status"] for one in budgets]
     assert statuses == ["passed", "failed", "skipped"]
     expected = evaluate(files[0], Recording.load(files[1])).metrics

@@ -21,23 +21,32 @@ from myoloop_export.examples import Examples
 from myoloop_host.model.placement import Geometry, Placement
 
 _BLOCK_MS, _SCATTER_MS = 300, 400
-_SLIDES = (0.0, -1 / 3, 1 / 3)
+_SLIDES: tuple[float, ...] = (0.0, -1 / 3, 1 / 3)
+# A brief gesture is steady only around its peak. Its ramps would be taken for a slide, so the band
+# is followed by whole electrodes, and the drift does the rest.
+_BRIEF_BLOCK_MS, _BRIEF_SLIDES = 150, (0.0,)
 # The correlations of the first differences tell no more than those of the signal.
 _COMPARED_DESCRIPTORS = (0, 1, 2, 3, 5)
 # A gesture is expected to scatter as its short means did, and by these shares of the scatter of
 # single windows and of that between gestures: a calibration shows one wearing and few postures.
 _WINDOW_SHARE, _BETWEEN_SHARE = 0.2, 0.04
-_SHRINKAGE, _MIN_VARIANCE = 0.3, 1e-4
+# An envelope's gestures are steady within a wearing, and change much from one to the next.
+_ENVELOPE_BETWEEN_SHARE = 0.3
+# How far the covariances between moments are distrusted. Those of a grid are too many to learn,
+# and those of an envelope show little but the effort.
+_SHRINKAGE, _STRONG_SHRINKAGE, _MIN_VARIANCE = 0.3, 0.9, 1e-4
 _GAIN_STD = 0.2  # Of the log gain of all channels together. Each channel's own is 0.7 of this.
 
 
 def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -> Tracker:
     """`windows` are those that `wearer` describes."""
+    block_ms, slides = (_BRIEF_BLOCK_MS, _BRIEF_SLIDES) if settings.brief else (_BLOCK_MS, _SLIDES)
     settings = moment_settings(settings)
     geometry, means = Geometry(settings), wearer.means_q16 / 2**FEATURE_BITS
     turnable = geometry.movable and 2 * geometry.length <= MAX_ORDERS
     wholes = [Placement(roll, way) for way in (False, True) for roll in geometry.rolls()]
-    wholes, slides = (wholes, _SLIDES) if turnable else ([Placement()], _SLIDES[:1])
+    if not turnable:
+        wholes, slides = wholes[:1], slides[:1]
     orders = np.array([_moment_order(geometry, whole, means.shape[1]) for whole in wholes])
     picks = _picks(settings, geometry)
 
@@ -48,7 +57,8 @@ def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -
     unsigned_means = np.array([unsigned[labels == own].mean(axis=0) for own in range(len(means))])
     picked_orders = picks.searchsorted(orders[:, picks])
     scatter = _scatter(settings, unsigned - unsigned_means[labels], labels, unsigned_means)
-    whitening = _whitening(scatter, picked_orders, settings.channels)
+    shrinkage = _STRONG_SHRINKAGE if geometry.is_grid or settings.envelope else _SHRINKAGE
+    whitening = _whitening(scatter, picked_orders, settings.channels, shrinkage)
     centre = unsigned_means.mean(axis=0)[picked_orders].mean(axis=0)
 
     def patterns(slide: float) -> Array:
@@ -70,7 +80,7 @@ def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -
         ),
     )
     atlas.check(settings.channels, means.shape[1])
-    return Tracker(atlas, min(max(settings.hops(_BLOCK_MS), MIN_BLOCK_HOPS), MAX_BLOCK_HOPS))
+    return Tracker(atlas, min(max(settings.hops(block_ms), MIN_BLOCK_HOPS), MAX_BLOCK_HOPS))
 
 
 def _moment_order(geometry: Geometry, whole: Placement, moments: int) -> Array:
@@ -96,18 +106,19 @@ def _scatter(settings: FeatureSettings, residuals: Array, labels: Array, means: 
     length = min(settings.hops(_SCATTER_MS), len(residuals))
     short = sliding_window_view(residuals, length, axis=0).mean(axis=-1)
     centred = means - means.mean(axis=0)
+    between_share = _ENVELOPE_BETWEEN_SHARE if settings.envelope else _BETWEEN_SHARE
     scatter: Array = (
         (short.T * shares[: len(short)]) @ short
         + _WINDOW_SHARE * (residuals.T * shares) @ residuals
-        + _BETWEEN_SHARE * centred.T @ centred / len(means)
+        + between_share * centred.T @ centred / len(means)
     )
     return scatter
 
 
-def _whitening(scatter: Array, orders: Array, channels: int) -> Array:
+def _whitening(scatter: Array, orders: Array, channels: int, shrinkage: float) -> Array:
     """The symmetric inverse root of the scatter's mean over all orders. It commutes with them."""
     turned = np.mean([scatter[np.ix_(order, order)] for order in orders], axis=0)
-    shrunk = (1 - _SHRINKAGE) * turned + np.diag(_SHRINKAGE * turned.diagonal() + _MIN_VARIANCE)
+    shrunk = (1 - shrinkage) * turned + np.diag(shrinkage * turned.diagonal() + _MIN_VARIANCE)
     shrunk[:channels, :channels] += _GAIN_STD**2 * (1 + np.eye(channels) / 2)
     variances, directions = np.linalg.eigh(shrunk)
     # The least variance keeps a row's length under 100, and so its sum within the atlas's limit.

@@ -90,6 +90,12 @@ class Atlas:
         coordinates_q6 = limited(self.whitening_q6 @ centred_q10 >> 10, COORDINATE_LIMIT_Q6)
         return np.concatenate([coordinates_q6, moments_q10])
 
+    def within_limits(self, pattern: Array) -> Array:
+        coordinates_q6, moments_q10 = pattern[: self.coordinates], pattern[self.coordinates :]
+        return np.append(
+            limited(coordinates_q6, COORDINATE_LIMIT_Q6), limited(moments_q10, MOMENT_LIMIT_Q10)
+        )
+
     def sources_of(self, placement: int) -> Array:
         sources: Array = self.sources[placement // self.slides]
         return sources

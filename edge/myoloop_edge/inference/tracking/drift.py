@@ -17,7 +17,7 @@ from myoloop_edge.inference.tracking.atlas import (
 from myoloop_edge.inference.tracking.state import FULL_WEIGHT_Q8, POSTURES, State
 from myoloop_edge.util.arrays import Array
 
-DRIFT_LIMIT = (1 << 13) - 1
+_SHARED_LIMIT = (1 << 13) - 1
 # A gesture that has two postures already seems half as far again, so that one without any gets its
 # share. Rest always counts as having one: it may have any number.
 _UNCLAIMED_Q8, _MAX_CLAIM_Q8 = 4 * FULL_WEIGHT_Q8, 2 * FULL_WEIGHT_Q8
@@ -32,11 +32,15 @@ _VOUCHING_CLEARNESS_Q8 = 176
 _PRIOR_WEIGHT_Q8 = 96  # Of the bundle's mean, against the postures.
 
 
+def placed_undrifted_q6(atlas: Atlas, state: State, pattern: Array) -> Array:
+    """A pattern's coordinates in the bundle's order of channels, less the shared drift."""
+    placed_q6 = pattern[atlas.sources_of(state.placement)[: atlas.coordinates]]
+    return limited(placed_q6 - state.shared_drift[: atlas.coordinates], COORDINATE_LIMIT_Q6)
+
+
 def name_posture(atlas: Atlas, state: State, row: int, rest: int | None) -> None:
     """Decide which gesture a posture is."""
-    count = atlas.coordinates
-    placed_q6 = state.postures[row][atlas.sources_of(state.placement)[:count]]
-    undrifted_q6 = limited(placed_q6 - state.shared_drift[:count], COORDINATE_LIMIT_Q6)
+    undrifted_q6 = placed_undrifted_q6(atlas, state, state.postures[row])
     distances_q8 = atlas.distances_q8(atlas.means_of(state.placement), undrifted_q6)
     claims_q8 = np.zeros(atlas.gestures, dtype=np.int64)
     np.add.at(claims_q8, state.names, state.weights_q8 * (np.arange(POSTURES) != row))
@@ -57,12 +61,14 @@ def refit(atlas: Atlas, state: State, gesture: int, rest: int | None) -> None:
     weights_q8 = _trust_q8(state, gesture, rest)
     shares_q12 = (weights_q8 << 12) // (3 * int(weights_q8.sum()) // 2 + _PRIOR_WEIGHT_Q8)
     others = state.drift_sums - state.own_drift[gesture]
-    expected = atlas.means_of(state.placement)[gesture] + limited(others >> 1, DRIFT_LIMIT)
+    mean = atlas.means_of(state.placement)[gesture]
+    expected = mean + limited(others >> 1, _SHARED_LIMIT)
     # Offsets are under 2**16, and the shares add up to less than 1.
     offsets = state.postures[:, atlas.sources_of(state.placement)] - expected
-    state.own_drift[gesture] = limited(scaled(shares_q12 @ offsets, 1), DRIFT_LIMIT)
+    drifted = atlas.within_limits(mean + scaled(shares_q12 @ offsets, 1))
+    state.own_drift[gesture] = drifted - mean
     state.drift_sums[:] = others + state.own_drift[gesture]
-    state.shared_drift[:] = limited(state.drift_sums >> 1, DRIFT_LIMIT)
+    state.shared_drift[:] = limited(state.drift_sums >> 1, _SHARED_LIMIT)
 
 
 def _trust_q8(state: State, gesture: int, rest: int | None) -> Array:

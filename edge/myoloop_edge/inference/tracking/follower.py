@@ -10,7 +10,6 @@ from myoloop_edge.dsp.fixed import exp2
 from myoloop_edge.inference.tracking import drift, placement, polarity, postures
 from myoloop_edge.inference.tracking.atlas import (
     CHANNEL_DESCRIPTORS,
-    COORDINATE_LIMIT_Q6,
     MOMENT_LIMIT_Q10,
     Atlas,
     limited,
@@ -22,6 +21,7 @@ from myoloop_edge.util.arrays import Array
 _FEATURE_LIMIT_Q16 = (1 << 23) - 1
 _STEADY_Q8 = 400  # Nine in ten blocks of a hold are nearer than this to the one before.
 _SHARPNESS = 10  # A gesture that is further by 1 has 2**-10 of the nearest one's share.
+_RENAMED_A_BLOCK = 4  # As many as the window that ends a block has time for.
 _HANDOVER_PASSES, _HANDOVER_BLOCKS = 2, 4
 
 
@@ -73,12 +73,13 @@ class Follower:
         state.phase += 1
         if state.phase == self._block_hops:
             state.phase = 0
+            self._rename_some()
             self._end_block()
             return
         if state.scoring:
             orders = slice(state.phase - 1, None, self._block_hops - 1)
             placement.score(self._atlas, state, state.scoring - 1, orders)
-        self._update_drift()
+        self._refit_next()
 
     def take_over(self, earlier: "Follower") -> None:
         """Learn from the postures that another bundle's tracker has seen on the same armband."""
@@ -93,7 +94,8 @@ class Follower:
             for moments_q10, count_q8 in zip(as_worn_q10, seen.counts_q8[rows], strict=True):
                 self._hold(moments_q10, min(int(count_q8) >> 8, _HANDOVER_BLOCKS))
         for _ in range(max(POSTURES, 2 * self._atlas.gestures)):
-            self._update_drift()
+            self._rename_some()
+            self._refit_next()
 
     def _hold(self, moments_q10: Array, blocks: int) -> None:
         for block in range(blocks):
@@ -115,19 +117,27 @@ class Follower:
         return undone
 
     def _fill_in(self, moments_q10: Array, missing: Array) -> None:
-        """Give each moment of a missing channel the mean of the sound ones on either side.
+        """Guess each moment of a missing channel from the sound ones on either side.
 
-        That favours no placement, and the drift takes up most of what it gets wrong.
+        Their mean alone would miss a gesture's peak, and the last gesture's shape alone would
+        confirm itself. So the guess follows that shape half way.
         """
-        for descriptor, values_q10 in enumerate(moments_q10.reshape(-1, self._channels)):
+        atlas, state, first = self._atlas, self.state, self._atlas.coordinates
+        halves_q10 = np.zeros_like(moments_q10)
+        mean_q10 = atlas.means_of(state.placement)[state.last_gesture, first:]
+        halves_q10[atlas.sources_of(state.placement)[first:] - first] = mean_q10 >> 1
+        rows = (values.reshape(-1, self._channels) for values in (moments_q10, halves_q10))
+        for descriptor, (values_q10, guides_q10) in enumerate(zip(*rows, strict=True)):
             spoilt = missing
             if descriptor >= CHANNEL_DESCRIPTORS:
                 step = self._steps[(descriptor - CHANNEL_DESCRIPTORS) // 2]
                 spoilt = missing | np.roll(missing, -step)
             if len(sound := np.flatnonzero(~spoilt)):
                 after = sound.searchsorted(np.flatnonzero(spoilt))
-                sides_q10 = values_q10[sound[after - 1]] + values_q10[sound[after % len(sound)]]
-                values_q10[spoilt] = sides_q10 >> 1
+                beyond_q10 = values_q10 - guides_q10
+                sides_q10 = beyond_q10[sound[after - 1]] + beyond_q10[sound[after % len(sound)]]
+                guesses_q10 = guides_q10[spoilt] + (sides_q10 >> 1)
+                values_q10[spoilt] = limited(guesses_q10, MOMENT_LIMIT_Q10)
 
     def _weigh_rival(self) -> None:
         """It is unsure from a movement that the rival explains better, and as another gesture,
@@ -148,8 +158,9 @@ class Follower:
         atlas, state, count = self._atlas, self.state, self._atlas.coordinates
         sources = atlas.sources_of(state.placement)
         own_means = atlas.means_of(state.placement) + state.own_drift
-        expected_q6 = limited((own_means + state.shared_drift)[:, :count], COORDINATE_LIMIT_Q6)
-        distances_q8 = atlas.distances_q8(expected_q6, pattern[sources[:count]])
+        undrifted_q6 = drift.placed_undrifted_q6(atlas, state, pattern)
+        distances_q8 = atlas.distances_q8(own_means, undrifted_q6)
+        state.last_gesture = int(distances_q8.argmin())
         gaps_q8 = (distances_q8 - distances_q8.min()) * _SHARPNESS
         nearness_q8 = exp2(((8 << 8) - gaps_q8) << 12)
         shares_q6 = (nearness_q8 << 6) // nearness_q8.sum()
@@ -157,18 +168,22 @@ class Follower:
         moved_q16 += state.shared_drift[count:] << 6
         return limited(moments_q16[sources[count:] - count] - moved_q16, _FEATURE_LIMIT_Q16)
 
-    def _update_drift(self) -> None:
+    def _rename_some(self) -> None:
         state = self.state
-        if state.counts_q8[state.next_posture]:
-            drift.name_posture(self._atlas, state, state.next_posture, self._rest)
+        for _ in range(_RENAMED_A_BLOCK):
+            if state.counts_q8[state.next_posture]:
+                drift.name_posture(self._atlas, state, state.next_posture, self._rest)
+            state.next_posture = (state.next_posture + 1) % POSTURES
+
+    def _refit_next(self) -> None:
+        state = self.state
         drift.refit(self._atlas, state, state.next_gesture, self._rest)
-        state.next_posture = (state.next_posture + 1) % POSTURES
         state.next_gesture = (state.next_gesture + 1) % self._atlas.gestures
 
     def _end_block(self) -> None:
         atlas, state = self._atlas, self.state
         if state.scoring:
-            postures.fade_older(atlas, state, state.scoring - 1)
+            postures.fade_older(atlas, state, state.scoring - 1, self._rest)
             placement.choose(atlas, state, self._rest)
             state.scoring = 0
         block = scaled(state.block_sums, (1 << 12) // self._block_hops)

@@ -28,12 +28,14 @@ def _costs_of(distances_q8: Array) -> Array:
     return (log2_q20(np.minimum(distances_q8, _FAR_Q8) + _NEAR_Q8) - log2_q20(_NEAR_Q8)) >> 15
 
 
-def like_a_gesture(state: State, costs: Array) -> Array:
+def like_a_gesture(state: State, costs: Array, rest: int | None) -> Array:
     """Whether each posture, at this cost, is half as far from its gesture as from rest.
 
-    Everyday activity mostly lies between the two.
+    Everyday activity mostly lies between the two. What rest itself has moved by is in both
+    distances, and is left out: adding it to the larger is the same as taking it from both.
     """
-    alike: Array = _costs_of(state.from_rest_q8) - costs > _LIKE_A_GESTURE
+    floor_q8 = 0 if rest is None else state.nearest_q8[rest]
+    alike: Array = _costs_of(state.from_rest_q8 + floor_q8) - costs > _LIKE_A_GESTURE
     return alike
 
 
@@ -83,7 +85,7 @@ def _margins(atlas: Atlas, current: int) -> Array:
 def _support_q8(atlas: Atlas, state: State, best: int, margin: int, rest: int | None) -> int:
     """How many gestures, other than rest, have a posture that fits clearly better at `best`."""
     gains = state.costs[:, state.placement] - state.costs[:, best]
-    speaks = (gains > margin // 4) & like_a_gesture(state, state.costs[:, best])
+    speaks = (gains > margin // 4) & like_a_gesture(state, state.costs[:, best], rest)
     credits_q8 = np.zeros(atlas.gestures, dtype=np.int64)
     np.maximum.at(credits_q8, state.placed_names[:, best], state.weights_q8 * speaks)
     return int(credits_q8.sum() - (0 if rest is None else credits_q8[rest]))

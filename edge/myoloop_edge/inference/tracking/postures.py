@@ -20,8 +20,8 @@ _GESTURE_WEIGHT_Q8 = 640  # Beyond this, a gesture's worse postures make room fo
 _CROWDED_KEEP_Q8 = 248
 _GOOD_FIT = 56  # Everyday activity seldom costs less than this, under any placement.
 # Once every gesture has a new posture, about a third is left of the older ones. Of one that a new
-# posture of the same gesture stands in for, about as much is left at once.
-_REPERTOIRE_FADE_Q8, _REPLACED_KEEP_Q8 = 300, 106
+# posture of the same gesture stands in for, a quarter is left at once.
+_REPERTOIRE_FADE_Q8, _REPLACED_KEEP_Q8 = 300, 64
 _RENEWED_BITS = 15
 
 
@@ -51,14 +51,14 @@ def thin_out(state: State, row: int) -> None:
         state.counts_q8[worse] = state.counts_q8[worse] * _CROWDED_KEEP_Q8 >> 8
 
 
-def fade_older(atlas: Atlas, state: State, row: int) -> None:
+def fade_older(atlas: Atlas, state: State, row: int, rest: int | None) -> None:
     """A new posture that is like a gesture is a sign that the band has moved: the others fade.
 
     If it fits only loosely it may be everyday activity, which makes new postures without end. So
     those fade another posture only once for each gesture, until that posture is held again.
     """
     least_costs, name = state.costs.min(axis=1), int(state.names[row])
-    if state.hits[row] != _CONFIRMING_HIT or not like_a_gesture(state, least_costs)[row]:
+    if state.hits[row] != _CONFIRMING_HIT or not like_a_gesture(state, least_costs, rest)[row]:
         return
     fits_well = least_costs[row] < _GOOD_FIT
     bit = 1 << name % _RENEWED_BITS

@@ -20,6 +20,10 @@ _STORED_TYPES |= dict.fromkeys(("costs", "placed_names", "negated"), "u1")
 class State:
     """The fields are in the order of the C core's memory, where most are int16."""
 
+    block_sums: Array
+    drift_sums: Array
+    """The sum of the rows of `own_drift`."""
+
     placement: int
     rival: int
     """A placement that explains the postures better, but not yet surely; else `placement`."""
@@ -35,6 +39,8 @@ class State:
     next_posture: int
     next_gesture: int
     next_channel: int
+    last_gesture: int
+    """The one that was nearest to the last window."""
 
     counts_q8: Array
     """For each posture: how many blocks it has had, less what has faded. 0 is a free row."""
@@ -49,9 +55,6 @@ class State:
     from_rest_q8: Array
     """The same distance to rest; the largest there is, if no gesture is rest."""
 
-    block_sums: Array
-    drift_sums: Array
-    """The sum of the rows of `own_drift`."""
     previous: Array
     """The coordinates of the block before this one."""
     recent: Array

@@ -20,10 +20,10 @@ typedef struct {
     uint32_t has_pairs, partner_steps[2];
 } ml_tracker;
 
-/* The start of the state. The arrays whose sizes vary follow it. */
+/* The part of the state whose size is fixed. */
 typedef struct {
     int16_t placement, rival, unsure, phase, sound_hops, mixed_hops, scoring;
-    int16_t next_posture, next_gesture, next_channel;
+    int16_t next_posture, next_gesture, next_channel, last_gesture;
     int16_t counts_q8[ML_POSTURES], hits[ML_POSTURES], renewed[ML_POSTURES], names[ML_POSTURES];
     int16_t distances_q8[ML_POSTURES], from_rest_q8[ML_POSTURES];
 } ml_tracker_state;
@@ -36,13 +36,13 @@ typedef struct {
     /* The atlas. */
     const int16_t *picks, *centre_q10, *whitening_q6, *sources, *means, *turns_degrees;
     /* The state. */
-    ml_tracker_state *state;
     int32_t *block_sums, *drift_sums;
+    ml_tracker_state *state;
     int16_t *previous, *recent, *postures, *own_drift, *shared_drift, *nearest_q8, *agreement_q14;
     uint8_t *costs, *placed_names, *negated;
     /* Scratch: a value for each of a pattern's, gesture or placement; then as their names say. */
     int32_t *sums, *by_gesture;
-    int16_t *pattern, *placed_q6, *expected_q6;
+    int16_t *pattern, *guides_q10, *placed_q6, *expected_q6;
 } ml_follower;
 
 static inline int32_t ml_limited(int32_t value, int32_t limit) {
@@ -105,6 +105,8 @@ int ml_correct_polarity(const ml_follower *f);
 
 /* tracking_drift.c */
 void ml_drop_drift(const ml_follower *f);
+/* As ml_place at the current placement, and less the shared drift. */
+void ml_place_undrifted(const ml_follower *f, const int16_t *pattern);
 void ml_name_posture(const ml_follower *f, int32_t row);
 void ml_refit_drift(const ml_follower *f, int32_t gesture);
 

@@ -7,6 +7,7 @@
 #define MAX_BLOCK_HOPS 16
 #define STEADY_Q8 400
 #define SHARPNESS 10
+#define RENAMED_A_BLOCK 4
 
 /* Hands out consecutive arrays. With no memory it only adds up their sizes. */
 typedef struct {
@@ -42,9 +43,9 @@ static size_t find_atlas(ml_follower *f, const void *tables) {
 static size_t find_state(ml_follower *f, void *memory) {
     arena state = {memory, 0};
     const size_t row = f->coordinates * sizeof(int16_t), pattern = f->values * sizeof(int16_t);
-    f->state = claim(&state, sizeof *f->state);
     f->block_sums = claim(&state, f->values * sizeof(int32_t));
     f->drift_sums = claim(&state, f->values * sizeof(int32_t));
+    f->state = claim(&state, sizeof *f->state);
     f->previous = claim(&state, row);
     f->recent = claim(&state, row);
     f->postures = claim(&state, ML_POSTURES * pattern);
@@ -64,6 +65,7 @@ static size_t find_scratch(ml_follower *f, void *memory) {
     f->sums = claim(&scratch, (size_t)ml_max(most, (int32_t)f->gestures) * sizeof(int32_t));
     f->by_gesture = claim(&scratch, f->gestures * sizeof(int32_t));
     f->pattern = claim(&scratch, f->values * sizeof(int16_t));
+    f->guides_q10 = claim(&scratch, (f->values - f->coordinates) * sizeof(int16_t));
     f->placed_q6 = claim(&scratch, f->coordinates * sizeof(int16_t));
     f->expected_q6 = claim(&scratch, f->coordinates * sizeof(int16_t));
     return scratch.used;
@@ -100,8 +102,9 @@ int ml_tracker_load(myoloop_model *model, ml_reader *from) {
 }
 
 void ml_tracker_reset(myoloop_stream *stream) {
-    ml_tracker_state *state = ml_state(stream, ML_TRACKER);
-    state->sound_hops = state->mixed_hops = 0;
+    ml_follower f;
+    open_follower(&f, stream);
+    f.state->sound_hops = f.state->mixed_hops = 0;
 }
 
 uint32_t myoloop_tracker_crc32(const myoloop_stream *stream) {
@@ -136,10 +139,22 @@ static void undo_polarity(const ml_follower *f, int32_t *moments_q16) {
     }
 }
 
+static void find_guides(const ml_follower *f, int16_t *guides_q10) {
+    const int16_t *sources = ml_sources_of(f, f->state->placement);
+    const int16_t *mean = ml_means_of(f, f->state->placement);
+    mean += (uint32_t)f->state->last_gesture * f->values;
+    for (uint32_t n = f->coordinates; n < f->values; n++) guides_q10[n - f->coordinates] = 0;
+    for (uint32_t n = f->coordinates; n < f->values; n++) {
+        guides_q10[(uint32_t)sources[n] - f->coordinates] = mean[n] >> 1;
+    }
+}
+
 static void fill_in(const ml_follower *f, int16_t *values_q10, const uint8_t *missing) {
     const uint32_t channels = f->channels, descriptors = (f->values - f->coordinates) / channels;
+    int16_t *guides_q10 = f->guides_q10;
     uint8_t *spoilt = (uint8_t *)f->sums;
-    for (uint32_t descriptor = 0; descriptor < descriptors; descriptor++, values_q10 += channels) {
+    find_guides(f, guides_q10);
+    for (uint32_t descriptor = 0; descriptor < descriptors; descriptor++) {
         uint32_t step = 0, sound = 0;
         if (descriptor >= ML_CHANNEL_DESCRIPTORS) {
             step = f->part->partner_steps[(descriptor - ML_CHANNEL_DESCRIPTORS) / 2];
@@ -153,8 +168,11 @@ static void fill_in(const ml_follower *f, int16_t *values_q10, const uint8_t *mi
             uint32_t before = n, after = n;
             while (spoilt[before]) before = (before + channels - 1) % channels;
             while (spoilt[after]) after = (after + 1) % channels;
-            values_q10[n] = (int16_t)((values_q10[before] + values_q10[after]) >> 1);
+            const int32_t sides_q10 =
+                values_q10[before] - guides_q10[before] + values_q10[after] - guides_q10[after];
+            values_q10[n] = (int16_t)ml_limited(guides_q10[n] + (sides_q10 >> 1), ML_MOMENT_LIMIT_Q10);
         }
+        values_q10 += channels, guides_q10 += channels;
     }
 }
 
@@ -179,17 +197,17 @@ static void weigh_rival(const ml_follower *f) {
 static int32_t find_nearness_q8(const ml_follower *f) {
     const uint32_t count = f->coordinates;
     const int16_t *mean = ml_means_of(f, f->state->placement), *own_drift = f->own_drift;
-    const int16_t *shared_drift = f->shared_drift;
     int16_t *expected_q6 = f->expected_q6;
-    int32_t least_q8 = ML_DISTANCE_LIMIT_Q8, total_q8 = 0;
-    ml_place(f, f->pattern, f->state->placement);
+    int32_t least_q8 = INT32_MAX, total_q8 = 0;
+    ml_place_undrifted(f, f->pattern);
     for (uint32_t gesture = 0; gesture < f->gestures; gesture++) {
-        for (uint32_t n = 0; n < count; n++) {
-            const int16_t drifted_q6 = (int16_t)(mean[n] + own_drift[n] + shared_drift[n]);
-            expected_q6[n] = (int16_t)ml_limited(drifted_q6, ML_COORDINATE_LIMIT_Q6);
-        }
+        ML_UNROLL
+        for (uint32_t n = 0; n < count; n++) expected_q6[n] = (int16_t)(mean[n] + own_drift[n]);
         f->by_gesture[gesture] = ml_pattern_distance_q8(f, f->placed_q6, expected_q6);
-        least_q8 = ml_min(least_q8, f->by_gesture[gesture]);
+        if (f->by_gesture[gesture] < least_q8) {
+            least_q8 = f->by_gesture[gesture];
+            f->state->last_gesture = (int16_t)gesture;
+        }
         mean += f->values, own_drift += f->values;
     }
     for (uint32_t gesture = 0; gesture < f->gestures; gesture++) {
@@ -278,21 +296,28 @@ static int end_block(const ml_follower *f) {
     return steady && state->sound_hops == 2 * hops && add_steady_block(f, block);
 }
 
+static void rename_some(const ml_follower *f) {
+    ml_tracker_state *state = f->state;
+    for (uint32_t n = 0; n < RENAMED_A_BLOCK; n++) {
+        if (state->counts_q8[state->next_posture]) ml_name_posture(f, state->next_posture);
+        state->next_posture = (int16_t)((state->next_posture + 1) % ML_POSTURES);
+    }
+}
+
 /* Returns whether the polarity changed. */
 static int learn(const ml_follower *f) {
     ml_tracker_state *state = f->state;
     const uint32_t hops = f->part->block_hops;
     if ((uint32_t)++state->phase == hops) {
         state->phase = 0;
+        rename_some(f);
         return end_block(f);
     }
     for (uint32_t order = (uint32_t)state->phase - 1; state->scoring && order < f->part->orders;
          order += hops - 1) {
         ml_score(f, state->scoring - 1, order);
     }
-    if (state->counts_q8[state->next_posture]) ml_name_posture(f, state->next_posture);
     ml_refit_drift(f, state->next_gesture);
-    state->next_posture = (int16_t)((state->next_posture + 1) % ML_POSTURES);
     state->next_gesture = (int16_t)((state->next_gesture + 1) % (int32_t)f->gestures);
     return 0;
 }

@@ -1,7 +1,7 @@
 /* How far each gesture has moved from its placed mean, going by the postures that are like it. */
 #include "myoloop_tracking.h"
 
-#define DRIFT_LIMIT 8191
+#define SHARED_LIMIT 8191
 #define UNCLAIMED_Q8 1024
 #define MAX_CLAIM_Q8 512
 #define MIN_WEIGHT_Q8 80
@@ -22,15 +22,19 @@ void ml_drop_drift(const ml_follower *f) {
     for (uint32_t n = 0; n < f->gestures; n++) f->nearest_q8[n] = 0;
 }
 
+void ml_place_undrifted(const ml_follower *f, const int16_t *pattern) {
+    const int16_t *sources = ml_sources_of(f, f->state->placement);
+    for (uint32_t n = 0; n < f->coordinates; n++) {
+        const int32_t undrifted_q6 = pattern[sources[n]] - f->shared_drift[n];
+        f->placed_q6[n] = (int16_t)ml_limited(undrifted_q6, ML_COORDINATE_LIMIT_Q6);
+    }
+}
+
 void ml_name_posture(const ml_follower *f, int32_t row) {
     ml_tracker_state *state = f->state;
     const int32_t *distances_q8 = f->by_gesture;
     int32_t *claims_q8 = f->sums, name = 0, least = INT32_MAX;
-    ml_place(f, ml_posture(f, row), state->placement);
-    for (uint32_t n = 0; n < f->coordinates; n++) {
-        const int32_t undrifted_q6 = f->placed_q6[n] - f->shared_drift[n];
-        f->placed_q6[n] = (int16_t)ml_limited(undrifted_q6, ML_COORDINATE_LIMIT_Q6);
-    }
+    ml_place_undrifted(f, ml_posture(f, row));
     ml_nearest_gesture(f, state->placement);
     for (uint32_t n = 0; n < f->gestures; n++) claims_q8[n] = 0;
     for (int32_t other = 0; other < ML_POSTURES; other++) {
@@ -137,10 +141,11 @@ void ml_refit_drift(const ml_follower *f, int32_t gesture) {
     }
     for (uint32_t n = 0; n < count; n++) {
         const int32_t others = f->drift_sums[n] - own_drift[n];
-        const int32_t expected = mean[n] + ml_limited(others >> 1, DRIFT_LIMIT);
+        const int32_t expected = mean[n] + ml_limited(others >> 1, SHARED_LIMIT);
         const int32_t offset_q12 = sums_q12[sources[n]] - shares_q12 * expected;
-        own_drift[n] = (int16_t)ml_limited(ml_scaled(offset_q12, 1), DRIFT_LIMIT);
+        const int32_t limit = n < f->coordinates ? ML_COORDINATE_LIMIT_Q6 : ML_MOMENT_LIMIT_Q10;
+        own_drift[n] = (int16_t)(ml_limited(mean[n] + ml_scaled(offset_q12, 1), limit) - mean[n]);
         f->drift_sums[n] = others + own_drift[n];
-        f->shared_drift[n] = (int16_t)ml_limited(f->drift_sums[n] >> 1, DRIFT_LIMIT);
+        f->shared_drift[n] = (int16_t)ml_limited(f->drift_sums[n] >> 1, SHARED_LIMIT);
     }
 }

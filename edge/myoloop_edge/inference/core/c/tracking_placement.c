@@ -17,7 +17,8 @@ static int32_t cost_of(int32_t distance_q8) {
 }
 
 int ml_is_like_a_gesture(const ml_follower *f, int32_t row, int32_t cost) {
-    return cost_of(f->state->from_rest_q8[row]) - cost > LIKE_A_GESTURE;
+    const int32_t floor_q8 = ml_has_rest(f) ? f->nearest_q8[f->part->rest] : 0;
+    return cost_of(f->state->from_rest_q8[row] + floor_q8) - cost > LIKE_A_GESTURE;
 }
 
 void ml_score(const ml_follower *f, int32_t row, uint32_t order) {

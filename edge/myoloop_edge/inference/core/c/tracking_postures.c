@@ -9,7 +9,7 @@
 #define CROWDED_KEEP_Q8 248
 #define GOOD_FIT 56
 #define REPERTOIRE_FADE_Q8 300
-#define REPLACED_KEEP_Q8 106
+#define REPLACED_KEEP_Q8 64
 #define RENEWED_BITS 15
 
 int32_t ml_add_block(const ml_follower *f, const int16_t *block) {
