@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 
 from myoloop_edge.inference.graph import output_shape
@@ -33,21 +34,12 @@ class Architecture:
         return [*hidden, (gestures, prod(shape[::2] if self.dilations else shape))]
 
 
-def _linear(shape: Shape) -> list[Shape]:
-    if prod(shape) > _MAX_LINEAR_FEATURES:
+def _closed_form(name: str, max_features: int, shape: Shape) -> list[Shape]:
+    """Such a network's fit lays out its layers, so this only checks the features' number."""
+    if prod(shape) > max_features:
         raise InputError(
-            f"the linear network takes at most {_MAX_LINEAR_FEATURES} features, and these are "
+            f"the {name} network takes at most {max_features} features, and these are "
             f"{prod(shape)}; use the moments features or another network"
-        )
-    return []
-
-
-def _laplace(shape: Shape) -> list[Shape]:
-    """Its hidden layer depends on the gestures, and is laid out by its fit."""
-    if prod(shape) > _MAX_LAPLACE_FEATURES:
-        raise InputError(
-            f"the laplace network takes at most {_MAX_LAPLACE_FEATURES} features, and these are "
-            f"{prod(shape)}; use another network"
         )
     return []
 
@@ -87,8 +79,12 @@ def _fit_kernels(kernels: Shape, size: int) -> list[int]:
 
 
 ARCHITECTURES = {
-    LINEAR: Architecture(_linear, learning_rate=0.002515),
-    LAPLACE: Architecture(_laplace, learning_rate=0.002515),
+    LINEAR: Architecture(
+        partial(_closed_form, LINEAR, _MAX_LINEAR_FEATURES), learning_rate=0.002515
+    ),
+    LAPLACE: Architecture(
+        partial(_closed_form, LAPLACE, _MAX_LAPLACE_FEATURES), learning_rate=0.002515
+    ),
     "dnn": Architecture(_dnn, learning_rate=0.002515),
     "convnet": Architecture(_convnet, learning_rate=0.001316),
     # The paper's batches of 512 would be a whole calibration, at a second a step on a CPU.

@@ -55,7 +55,8 @@ class Scale:
 
     @property
     def knees(self) -> Array:
-        return self.settings.table[1].astype(float)
+        knees: Array = self.settings.table[1].astype(float)
+        return knees
 
     def windows(self, emg: Array) -> Array:
         """Windows x channels."""
