@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from myoloop_bridge.protocol import Decided
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.inference.bundle import Bundle
-from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, bits_of, channels_in
+from myoloop_edge.inference.decisions import NO_GESTURE, ONE_Q15, Outcome, bits_of, channels_in
 from myoloop_edge.inference.engines import NumpyEngine
 from myoloop_edge.inference.litert import Interpreter
 from myoloop_edge.util.arrays import Array
@@ -20,7 +20,8 @@ from myoloop_hil.reference import place
 from myoloop_hil.results import Check
 
 _LASTING_MS, _SAME_SHARE = 900, 0.75
-_GOING_ON_SHARE = 0.5
+# Without a channel, a close call is rightly withheld. Of the clear decisions, most must stay.
+_GOING_ON_SHARE, _CLEAR_CONFIDENCE_Q15 = 0.5, round(0.95 * ONE_Q15)
 _BRIEF_SLACK_MS = 500  # Without one of its channels, a long gesture may peak this far away.
 _STRETCH_MS, _FOLLOWED_MS = 2000, 10_000  # Of movement: about one gesture, and several.
 
@@ -154,10 +155,10 @@ class _Episode:
                 return [f"it stopped in {where}"]
             if sound := channels_in(one.decided.channels_out & ~self._spoilt & ~clean.channels_out):
                 return [f"it left out the sound channel {sound[0] + 1} in {where}"]
-            if clean.gesture != NO_GESTURE:
+            if clean.gesture != NO_GESTURE and clean.confidence_q15 >= _CLEAR_CONFIDENCE_Q15:
                 same.append(one.decided.gesture == clean.gesture)
         if sum(same) < _GOING_ON_SHARE * len(same):
-            return [f"it made only {sum(same)} of the {len(same)} decisions that were due"]
+            return [f"it made only {sum(same)} of the {len(same)} clear decisions that were due"]
         return []
 
     def _stop_ms(self, has_noticed: Callable[[Decided], object]) -> float:

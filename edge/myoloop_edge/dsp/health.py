@@ -1,7 +1,7 @@
 """Tells, in integers, when an electrode's signal is not EMG: flat, saturated or mains hum."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -13,6 +13,9 @@ from myoloop_edge.util.archive import Archive
 from myoloop_edge.util.arrays import Array
 
 _FLAT_SAMPLES = 32
+# A resting Myo has repeated a value up to 15 times. At its rate 20 samples are two hops, so a dead
+# channel is then seen before it has spoilt the three windows that win a vote.
+_LIVELY_REPEATS, _LIVELY_FLAT_SAMPLES = 15, 20
 _SATURATED_SPAN = 128
 _TOLERATED_SHARE = 0.02
 _MAY_CLIP, _ENVELOPE = 2, 3
@@ -92,21 +95,36 @@ class Watch:
         floor_q12 = np.maximum(known_hum_q12, np.median(energy_q12, axis=0).astype(np.int64))
         return Watch(channels, floor_q12, watch.mains_q7, watch.flat_samples)
 
-    def faults(self, raw: Array, filtered_q6: Array) -> Array:
+    def quickened(self, emg: Array, hop: int) -> "Watch":
+        """Seeing a flat channel sooner, if no watched one of this signal repeats a value long."""
+        for samples in emg.T[self.channels != 0]:
+            changes = np.flatnonzero(np.concatenate([[True], samples[1:] != samples[:-1], [True]]))
+            if np.diff(changes).max() > _LIVELY_REPEATS:
+                return self
+        return replace(self, flat_samples=min(self.flat_samples, max(hop, _LIVELY_FLAT_SAMPLES)))
+
+    def faults(self, raw: Array, filtered_q6: Array, clipped_hum: bool = False) -> Array:
         """From windows x channels x samples to the fault of each window and channel.
 
         Flat: the newest or the oldest `flat_samples` are equal. Saturated: over half of the samples
         are at the two ends of a wide range. Hum: about 70% of the energy is at 50 or at 60 Hz, or
         83% of the newer half's, which stops it before humming windows can win the vote.
+
+        Hum that clips has overtones, which pass a notch. With `clipped_hum`, a channel that has an
+        eighth of its samples at the two ends is therefore looked at for hum before the filter too.
         """
         window = raw.shape[-1]
         flat = (raw[..., -self.flat_samples :] == raw[..., -1:]).all(axis=-1)
         flat |= (raw[..., : self.flat_samples] == raw[..., :1]).all(axis=-1)
         low, high = raw.min(axis=-1, keepdims=True), raw.max(axis=-1, keepdims=True)
-        saturated = 2 * ((raw == low) | (raw == high)).sum(axis=-1) > window
-        saturated &= high[..., 0].astype(np.int32) - low[..., 0] >= _SATURATED_SPAN
-        saturated &= self.channels != _MAY_CLIP
-        hum = self._hums(filtered_q6, 11) | self._hums(filtered_q6[..., window // 2 :], 13)
+        is_wide = high[..., 0].astype(np.int32) - low[..., 0] >= _SATURATED_SPAN
+        extreme = ((raw == low) | (raw == high)).sum(axis=-1) * is_wide
+        saturated = (2 * extreme > window) & (self.channels != _MAY_CLIP)
+        hum = self._is_hum(filtered_q6)
+        # Any window has one sample at each end.
+        if clipped_hum and (clipping := 8 * (extreme - 2) > window).any():
+            middle = (low.astype(np.int64) + high) >> 1
+            hum |= clipping & self._is_hum((raw - middle) << SIGNAL_BITS)
         if (envelopes := self.channels == _ENVELOPE).any():
             flat &= ~envelopes | (dot(filtered_q6, filtered_q6) < self.hum_floor_q12)
             saturated &= ~envelopes
@@ -116,6 +134,11 @@ class Watch:
         )
         faults[:, self.channels == 0] = Fault.NONE
         return faults
+
+    def _is_hum(self, signal_q6: Array) -> Array:
+        newer_half_q6 = signal_q6[..., signal_q6.shape[-1] // 2 :]
+        is_hum: Array = self._hums(signal_q6, 11) | self._hums(newer_half_q6, 13)
+        return is_hum
 
     def _hums(self, filtered_q6: Array, sixteenths: int) -> Array:
         # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.

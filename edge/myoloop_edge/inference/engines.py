@@ -120,7 +120,8 @@ class NumpyEngine:
         hop = self._bundle.settings.hop
         taken = self._frontend.missing - hop
         for raw, filtered_q6 in self._frontend.cut(samples):
-            faults, restart = self._fault_latch.hold(self._bundle.watch.faults(raw, filtered_q6))
+            seen = self._bundle.watch.faults(raw, filtered_q6, self._stand_in is not None)
+            faults, restart = self._fault_latch.hold(seen)
             count = len(faults)
             windows = self._frontend.describe(filtered_q6[:count])
             batch = Batch(filtered_q6[:count], windows.level_q6, windows.features_q16, faults)

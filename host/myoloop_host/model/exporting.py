@@ -78,6 +78,8 @@ def make_bundle(model: Model) -> Bundle:
         watch = Watch.of_envelope(model.settings, _dead_below(model))
     else:
         watch = Watch.learn(model.settings, _sample_windows(model))
+        if model.version > 1:
+            watch = watch.quickened(_replays(model)[-1].emg, model.settings.hop)
     return build_bundle(
         model.gestures,
         model.settings,

@@ -17,7 +17,7 @@ import numpy as np
 
 from myoloop_edge.dsp.fixed import ONE_Q20
 from myoloop_edge.dsp.settings import FeatureSettings
-from myoloop_edge.inference.decisions import NO_GESTURE, DecisionRule, Withheld, rest_index
+from myoloop_edge.inference.decisions import NO_GESTURE, ONE_Q15, DecisionRule, Withheld, rest_index
 from myoloop_edge.inference.parts.base import Batch, Part, Stage
 from myoloop_edge.inference.parts.factors import DIRECTION_BITS, Factors
 from myoloop_edge.inference.parts.wearer import Wearer
@@ -132,18 +132,25 @@ class GateStage(Stage):
         goes_on = tops == np.append(self._last_top, tops[:-1])
         distances_q8, crossed = self._measure(batch, goes_on)
         self._last_top = int(tops[-1])
+        # A channel that is out may be the one that tells two gestures apart. So a gesture then
+        # needs more confidence to begin: halfway from the usual to certainty.
+        is_wary = batch.faults.any(axis=1) & (self._reject_below_q15 > 0)
+        wary_q15 = (self._reject_below_q15 + ONE_Q15) >> 1
+        needed_q15 = np.where(is_wary, wary_q15, self._reject_below_q15)
         for row, top in enumerate(tops.tolist()):
             if top == NO_GESTURE:
                 continue
             is_held = bool(self._is_open and goes_on[row])
             is_like = self._is_near(top, int(distances_q8[row]), goes_on[row], is_held)
             is_like &= is_held or not crossed[row]
-            is_sure = batch.confidence_q15[row] >= self._reject_below_q15
+            is_sure = batch.confidence_q15[row] >= needed_q15[row]
             self._is_open = bool(is_like and (is_held or is_sure))
             if batch.withheld[row]:  # The tracker is unsure, so a refusal says nothing.
                 continue
             if not is_like:
                 batch.withheld[row] = Withheld.UNKNOWN_GESTURE
+            elif not self._is_open:
+                batch.withheld[row] = Withheld.LOW_CONFIDENCE
             self._refused_q20 -= self._refused_q20 // self._memory_hops
             if top != self._rest and not self._is_open:
                 self._refused_q20 += ONE_Q20 // self._memory_hops

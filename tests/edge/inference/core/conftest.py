@@ -35,7 +35,8 @@ def awkward_signal():
             kinds = [
                 0 * time + random.integers(-32768, 32768),
                 np.where(time // random.integers(1, 9) % 2, 32767, -32768),
-                2e4 * np.sin(2 * np.pi * random.choice([50, 60]) * time / settings.rate_hz),
+                random.choice([2e4, 4e4])  # The stronger clips.
+                * np.sin(2 * np.pi * random.choice([50, 60]) * time / settings.rate_hz),
             ]
             rows = slice(*sorted(random.integers(len(time), size=2)))
             emg[rows, random.integers(settings.channels)] = kinds[random.integers(3)][rows]

@@ -66,6 +66,15 @@ def test_a_channel_at_the_rails_does_not_close_the_hand_at_full_force(bundle, mo
     assert found < sound + 0.25 < 0.9
 
 
+def test_hum_that_clips_takes_its_channel_out_though_the_notch_removes_the_tone(shared):
+    fit, test = (Recording.load(shared / f"data/3dc/s01/01-{n}.npz") for n in ("fit", "test"))
+    bundle, emg = make_bundle(train([fit])), test.signal.emg[:3000].copy()
+    emg[:, 2] = np.clip(emg[:, 2] + 40_000 * np.sin(np.arange(3000) * np.pi / 10), -32768, 32767)
+    outcomes = CoreEngine(bundle).push(emg)
+    assert {(one.fault, one.channels_out) for one in outcomes} == {(0, 1 << 2)}
+    assert outcomes == NumpyEngine(bundle).push(emg)
+
+
 def test_it_stops_when_too_few_channels_are_left(bundle, monday):
     emg = monday.signal.emg[500:700]
     two, three = (Pipeline(bundle).push(without(emg, *out))[-1] for out in [(1, 6), (1, 4, 6)])

@@ -91,6 +91,15 @@ static int is_near(const myoloop_stream *stream, const gate_region *region, uint
     return distance_q8 * strictness_q8 >> 6 <= (uint64_t)*region->limit_q8 * quarters;
 }
 
+/* For a gesture to begin. While a channel is out, it is halfway from the usual to certainty. */
+static uint32_t needed_confidence_q15(const myoloop_stream *stream) {
+    const uint32_t usual_q15 = stream->model->header->reject_below_q15;
+    for (uint32_t byte = 0; usual_q15 && 8 * byte < stream->model->channels; byte++) {
+        if (stream->decision.channels_out[byte]) return (usual_q15 + (1 << 15)) >> 1;
+    }
+    return usual_q15;
+}
+
 void ml_gate_before_vote(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     const gate_part *gate = ml_part(model, ML_GATE);
@@ -115,10 +124,12 @@ void ml_gate_before_vote(myoloop_stream *stream) {
     const uint64_t distance_q8 = ml_distance_q8(&region.factors, deviations_q8, scores_q8);
     const int is_like = is_near(stream, &region, distance_q8, goes_on, is_held) &&
                         (is_held || !crosses_border(&region, gate->borders, deviations_q8));
-    const int is_sure = decision->confidence_q15 >= model->header->reject_below_q15;
+    const int is_sure = decision->confidence_q15 >= needed_confidence_q15(stream);
     state->is_open = is_like && (is_held || is_sure);
     if (decision->withheld) return;
-    if (!is_like) decision->withheld = MYOLOOP_UNKNOWN_GESTURE;
+    if (!state->is_open) {
+        decision->withheld = is_like ? MYOLOOP_LOW_CONFIDENCE : MYOLOOP_UNKNOWN_GESTURE;
+    }
     state->refused_q20 -= state->refused_q20 / gate->memory_hops;
     if (decision->top_gesture != gate->rest && !state->is_open) {
         state->refused_q20 += (uint32_t)ML_ONE_Q20 / gate->memory_hops;

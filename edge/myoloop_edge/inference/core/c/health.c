@@ -20,7 +20,8 @@ static int is_flat(const int16_t *raw, uint32_t count) {
     return 1;
 }
 
-static int is_saturated(const int16_t *raw, uint32_t window) {
+/* How many samples are at the two ends of a wide range, and where its middle is. */
+static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *middle) {
     int16_t low = raw[0], high = raw[0];
     uint16_t extreme = 0;
     ML_UNROLL
@@ -28,10 +29,11 @@ static int is_saturated(const int16_t *raw, uint32_t window) {
         low = raw[t] < low ? raw[t] : low;
         high = raw[t] > high ? raw[t] : high;
     }
+    *middle = (low + high) >> 1;
     if (high - low < SATURATED_SPAN) return 0;
     ML_UNROLL
     for (uint32_t t = 0; t < window; t++) extreme += (raw[t] == low) | (raw[t] == high);
-    return 2u * extreme > window;
+    return extreme;
 }
 
 typedef struct {
@@ -93,8 +95,15 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
         return dead ? MYOLOOP_FAULT_FLAT : MYOLOOP_FAULT_NONE;
     }
     if (lies_flat) return MYOLOOP_FAULT_FLAT;
-    if (model->watched[channel] != MAY_CLIP && is_saturated(raw, window)) {
-        return MYOLOOP_FAULT_SATURATED;
+    int32_t middle;
+    const uint32_t extreme = count_extremes(raw, window, &middle);
+    if (model->watched[channel] != MAY_CLIP && 2 * extreme > window) return MYOLOOP_FAULT_SATURATED;
+    if (ml_part(model, ML_STAND_IN) && 8 * extreme > window + 16) {
+        int32_t *centred_q6 = (int32_t *)stream->scratch;
+        for (uint32_t t = 0; t < window; t++) {
+            centred_q6[t] = (raw[t] - middle) * (1 << ML_SIGNAL_BITS);
+        }
+        if (is_hum(model, centred_q6, floor_q12)) return MYOLOOP_FAULT_HUM;
     }
     if (is_hum(model, signal_q6, floor_q12)) return MYOLOOP_FAULT_HUM;
     return MYOLOOP_FAULT_NONE;

@@ -55,6 +55,7 @@ int ml_stand_in_load(myoloop_model *model, ml_reader *from) {
     model->parts[ML_STAND_IN].state_bytes =
         ml_lost_bytes(model) + model->channels * sizeof(ml_channel_latch);
     ml_need_scratch(model, part.factors.moments * sizeof(int16_t));
+    ml_need_scratch(model, model->window * sizeof(int32_t)); /* for health.c */
     return head->most_out < live && ml_factors_are_valid(&part.factors) &&
            predicted_is_valid(&part.moments, part.factors.moments, model->channels) &&
            predicted_is_valid(&part.features, head->features, model->channels);
