@@ -105,10 +105,11 @@ def test_signal_that_shows_nothing_keeps_the_old_weights(kind, rate_hz):
     assert result.model.network is first.network
 
 
-def test_too_many_gestures_for_the_channels_are_not_guessed_at():
+def test_more_gestures_than_two_channels_can_tell_apart_come_to_no_harm():
     wearing = replace(MONDAY, channels=2)
-    result = adapt(train([wearing.record()]), [wearing.record(seed=1).signal])
-    assert (result.accepted, result.details["outcome"]) == (False, "ambiguous")
+    first, test = train([wearing.record()]), wearing.record(seed=2)
+    result = adapt(first, [wearing.record(seed=1).signal])
+    assert accuracy(result.model, test) > accuracy(first, test) - 0.02
 
 
 def test_a_model_of_version_1_gains_the_envelope_features():

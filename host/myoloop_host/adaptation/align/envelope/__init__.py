@@ -1,14 +1,15 @@
 """The default method for an envelope, which has a strength for each channel and nothing else.
 
-Each channel's resting level and gain are taken out first. Rest is then told by its level, the
-other holds are named by `naming`, and the network is fitted anew on them and on the calibration,
-moved to match. Where the names are in doubt, only the resting levels and gains are taken over.
+The calibration is moved to today's placement, resting levels and gains. If most gestures were used,
+a network fitted to that names today's holds, and is fitted again with them. Clustering the holds
+and matching the clusters to gestures did worse: it swaps names too readily on so few channels.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import entr
 
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import UNLABELLED, Signal
@@ -16,14 +17,12 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.frontend import extract
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.adapt import Adaptation
-from myoloop_host.adaptation.align.envelope.hypotheses import Hypothesis, hypotheses
-from myoloop_host.adaptation.align.envelope.judging import AMBIGUOUS, judge_envelope
-from myoloop_host.adaptation.align.envelope.naming import Readings, name_holds
+from myoloop_host.adaptation.align.envelope.judging import judge_envelope
+from myoloop_host.adaptation.align.envelope.placing import place
 from myoloop_host.adaptation.align.envelope.strengths import Activity, Reference, Scale
-from myoloop_host.adaptation.align.envelope.synthesis import moved_references, with_gains_of
 from myoloop_host.adaptation.align.holds import digest
 from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
-from myoloop_host.adaptation.align.verdict import ACCEPTED, TOO_FEW_GESTURES, Verdict
+from myoloop_host.adaptation.align.verdict import TOO_FEW_GESTURES, Verdict
 from myoloop_host.model.architectures import ENVELOPE_FEATURES, LAPLACE, LINEAR
 from myoloop_host.model.feature_design import envelope_levels
 from myoloop_host.model.ignored import gesture_means
@@ -38,12 +37,11 @@ from myoloop_host.training.train import fit_network
 _QUIET_SHARE = 0.6
 # Signal this much weaker than the calibration is restless rest, not gestures with lower gains.
 _LEAST_GAIN = 0.25
-# A hold counts in full from this length on. A longer one is still only one choice of gesture.
-_WHOLE_HOLD_MS = 2500
-# Repetitions scatter more in use than in a calibration, and at least this much.
-_SCATTER_FACTOR, _LEAST_SCATTER = 1.3, 0.12
-
-_IN_DOUBT = "cannot tell which gesture is which"
+# A channel's RMS tells its gain only if the gestures were used about as in the calibration. If
+# under this share of them were, half of its change is believed, and no hold's name.
+_MOST_GESTURES, _GAIN_SHARE_IF_FEW = 0.6, 0.5
+# A third round of naming and fitting changes next to nothing.
+_ROUNDS = 2
 
 
 def recalibrate(
@@ -53,46 +51,36 @@ def recalibrate(
     if isinstance(observed, str):
         return _concluded(model, Verdict(observed))
     calibration, today = observed
-    rest, random = find_rest(model.gestures), np.random.default_rng(seed)
-    moving, live = _moving(model), np.flatnonzero(~today.dead)
-    possible = hypotheses(today.scale, calibration, _latest(model), moving, live)
-    readings = name_holds(
-        today.holds.means[today.active][:, live],
-        weights=np.minimum(today.holds.duration_ms[today.active] / _WHOLE_HOLD_MS, 1),
-        candidates=[hypothesis.candidate for hypothesis in possible],
-        scatter=max(_SCATTER_FACTOR * calibration.scatter, _LEAST_SCATTER),
-        wander=today.wander()[np.ix_(live, live)],
-        random=random,
-    )
-    names = np.full(len(today.active), UNLABELLED if rest is None else rest, dtype=np.int8)
-    names[today.active] = moving[readings.votes.argmax(axis=1)]
-    likeliest = possible[readings.candidates[0]]
-    placement = likeliest.placement
-    if likeliest.reference is not calibration and model.anchors:
+    placed = place(today, calibration, _latest(model), _moving(model))
+    placement = placed.placement
+    if placed.reference is not calibration and model.anchors:
         placement = model.anchors[-1].placement
-    verdict = judge_envelope(model.gestures, today, names, readings, placement)
 
-    if verdict.accepted:
-        own = StoredSignal(
-            today.emg, today.holds.per_window(names, len(today.strengths), UNLABELLED)
-        )
-        moved = moved_references(today.scale, possible, readings, moving, live, random)
-        wearing = StoredSignal.join(
-            model.settings, [own.bounded(model.settings, WEARING_MS), moved]
-        )
-        return _concluded(_refitted(model, today, wearing, placement, seed, budget), verdict)
-    if verdict.outcome != AMBIGUOUS:
-        return _concluded(model, verdict)
-    # A channel's RMS tells its gain only if the same gestures were used as in the calibration.
-    all_seen = len(verdict.gestures_seen) == len(model.gestures)
-    if not (all_seen and _only_gains_changed(possible, readings, calibration)):
-        return Adaptation(model, False, f"{_IN_DOUBT}; kept the old weights", verdict.details())
-    wearing = with_gains_of(today.scale, calibration).bounded(model.settings, WEARING_MS)
-    model = _refitted(model, today, wearing, Placement(), seed, budget)
-    verdict = Verdict(ACCEPTED, dead_channels=verdict.dead_channels, explained=verdict.explained)
-    dead = [f"channel {number} is dead and left out" for number in verdict.dead_channels]
-    reason = "; ".join([*dead, f"{_IN_DOUBT}, so only resting levels and gains changed", ACCEPTED])
-    return Adaptation(model, True, reason, verdict.details())
+    def fitted(*parts: StoredSignal) -> Model:
+        bounded = [part.bounded(model.settings, WEARING_MS) for part in parts]
+        wearing = StoredSignal.join(model.settings, bounded)
+        return _refitted(model, today, wearing, placement, seed, budget)
+
+    moved = placed.moved(today.scale, gain_share=1)
+    adapted = fitted(moved)
+    names = _names(adapted, today)
+    if _share_used(model, today, names) >= _MOST_GESTURES:
+        for _ in range(_ROUNDS):
+            labels = today.holds.per_window(names, len(today.strengths), UNLABELLED)
+            adapted = fitted(moved, StoredSignal(today.emg, labels))
+            names = _names(adapted, today)
+    else:
+        adapted = fitted(placed.moved(today.scale, _GAIN_SHARE_IF_FEW))
+    verdict = judge_envelope(model.gestures, today, names, placement)
+    return _concluded(adapted if verdict.accepted else model, verdict)
+
+
+def _share_used(model: Model, today: Activity, names: Array) -> float:
+    """Of the movements. Their number is the perplexity of the time spent in each."""
+    held_ms = np.bincount(names, today.holds.duration_ms, len(model.gestures))[_moving(model)]
+    return (
+        float(np.exp(entr(held_ms / held_ms.sum()).sum())) / len(held_ms) if held_ms.any() else 0.0
+    )
 
 
 def _concluded(model: Model, verdict: Verdict) -> Adaptation:
@@ -119,7 +107,7 @@ def _observe(
     if today.holds.duration_ms.sum() < 1000 * MIN_SECONDS:
         return TOO_SHORT
     weak = np.linalg.norm(today.holds.means, axis=1) < _QUIET_SHARE * np.median(sizes)
-    restless = weak & (_old_names(model, today) == find_rest(model.gestures))
+    restless = weak & (_names(model, today) == find_rest(model.gestures))
     today = replace(today, active=today.active & ~restless)
     if today.active.sum() < 2 or today.dead.all():
         return TOO_FEW_GESTURES
@@ -139,23 +127,13 @@ def _latest(model: Model) -> Reference | None:
     return None
 
 
-def _only_gains_changed(
-    possible: Sequence[Hypothesis], readings: Readings, calibration: Reference
-) -> bool:
-    """Whether, more probably than not, the band sits as calibrated and its gains have changed."""
-    says_so = [
-        one.reference is calibration and one.placement == Placement() and one.gains_changed
-        for one in possible
-    ]
-    return bool(readings.probabilities @ np.array(says_so)[readings.candidates] > 0.5)
-
-
-def _old_names(model: Model, today: Activity) -> Array:
-    """What the old network makes of each hold, given today's resting levels if it takes any."""
+def _names(model: Model, today: Activity) -> Array:
+    """What the model's network makes of each hold, given today's resting levels if it takes any."""
     takes_levels = model.settings.name == ENVELOPE_FEATURES
     windows = extract(_levelled(model, today) if takes_levels else model.settings, today.emg)
     probabilities = model.network.probabilities(windows.features_q16)
-    return np.array([probabilities[a:b].mean(axis=0).argmax() for a, b in today.holds.spans])
+    names = [probabilities[start:end].mean(axis=0).argmax() for start, end in today.holds.spans]
+    return np.array(names, dtype=np.int8)
 
 
 def _levelled(model: Model, today: Activity) -> FeatureSettings:

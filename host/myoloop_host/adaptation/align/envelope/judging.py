@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.envelope.naming import Readings
 from myoloop_host.adaptation.align.envelope.strengths import Activity
 from myoloop_host.adaptation.align.verdict import (
     ACCEPTED,
@@ -17,17 +15,9 @@ from myoloop_host.adaptation.align.verdict import (
 )
 from myoloop_host.model.placement import Geometry, Placement
 
-AMBIGUOUS = "ambiguous"
-"""An outcome that only an envelope has: the holds can be named in more than one way."""
-
 _SEEN_MS = 2000
 # One gesture alone could be any, with other gains. So rest and two are needed, if there are two.
 _LEAST_SEEN = 3
-# Under this mean probability of the holds' names, matching the gains alone does as well.
-_LEAST_CERTAINTY = 0.7
-# With more gestures a channel than this, they lie closer together than a day's drift. Their names
-# then come out certain and wrong.
-_MOST_GESTURES_A_CHANNEL = 2
 # The share of the strengths' variance that the names must explain. Walking, writing and typing
 # fall into groups too, but looser ones, which have reached 0.8.
 _LEAST_EXPLAINED = 0.8
@@ -37,21 +27,16 @@ def judge_envelope(
     gestures: tuple[str, ...],
     today: Activity,
     names: Array,
-    readings: Readings,
     placement: Placement,
 ) -> Verdict:
     """`names` has each of today's holds' gesture, rest included."""
     held_ms = (names == np.arange(len(gestures))[:, None]) @ today.holds.duration_ms
     seen = [name for name, total in zip(gestures, held_ms, strict=True) if total >= _SEEN_MS]
     explained = _explained(today, names)
-    moving = len(gestures) - (find_rest(gestures) is not None)
-    crowded = moving > _MOST_GESTURES_A_CHANNEL * np.count_nonzero(~today.dead)
     if len(seen) < min(_LEAST_SEEN, len(gestures)):
         outcome = TOO_FEW_GESTURES
     elif explained < _LEAST_EXPLAINED:
         outcome = UNEXPLAINED
-    elif crowded or readings.certainty < _LEAST_CERTAINTY:
-        outcome = AMBIGUOUS
     else:
         outcome = ACCEPTED
     verdict = Verdict(

@@ -6,10 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from myoloop_edge.data.gestures import find_rest
-from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.settings import FeatureSettings
-from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.holds import Holds, cut_points, moments
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
@@ -29,7 +26,6 @@ _SHORTEST_MS, _LONGEST_MS = 1000, 5000
 _WANDER, _WANDER_HOP_MS = 0.27, 50
 # Neighbours whose patterns differ by less are one gesture, made harder or more gently.
 _SAME_PATTERN = 0.25
-_EDGE_MS = 150  # Of a hold, where its windows overlap the way in or out.
 # A channel is dead if its strength never moves this far, which is under 1% of a hard grip.
 _DEAD_RANGE = 0.1
 
@@ -83,8 +79,6 @@ class Reference:
     scale: Scale
     means: Array
     """Gestures x channels."""
-    scatter: float
-    """How far a repetition's pattern lies from its gesture's: the RMS over the channels."""
 
     @staticmethod
     def of(signal: StoredSignal, settings: FeatureSettings, gestures: Sequence[str]) -> "Reference":
@@ -93,12 +87,7 @@ class Reference:
         means = np.array(
             [np.median(strengths[signal.labels == n], axis=0) for n in range(len(gestures))]
         )
-        variances = [
-            np.var(np.median(strengths[start:end], axis=0) - means[label])
-            for start, end, label in runs(signal.labels)
-            if label not in (UNLABELLED, find_rest(gestures))
-        ]
-        return Reference(signal, scale, means, float(np.sqrt(np.mean(variances))))
+        return Reference(signal, scale, means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,14 +116,6 @@ class Activity:
         low, high = np.percentile(self.strengths, [1, 99], axis=0)
         dead: Array = high - low < _DEAD_RANGE
         return dead
-
-    def wander(self) -> Array:
-        """Channels x channels: the strengths' covariance within the active holds."""
-        edge = self.scale.settings.hops(_EDGE_MS)
-        middles = [self.strengths[a + edge : b - edge] for a, b in self.holds.spans[self.active]]
-        deviations = np.vstack([middle - middle.mean(axis=0) for middle in middles])
-        covariance: Array = deviations.T @ deviations / len(deviations)
-        return covariance
 
 
 def _find_holds(settings: FeatureSettings, strengths: Array, quiet_below: float) -> Holds:
