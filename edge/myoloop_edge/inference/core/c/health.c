@@ -21,6 +21,28 @@ static int is_flat(const int16_t *raw, uint32_t count) {
 }
 
 /* How many samples are at the two ends of a wide range, and where its middle is. */
+#if (defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M') || defined(MYOLOOP_PLAIN_C)
+
+/* With no vectors one pass is quicker, as nearly every sample lies between the ends so far. */
+static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *middle) {
+    int32_t low = raw[0], high = raw[0];
+    uint32_t at_low = 0, at_high = 0, above_low = 0, values_between = 0;
+    ML_UNROLL
+    for (const int16_t *end = raw + window; raw != end; raw++) {
+        const int32_t sample = *raw;
+        if ((uint32_t)sample - above_low < values_between) continue;
+        if (sample < low) low = sample, at_low = 0;
+        if (sample > high) high = sample, at_high = 0;
+        at_low += sample == low, at_high += sample == high;
+        above_low = (uint32_t)(low + 1);
+        values_between = high > low ? (uint32_t)(high - low - 1) : 0;
+    }
+    *middle = (low + high) >> 1;
+    return high - low < SATURATED_SPAN ? 0 : at_low + at_high;
+}
+
+#else
+
 static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *middle) {
     int16_t low = raw[0], high = raw[0];
     uint16_t extreme = 0;
@@ -35,6 +57,8 @@ static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *mid
     for (uint32_t t = 0; t < window; t++) extreme += (raw[t] == low) | (raw[t] == high);
     return extreme;
 }
+
+#endif
 
 typedef struct {
     int64_t real, imaginary;
