@@ -13,12 +13,15 @@ import numpy as np
 
 from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.inference.bundle import Bundle
+from myoloop_edge.inference.labels import sample_labels
+from myoloop_edge.inference.pipeline import Pipeline
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
 from myoloop_edge.util.processes import Command, Server, run_command, wait_for
-from myoloop_host.evaluation.evaluate import Evaluation, evaluate
+from myoloop_host.evaluation.evaluate import Evaluation, evaluate, score
 from myoloop_host.evaluation.report import write_report
 from myoloop_host.model.model import Model
 from myoloop_host.server import fleet, overview
@@ -29,6 +32,7 @@ from myoloop_host.util.subjects import find_wearings
 # The later wearing is all the signal that will come, so the server must not wait for more.
 _ENOUGH_S = 5
 _SPEED, _SYNC_EVERY_S = 10, 2
+_NEAR_DEGREES = 25
 _FIRST, _RECALIBRATED = 1, 2
 _SWITCHED = re.compile(r"running version (?!1$)")
 
@@ -67,6 +71,10 @@ class Story:
 @dataclass(frozen=True)
 class Outcome:
     before: Evaluation
+    alone: Evaluation
+    """The first bundle again, once the device has followed the band on its own."""
+    found: str
+    """What the device found, and how soon."""
     after: Evaluation
     reason: str
     report: Path
@@ -86,25 +94,46 @@ def run_demo(
     model = train([story.calibration], features=features, network=network, seed=seed)
     model.settings.check(story.unlabelled, "the later wearing")
     model.settings.check(story.test.signal, "its test part")
-    reason = _close_the_loop(model, story.unlabelled, method, folder, say)
+    reason, found = _close_the_loop(model, story.unlabelled, method, folder, say)
     before, after = (
         evaluate(folder / f"{when}.bundle", story.test) for when in ("before", "after")
     )
 
+    alone = _evaluate_alone(Bundle.load(folder / "before.bundle"), story)
+
     notes = [
         story.origin,
+        f"The device alone: {found}.",
         f"Recalibration: {reason}.",
-        "Both int8 bundles are scored on a part of the later wearing that neither has seen.",
+        "All are scored on a part of the later wearing that none has seen. Before and after "
+        "recalibration the bundles are frozen, so the change is the host's alone.",
     ]
-    sections = {"Before recalibration": before, "After recalibration": after}
+    sections = {
+        "Before recalibration": before,
+        "The device alone, with no host": alone,
+        "After recalibration": after,
+    }
     write_report(folder / "report.html", "Myoloop demo", notes, sections)
-    return Outcome(before, after, reason, folder / "report.html")
+    return Outcome(before, alone, found, after, reason, folder / "report.html")
+
+
+def _evaluate_alone(bundle: Bundle, story: Story) -> Evaluation:
+    """On the test part, after the unlabelled part has been played."""
+    pipeline, settings = Pipeline(bundle), bundle.settings
+    pipeline.push(settings.conform(story.unlabelled).emg)
+    pipeline.reset()
+    decisions = pipeline.push(settings.conform(story.test.signal).emg)
+    label = sample_labels(story.test, bundle.gestures, "the test part")
+    return score(decisions, label, bundle.gestures, settings)
 
 
 def _close_the_loop(
     model: Model, signal: Signal, method: str | None, folder: Path, say: Callable[[str], None]
-) -> str:
-    """Copies the server's first two versions to `folder`, and returns its verdict in words."""
+) -> tuple[str, str]:
+    """Copies the server's first two versions to `folder`.
+
+    Returns its verdict, and what the device found before that, both in words.
+    """
     options = ["--enough", _ENOUGH_S, "--jobs", 1, *(["--method", method] if method else [])]
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(dir=folder))
@@ -117,7 +146,7 @@ def _close_the_loop(
 
         Recording(signal).save(worn)
         edge = ("run", "--sync", device, "--source", f"file:{worn}", "--quiet")
-        _wear(edge, signal, say)
+        found = _wear(edge, signal, say)
         say("The device uploads that signal, without labels")
         sync_once(device)
         reason = "too little of the signal shows movement; kept the old weights"
@@ -128,14 +157,29 @@ def _close_the_loop(
         for kind in ("model", "bundle"):
             for when, number in (("before", _FIRST), ("after", latest)):
                 shutil.copyfile(store.files(own) / f"{number}.{kind}", folder / f"{when}.{kind}")
-    return reason
+    return reason, found
 
 
-def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) -> None:
+def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) -> str:
+    """Returns what the edge found of the band, in words."""
     say(f"An edge process decides on {signal.seconds:.0f} s of the next wearing, and spools it")
     lines = map(json.loads, run_command(*edge, "--speed", "max").splitlines())
-    undecided = [one["gesture"] is None for one in lines if one["end"] > one["start"]]
-    say(f"  {len(undecided):,} windows, {np.mean(undecided):.0%} of them without a decision")
+    windows = [line for line in lines if line["end"] > line["start"]]
+    undecided = np.mean([window["gesture"] is None for window in windows])
+    say(f"  {len(windows):,} windows, {undecided:.0%} of them without a decision")
+    turn_degrees = windows[-1]["turn_degrees"]
+    if not turn_degrees:
+        return "it found no turn of the band"
+    # From then on the turn was only refined.
+    far = [
+        window["end"]
+        for window in windows
+        if not window["turn_degrees"]
+        or abs((window["turn_degrees"] - turn_degrees + 180) % 360 - 180) > _NEAR_DEGREES
+    ]
+    return (
+        f"it found the band turned by {turn_degrees} degrees after {far[-1] / signal.rate_hz:.1f} s"
+    )
 
 
 def _keep_deciding(

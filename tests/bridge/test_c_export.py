@@ -104,19 +104,25 @@ def test_firmware_that_fails_its_self_test_says_so_and_decides_nothing(cortex_m,
 
 
 @pytest.mark.parametrize(
-    ("options", "instructions"),
-    [({}, 250_000), ({"features": "tsd", "network": "dnn"}, 1_000_000)],
-    ids=["default", "tsd-dnn"],
+    ("options", "track", "instructions", "ram_bytes"),
+    [
+        ({}, True, 300_000, 32_000),
+        ({"features": "tsd", "network": "dnn"}, False, 1_000_000, 32_000),
+        ({"features": "tsd", "network": "dnn"}, True, 1_000_000, 44_000),
+    ],
+    ids=["default", "tsd-dnn-frozen", "tsd-dnn"],
 )
-def test_a_hop_keeps_to_its_budget_on_the_cortex_m4(cortex_m, shared, options, instructions):
+def test_a_hop_keeps_to_its_budget_on_the_cortex_m4(
+    cortex_m, shared, options, track, instructions, ram_bytes
+):
     from myoloop_host import train
     from myoloop_host.model.exporting import make_bundle
 
     fit, test = (Recording.load(shared / f"data/3dc/s01/01-{one}.npz") for one in ("fit", "test"))
     bundle = make_bundle(train([fit], **options))
     assert (bundle.settings.channels, bundle.settings.hop) == (10, 50)
-    cost = budgets.measure(bundle, test.signal.emg)
+    cost = budgets.measure(bundle if track else bundle.frozen(), test.signal.emg)
     weights = sum(np.size(layer.weights) for layer in bundle.graph.layers)
     assert weights / 2 < cost.instructions <= instructions
-    assert 2 * 10 * bundle.settings.window < cost.ram_bytes <= 32_000
+    assert 2 * 10 * bundle.settings.window < cost.ram_bytes <= ram_bytes
     assert cost.flash_bytes > weights

@@ -68,6 +68,18 @@ before("_decide", drop)""")
     assert place(hil(1, *files, *on(board))["checks"]["reference"]) == ("failed", 97, "features")
 
 
+def test_a_tracker_that_goes_astray_before_any_decision_shows_it(hil, files, planted):
+    """The byte that is changed belongs to a posture that is not yet in use."""
+    board = planted("""
+def spoil(self, frame):
+    if sample(frame.first) == 300:
+        learnt = bytearray(self._engine.learnt())
+        learnt[-9] ^= 1
+        self._engine.recall(bytes(learnt))
+before("_decide", spoil)""")
+    assert place(hil(1, *files, *on(board))["checks"]["reference"]) == ("failed", 27, "tracker")
+
+
 def test_a_dropped_frame(hil, files, planted):
     board = planted("""
 real = Device._push

@@ -21,6 +21,7 @@ class Display:
         self._state: str | None = None
         self._channels_out: tuple[int, ...] = ()
         self._awake, self._has_slept = True, False
+        self._turn_degrees = 0
 
     def show(self, update: Update) -> None:
         one = update.decision
@@ -28,8 +29,9 @@ class Display:
             self._latencies_ms.append(update.latency_ms)
         self._panel.draw(lambda: self._frame(update))
         clock = time.strftime("%H:%M:%S", time.localtime(update.time))
-        for news in (*self._news_of_channels(one), *self._news_of_waking(one), *self._news(one)):
-            self._panel.say(f"{clock} {news}")
+        for tell in (self._news_of_channels, self._news_of_band, self._news_of_waking, self._news):
+            for news in tell(one):
+                self._panel.say(f"{clock} {news}")
 
     def _news(self, one: Decision) -> Iterator[str]:
         state = _in_words(one)
@@ -44,6 +46,17 @@ class Display:
         if not one.fault and one.channels_out != self._channels_out:
             self._channels_out = one.channels_out
             yield _going_without(one.channels_out) if one.channels_out else "every channel is back"
+
+    def _news_of_band(self, one: Decision) -> Iterator[str]:
+        if not one.fault and one.turn_degrees != self._turn_degrees:
+            self._turn_degrees = one.turn_degrees
+            yield f"the band has settled, {_turn_in_words(one.turn_degrees)}"
+
+    def _band_line(self, one: Decision) -> Line:
+        if not one.settled:
+            return "band        not settled: make a few different gestures", YELLOW
+        degrees = self._turn_degrees if one.fault else one.turn_degrees
+        return f"band        settled, {_turn_in_words(degrees)}", PLAIN
 
     def _news_of_waking(self, one: Decision) -> Iterator[str]:
         if one.awake != self._awake:
@@ -82,6 +95,7 @@ class Display:
             (f"intensity   {bar(one.intensity)} {one.intensity:.0%}", PLAIN),
             (f"latency     {latency}", PLAIN),
             self._signal_line(one),
+            self._band_line(one),
             ("", PLAIN),
             *self.levels.lines(),
         ]
@@ -90,6 +104,10 @@ class Display:
 def _in_words(one: Decision) -> str:
     reason = one.fault or one.withheld
     return one.gesture or (f"no decision: {reason}" if reason else "no decision")
+
+
+def _turn_in_words(degrees: int) -> str:
+    return f"turned by {degrees} degrees" if degrees else "with no turn found"
 
 
 def _going_without(channels: Sequence[int]) -> str:

@@ -104,7 +104,8 @@ class Switcher:
         return bool(self._calm)
 
     def offer(self, running: Running) -> None:
-        """Any thread may call this."""
+        """Any thread may call this. It takes a while, so the one that decides had better not."""
+        hand_over(self.running.pipeline, running.pipeline)
         self._offers.append(running)
 
     def reset(self) -> None:
@@ -140,6 +141,5 @@ class Switcher:
     def _take_offer(self) -> None:
         if self._offers:
             self._next, hop = self._offers.pop(), self.running.settings.hop
-            hand_over(self.running.pipeline, self._next.pipeline)
             self._next_origin = -(-self._position // hop) * hop
             self._next_calm, self._quiet = _Calm(self._next), _Quiet(self._next)

@@ -1,6 +1,7 @@
 """Run the whole loop on this machine. A model is trained on a first wearing. An edge process runs
-it on the next wearing and sends that signal, without labels, to a server on loopback. The server
-recalibrates, the edge switches to the new int8 bundle, and the two bundles are compared.
+it on the next wearing, finds on its own how the band sits, and sends the signal, without labels, to
+a server on loopback. The server recalibrates, and the edge switches to the new int8 bundle. The
+accuracy is shown before, with the device alone, and after.
 
 examples:
   myoloop demo
@@ -38,8 +39,10 @@ def run(args: argparse.Namespace) -> None:
         shutil.rmtree(folder)
         raise
     print(story.origin)
+    print(f"The device alone: {outcome.found}")
     print(f"Recalibration: {outcome.reason}")
     print(f"int8 balanced accuracy before: {outcome.before.metrics['balanced_accuracy']:.1%}")
+    print(f"int8 balanced accuracy alone:  {outcome.alone.metrics['balanced_accuracy']:.1%}")
     print(f"int8 balanced accuracy after:  {outcome.after.metrics['balanced_accuracy']:.1%}")
     print(f"Report: {outcome.report}")
 

@@ -25,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--c", metavar="DIR", help="a new folder, or an earlier export whose model is replaced"
     )
     parser.add_argument("--gate", type=float, metavar="X", help=options.GATE)
+    options.add_no_track(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         bundle = Bundle.load(args.model)
     else:
         bundle = checked_bundle(Model.load(args.model))
-    bundle = bundle.with_gate(args.gate)
+    bundle = (bundle if args.track else bundle.frozen()).with_gate(args.gate)
     if args.c:
         c_export.write_c(bundle, args.c)
         print(f"Wrote {args.c}: start with its README.md")

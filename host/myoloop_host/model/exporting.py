@@ -100,12 +100,12 @@ def make_parts(model: Model) -> list[Part]:
     moments = without_dead_channels(settings, wearings[-1], moment_windows(settings, wearings))
     wearer = describe_wearer(moments, len(model.gestures))
     parts: list[Part] = [wearer, fit_stand_in(settings, wearings, moments)]
+    parts.append(make_tracker(settings, moments, wearer))
     if model.settings.brief:
         parts.append(make_brief(model))
     else:
         ignored_q16 = ignored_activities_q16(model, wearer)
         rest = find_rest(model.gestures)
-        parts.append(make_tracker(settings, moments, wearer))
         parts.append(fit_gate(moments, wearer, settings.channels, rest, ignored_q16))
     if model.wake is not None:
         parts.append(Wake(model.gestures.index(model.wake)))

@@ -108,3 +108,20 @@ def test_a_stuck_disk_and_a_silent_host_hold_up_no_decision(device, bundles, mon
             silent.close()
     assert 16 <= len(Spool(device.folder).entries()) < 60
     assert "some signal was dropped" in caplog.text
+
+
+@pytest.mark.parametrize(("made_at_degrees", "left_degrees"), [(0, 90), (90, 0), (-90, 180)])
+def test_a_new_bundle_does_not_throw_the_band_back(start, made_at_degrees, left_degrees):
+    """It may be of today's wearing or of an older one. Its first gesture is right either way."""
+    today = Wearing(turn_degrees=90)
+    bundle = make_bundle(train([Wearing(turn_degrees=made_at_degrees).record(2, 2.0, seed=7)]))
+    switcher, swapped = Switcher(start(0)), np.int16([1, -1, 1, 1, 1, 1, 1, 1])
+    switcher.push(today.record(2, 2.0, 1).signal.emg * swapped)
+    switcher.offer(Running(2, None, Pipeline(bundle), bundle.settings, "rest"))
+    switcher.push(today.record(1, 3.0, 2, ["rest"]).signal.emg * swapped)
+    switcher.push(today.record(1, 1.0, 3, ["rest"]).signal.emg * swapped)
+    assert switcher.running.version == 2
+    decisions = switcher.push(today.record(1, 1.0, 4, ["flexion"]).signal.emg * swapped)
+    assert {abs(one.turn_degrees) for one in decisions} == {left_degrees}
+    assert {one.gesture for one in decisions} <= {None, "rest", "flexion"}
+    assert sum(one.gesture == "flexion" for one in decisions) > 8

@@ -29,7 +29,7 @@ _SAME_DISTANCE_Q8 = 50  # Distances that differ by less than this are as good as
 _MIN_TRUSTED_Q8, _MAX_TRUSTED_Q8, _SAME_WEARING_Q8, _TRUSTED_MEDIANS = 1, 1500, 16, 4
 # It grows only once two gestures have been made this clearly, which everyday activity seldom does.
 _VOUCHING_CLEARNESS_Q8 = 176
-_PRIOR_WEIGHT_Q8 = 96  # Of the bundle's mean, against the postures.
+_PRIOR_WEIGHT_Q8 = 32  # Of the bundle's mean. More leaves an offset that the gate refuses.
 
 
 def placed_undrifted_q6(atlas: Atlas, state: State, pattern: Array) -> Array:

@@ -4,6 +4,8 @@ Windows are averaged in blocks. A block that is like the one before it is part o
 the postures. The search that follows is spread over the windows of the next block.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from myoloop_edge.dsp.fixed import exp2
@@ -83,19 +85,31 @@ class Follower:
 
     def take_over(self, earlier: "Follower") -> None:
         """Learn from the postures that another bundle's tracker has seen on the same armband."""
-        seen = earlier.state
-        rows = np.flatnonzero(seen.counts_q8)
-        as_worn_q10 = [
-            earlier._with_polarity_undone(seen.postures[row, earlier._atlas.coordinates :])
-            for row in rows
-        ]
+        held = list(earlier._known_postures())
         # The second pass makes up for what a change of polarity or of placement dropped.
         for _ in range(_HANDOVER_PASSES):
-            for moments_q10, count_q8 in zip(as_worn_q10, seen.counts_q8[rows], strict=True):
-                self._hold(moments_q10, min(int(count_q8) >> 8, _HANDOVER_BLOCKS))
-        for _ in range(max(POSTURES, 2 * self._atlas.gestures)):
+            for moments_q10, blocks in held:
+                self._hold(moments_q10, min(blocks, _HANDOVER_BLOCKS))
+        for _ in range(3 * max(POSTURES // _RENAMED_A_BLOCK, self._atlas.gestures)):
             self._rename_some()
             self._refit_next()
+
+    def _known_postures(self) -> Iterator[tuple[Array, int]]:
+        """The moments of each posture as the armband gives them, and how many blocks it has had.
+
+        A placement outlives the postures that showed it. So once the band has been found moved, a
+        gesture that has no posture gives its placed mean instead.
+        """
+        atlas, state, first = self._atlas, self.state, self._atlas.coordinates
+        blocks = state.counts_q8 >> 8
+        for row in np.flatnonzero(blocks):
+            yield self._with_polarity_undone(state.postures[row, first:]), int(blocks[row])
+        shown = state.names[blocks >= _HANDOVER_BLOCKS]
+        for gesture in np.setdiff1d(range(atlas.gestures), shown) if state.placement else ():
+            mean = atlas.means_of(state.placement)[gesture] + state.own_drift[gesture]
+            as_worn = np.zeros_like(mean)
+            as_worn[atlas.sources_of(state.placement)] = mean
+            yield self._with_polarity_undone(as_worn[first:]), _HANDOVER_BLOCKS
 
     def _hold(self, moments_q10: Array, blocks: int) -> None:
         for block in range(blocks):
@@ -103,8 +117,7 @@ class Follower:
             self._add_block(self._atlas.pattern(corrected_q10, self._channels))
             if block == 0:  # The later blocks are the same, and so are their costs.
                 placement.score(self._atlas, self.state, self.state.scoring - 1, slice(None))
-        if blocks:
-            placement.choose(self._atlas, self.state, self._rest)
+        placement.choose(self._atlas, self.state, self._rest)
         self.state.scoring = 0
 
     def _with_polarity_undone(self, moments: Array) -> Array:

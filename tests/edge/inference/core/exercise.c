@@ -13,6 +13,22 @@ static uint32_t draw(uint32_t below) {
     return (uint32_t)(state >> 32) % below;
 }
 
+/* A self-test is too short for the tracker to learn much. Its signal comes again, with the channels
+ * turned, and then negated. */
+static void play_on(myoloop_stream *stream) {
+    const myoloop_model *model = stream->model;
+    int16_t sample[MYOLOOP_MAX_CHANNELS];
+    for (uint32_t round = 0; round < 3; round++) {
+        for (uint32_t time = 0; time < model->header->test_samples; time++) {
+            for (uint32_t n = 0; n < model->channels; n++) {
+                sample[n] = model->test_emg[time * model->channels + (n + round) % model->channels];
+            }
+            if (round == 2) sample[0] = (int16_t)~sample[0];
+            myoloop_push(stream, sample, 1);
+        }
+    }
+}
+
 /* Buffers are allocated at their exact sizes, so that any stray access is seen. */
 static myoloop_status run(const void *bytes, size_t count) {
     myoloop_model model;
@@ -24,6 +40,7 @@ static myoloop_status run(const void *bytes, size_t count) {
         if (myoloop_init(&stream, &model, memory, model.memory_bytes - 1) == MYOLOOP_OK) abort();
         if (myoloop_init(&stream, &model, memory, model.memory_bytes) != MYOLOOP_OK) abort();
         status = myoloop_self_test(&stream);
+        if (model.parts[2].content) play_on(&stream);
         for (uint32_t n = 0; n < model.gestures; n++) {
             if (strlen(myoloop_gesture_name(&model, (int)n)) > count) abort();
         }
@@ -37,6 +54,9 @@ static uint32_t draw_word(const myoloop_model *sound, size_t bytes) {
     const uint32_t *image = (const uint32_t *)sound->header;
     const uint32_t *part = sound->parts[draw(MYOLOOP_MAX_PARTS)].content;
     const uint32_t words = (uint32_t)bytes / 4;
+    if (part && part == sound->parts[2].content && draw(2)) {
+        return ((uint32_t)(part - image) + draw(400)) % words; /* the tracker's tables of indices */
+    }
     if (part) return ((uint32_t)(part - image) - 2 + draw(12)) % words;
     return draw(draw(2) ? 50 : words);
 }

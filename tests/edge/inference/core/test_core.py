@@ -28,7 +28,7 @@ each_kind_of_bundle = pytest.mark.parametrize(
 
 def assert_same(found, expected):
     assert len(found) == len(expected) > 0
-    for stage in ("features_q16", "logits", "outcome"):
+    for stage in ("features_q16", "logits", "outcome", "tracker_crc32"):
         a, b = ([getattr(one, stage) for one in traces] for traces in (found, expected))
         assert np.array_equal(a, b), stage
 

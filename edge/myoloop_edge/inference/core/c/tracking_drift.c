@@ -11,7 +11,7 @@
 #define SAME_WEARING_Q8 16
 #define TRUSTED_MEDIANS 4
 #define VOUCHING_CLEARNESS_Q8 176
-#define PRIOR_WEIGHT_Q8 96
+#define PRIOR_WEIGHT_Q8 32
 
 void ml_drop_drift(const ml_follower *f) {
     const uint32_t own_values = f->gestures * f->values;
