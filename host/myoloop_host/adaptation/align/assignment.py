@@ -20,7 +20,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.reference import Space
 
 # Drift has heavy tails: past this much for each coordinate, it costs only its logarithm.
-_TAIL = 4.0
+_TAIL = 3.0
 # A posture is offered only to its nearest gestures, and of all such transfers only the most
 # promising are costed. With these bounds a model of a hundred gestures is still affordable.
 _NEIGHBOURS, _MAX_TRANSFERS, _MAX_MOVES = 3, 96, 60

@@ -20,7 +20,8 @@ from myoloop_host.adaptation.align.reference import Reference
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 
-# A posture counts once, however much longer than this it was held.
+# A posture counts once, however much longer than this it was held. A briefer one counts by the
+# root of its share, as the windows of one hold are far from independent.
 _FULL_WEIGHT_MS = 5000
 # In electrodes. A finer step changes the moments by less than gestures drift.
 _SLIDES = (-0.5, -0.25, 0.25, 0.5)
@@ -181,7 +182,7 @@ class _Matching:
         self._clusters = fcluster(tree, count, "maxclust") - 1
         members_ms = (self._clusters == np.unique(self._clusters)[:, None]) * holds.duration_ms
         self._postures = members_ms @ means / members_ms.sum(axis=1, keepdims=True)
-        self._weights = np.minimum(members_ms.sum(axis=1) / _FULL_WEIGHT_MS, 1)
+        self._weights = np.minimum(members_ms.sum(axis=1) / _FULL_WEIGHT_MS, 1) ** 0.5
 
     def best(self) -> Match:
         if self._geometry.movable:

@@ -26,7 +26,7 @@ _DRIFT_FROM_SCATTER, _DRIFT_OF_STRENGTHS = 0.3, 0.45
 # that fades, against the mean between gestures. A further part is shared by all.
 _COHERENT_SHARE, _COHERENT_REACH, _COMMON_SHARE = 0.9, 0.4, 0.3
 # Of the log gain of each channel, and of all together, beyond that drift.
-_GAIN_STD = 0.05
+_GAIN_STD = 0.1
 # A few repetitions show only some of the ways to vary; the other electrodes suggest more.
 _TURNED_SHARE, _MAX_TURNS = 0.3, 16
 # A calibration has about as many holds as there are moments, so the covariances are moved towards

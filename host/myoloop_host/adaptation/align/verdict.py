@@ -43,7 +43,7 @@ _WORDS = {
     TOO_SHORT: f"under {MIN_SECONDS:g} s of steady signal; kept the old weights",
     FLAT: "the signal is flat; kept the old weights",
     TOO_FEW_GESTURES: "too few gestures to tell how the band sits; kept the old weights",
-    OTHER_ACTIVITY: "the signal looks like everyday activity, not gestures; kept the old weights",
+    OTHER_ACTIVITY: "no clear gestures, perhaps only everyday activity; kept the old weights",
     UNEXPLAINED: "the signal does not look like the calibrated gestures; kept the old weights; "
     "a labelled calibration is needed",
 }
