@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from myoloop_bridge import budgets
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.dsp.health import Fault
 from myoloop_edge.inference.engines import CoreEngine, NumpyEngine
@@ -104,3 +105,10 @@ def test_a_dead_channel_costs_real_wearers_under_eight_points(shared, subject):
     fit, test = (Recording.load(shared / "data" / subject / f"01-{n}.npz") for n in ("fit", "test"))
     bundle, emg = make_bundle(train([fit])), test.signal.emg
     assert right_share(bundle, test, without(emg, 2)) > right_share(bundle, test, emg) - 0.08 > 0.5
+
+
+def test_a_hop_with_channels_out_keeps_to_the_budget_on_the_cortex_m4(cortex_m, shared):
+    fit, test = (Recording.load(shared / f"data/3dc/s01/01-{n}.npz") for n in ("fit", "test"))
+    cost = budgets.measure(make_bundle(train([fit])), without(test.signal.emg, 1, 4, 7))
+    assert cost.instructions <= 300_000
+    assert cost.ram_bytes <= 32_000
