@@ -22,7 +22,8 @@ class AddedSpread(NamedTuple):
 
 
 def as_floats(values_q16: Array) -> Array:
-    return values_q16 / 2**FEATURE_BITS
+    values: Array = values_q16 / 2**FEATURE_BITS
+    return values
 
 
 def covariance(rows: Array) -> Array:

@@ -46,7 +46,8 @@ class Predicted:
     def lost(self, missing: Array) -> Array:
         """From windows x channels to windows x values."""
         of_many = self.channels[:, 0] > self.channels[:, 1]
-        lost: Array = missing[:, self.channels].any(axis=2) | of_many & missing.any(axis=1)[:, None]
+        any_missing = missing.any(axis=1, keepdims=True)
+        lost: Array = missing[:, self.channels].any(axis=2) | (of_many & any_missing)
         return lost
 
     def store(self, archive: Archive, folder: str) -> None:
