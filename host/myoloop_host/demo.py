@@ -177,9 +177,8 @@ def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) ->
         if not window["turn_degrees"]
         or abs((window["turn_degrees"] - turn_degrees + 180) % 360 - 180) > _NEAR_DEGREES
     ]
-    return (
-        f"it found the band turned by {turn_degrees} degrees after {far[-1] / signal.rate_hz:.1f} s"
-    )
+    seconds = far[-1] / signal.rate_hz
+    return f"it found the band turned by {abs(turn_degrees)} degrees after {seconds:.1f} s"
 
 
 def _keep_deciding(

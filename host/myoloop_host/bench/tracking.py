@@ -144,9 +144,9 @@ def score_disturbed(folder: Path) -> dict[str, float]:
     known = [gesture for gesture in range(len(fit.gestures)) if gesture not in unknown]
     bundle = make_bundle(train([only_gestures(calibration, known)]))
     used, test = Recording(_spliced(fit, known, _MINUTE_S)), only_gestures(test, known)
-    between = Recording(_spliced(fit, unknown, 5 * _MINUTE_S))
+    others = Recording(_spliced(fit, unknown, 5 * _MINUTE_S))
     scores["Fewer gestures: nothing"] = play(bundle, used, test)[-1].accuracy
-    scores["Fewer gestures: 5 min of the others"] = play(bundle, used, between, test)[-1].accuracy
+    scores["Fewer gestures: 5 min of the others"] = play(bundle, used, others, test)[-1].accuracy
     return scores
 
 

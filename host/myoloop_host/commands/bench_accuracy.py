@@ -33,13 +33,7 @@ def add_to(benchmarks: Any) -> None:
 
 def _add_subjects(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "--data",
-        type=Path,
-        metavar="DIR",
-        default=host_options.recordings_folder(),
-        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
-    )
+    host_options.add_sets_folder(parser)
     add("--sets", nargs="+", metavar="SET", help="default: all")
     add("--subjects", type=options.count, metavar="N", help="only the first N of each set")
     host_options.add_jobs(parser)

@@ -15,13 +15,7 @@ from myoloop_host.commands import host_options
 
 def add_to(benchmarks: Any) -> None:
     parser = options.add_action(benchmarks, _commands)
-    parser.add_argument(
-        "--data",
-        type=Path,
-        metavar="DIR",
-        default=host_options.recordings_folder(),
-        help="holds SET/SUBJECT/*.npz; default: $MYOLOOP_DATA/data",
-    )
+    host_options.add_sets_folder(parser)
     parser.add_argument(
         "--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all"
     )

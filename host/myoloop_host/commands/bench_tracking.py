@@ -27,13 +27,7 @@ _TABLES: dict[str, tuple[str, Sequence[str], Callable[[Path], dict[str, float]]]
 def add_to(benchmarks: Any) -> None:
     parser = options.add_action(benchmarks, _tracking)
     add = parser.add_argument
-    add(
-        "--data",
-        type=Path,
-        metavar="DIR",
-        default=host_options.recordings_folder(),
-        help="holds SET/SUBJECT/*.npz; default: $MYOLOOP_DATA/data",
-    )
+    host_options.add_sets_folder(parser)
     add("--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all")
     add("--sets", nargs="+", metavar="SET", help="default: each table's own")
     add("--subjects", type=options.count, metavar="N", help="only the first N people of each set")

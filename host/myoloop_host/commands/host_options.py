@@ -68,6 +68,16 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     add_insecure(parser)
 
 
+def add_sets_folder(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data",
+        type=Path,
+        metavar="DIR",
+        default=recordings_folder(),
+        help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
+    )
+
+
 def recordings_folder() -> Path:
     """Where the benchmarks look for real recordings, unless they are told."""
     return Path(os.environ.get("MYOLOOP_DATA", "../shared"), "data")

@@ -97,7 +97,8 @@ def _picks(settings: FeatureSettings, geometry: Geometry) -> Array:
     count = CHANNEL_DESCRIPTORS if geometry.is_grid else len(_COMPARED_DESCRIPTORS)
     count = 1 if settings.name == "envelope" else min(count, MAX_COORDINATES // settings.channels)
     descriptors = np.array(_COMPARED_DESCRIPTORS[:count])
-    return (descriptors[:, None] * settings.channels + np.arange(settings.channels)).ravel()
+    picks: Array = descriptors[:, None] * settings.channels + np.arange(settings.channels)
+    return picks.ravel()
 
 
 def _scatter(settings: FeatureSettings, residuals: Array, labels: Array, means: Array) -> Array:

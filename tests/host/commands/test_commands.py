@@ -84,7 +84,7 @@ def test_demo(myoloop, request, monkeypatch, tmp_path, real):
     assert "switched to it" in result.stderr
     before, alone, after = map(float, re.findall(r"accuracy \w+: +([0-9.]+)%", output))
     assert min(alone, after) > max(before, 90)
-    seconds = re.search(r"alone: it found the band turned by -?\d+ degrees after (\S+) s", output)
+    seconds = re.search(r"alone: it found the band turned by \d+ degrees after (\S+) s", output)
     assert 1 < float(seconds[1]) < 20
     assert ("simulated" in output) != real
     page = Path(output.split("Report: ")[1].strip()).read_text()

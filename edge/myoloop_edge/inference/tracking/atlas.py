@@ -126,4 +126,5 @@ def limited(values: Array, limit: int) -> Array:
 
 def scaled(values: Array, share_q12: int) -> Array:
     """A share of each value, rounded to nearest."""
-    return (values * share_q12 + (1 << 11)) >> 12
+    shares: Array = (values * share_q12 + (1 << 11)) >> 12
+    return shares

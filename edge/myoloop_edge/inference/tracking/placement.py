@@ -25,7 +25,9 @@ _LIKE_A_GESTURE = 32
 
 def _costs_of(distances_q8: Array) -> Array:
     """From 0 to 139."""
-    return (log2_q20(np.minimum(distances_q8, _FAR_Q8) + _NEAR_Q8) - log2_q20(_NEAR_Q8)) >> 15
+    octaves_q20 = log2_q20(np.minimum(distances_q8, _FAR_Q8) + _NEAR_Q8) - log2_q20(_NEAR_Q8)
+    costs: Array = octaves_q20 >> 15
+    return costs
 
 
 def like_a_gesture(state: State, costs: Array, rest: int | None) -> Array:
