@@ -51,6 +51,8 @@ class Match:
     """The share of the postures' variance that their gestures account for."""
     cost: float
     """Comparable between matches of the same holds by the same matchers."""
+    advantage: float
+    """How many times more the holds would cost with the band where the model has it."""
 
     def labels(self) -> Array:
         """Each hold's gesture, or UNLABELLED where the votes are too few."""
@@ -150,6 +152,7 @@ class Search:
             np.mean([match.votes for match in matches], axis=0),
             float(np.median([match.explained for match in matches])),
             sum(match.cost for match in matches),
+            float(np.median([match.advantage for match in matches])),
         )
 
     def unusable(self, placement: Placement) -> Array:
@@ -164,9 +167,12 @@ def _dead_channels(strengths: Array, calibrated: Array) -> Array:
 
     Both arguments are log RMS, of the holds and of the calibration's gestures, by channels.
     """
-    share = np.ptp(strengths, axis=0) / (np.ptp(calibrated, axis=0) + 1e-3)
+    ranges = np.ptp(strengths, axis=0)
+    shares = ranges / (np.ptp(calibrated, axis=0) + 1e-3)
     flat = np.median(strengths, axis=0) < FLAT_LOG_RMS
-    dead: Array = flat | (share < _DEAD_RANGE_SHARE * np.median(share))
+    # Either alone can be small in a sound channel: on a quiet spot, or turned away from a busy one.
+    still = [values < _DEAD_RANGE_SHARE * np.median(values) for values in (ranges, shares)]
+    dead: Array = flat | np.all(still, axis=0)
     return dead
 
 
@@ -194,7 +200,16 @@ class _Matching:
             replace(trial, solution=trial.assignment.improve(trial.solution))
             for trial in _best(trials, _FINALISTS)
         )
-        return self._match(min(improved, key=_Trial.rank))
+        best = min(improved, key=_Trial.rank)
+        return self._match(best, self._advantage(best))
+
+    def _advantage(self, best: _Trial) -> float:
+        latest = self._search.anchors[-1]
+        unmoved = Placement(latest.placement.roll, latest.placement.reversed)
+        if best.anchor is latest and best.placement == unmoved:
+            return 1.0
+        trial = self._try(latest, unmoved)
+        return trial.assignment.improve(trial.solution).cost / best.rank()
 
     def _whole_moves(self) -> list[_Trial]:
         """Every turn by whole electrodes, either way round, and on a grid each shift across."""
@@ -229,7 +244,7 @@ class _Matching:
         handicap += _REVERSAL_HANDICAP * (placement.reversed != anchor.placement.reversed)
         return _Trial(anchor, placement, assignment, assignment.guess(), handicap)
 
-    def _match(self, trial: _Trial) -> Match:
+    def _match(self, trial: _Trial, advantage: float) -> Match:
         anchor, placement, solution = trial.anchor, trial.placement, trial.solution
         means = self._geometry.slid(anchor.means, placement.slide, placement.across)
         means += _CHANGE_TRUST * (solution.gains + solution.drifts) @ self._space.back
@@ -248,6 +263,7 @@ class _Matching:
             votes[self._clusters],
             self._explained(trial),
             trial.rank(),
+            advantage,
         )
 
     def _explained(self, trial: _Trial) -> float:

@@ -22,17 +22,25 @@ _LIKENESS_CHANNELS = 4
 
 @dataclass(frozen=True, kw_only=True)
 class _Bar:
-    """A match is accepted if it reaches all three of any one bar."""
+    """A match is accepted if it reaches every part of any one bar."""
 
     movements: int
     explained: float
     contrast: float = -np.inf
+    advantage: float = 0.0
 
 
 # Wearings of gestures have 0.2 or more explained, and a contrast of 0.7 or more. Everyday activity
 # and restless rest reach one of these now and then, but seldom both.
 # What is explained much better needs no contrast, which one movement beside rest does not have.
-_BARS = (_Bar(movements=2, explained=0.15, contrast=0.65), _Bar(movements=1, explained=0.25))
+# Less will do if the band has clearly moved, as the old weights are then worth little. Everyday
+# activity gives no placement an advantage of over 1.16.
+_BARS = (
+    _Bar(movements=2, explained=0.15, contrast=0.65),
+    _Bar(movements=1, explained=0.25),
+    _Bar(movements=2, explained=0.08, advantage=1.2),
+    _Bar(movements=1, explained=0.15, advantage=1.2),
+)
 # Holds that were picked for looking like gestures must look more like them.
 _BARS_IF_PICKED = (_Bar(movements=3, explained=0.25, contrast=0.72),)
 
@@ -115,6 +123,7 @@ def judge(
         moved.sum() >= bar.movements
         and match.explained >= bar.explained
         and (contrast or 0) >= bar.contrast
+        and match.advantage >= bar.advantage
         for bar in (_BARS_IF_PICKED if picked else _BARS)
     )
     varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= _SEEN_MS) > 2
