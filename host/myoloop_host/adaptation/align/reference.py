@@ -95,15 +95,14 @@ class Reference:
         """A mask. A grid's electrodes share a reference, whose noise rules all but strength."""
         index = np.arange(DESCRIPTORS)
         unpaired = index < CHANNEL_DESCRIPTORS
-        if self._geometry.is_grid:
-            return index == 0
         of_differences = index % 2 == 0
         masks: dict[Descriptors, Array] = {
             Descriptors.ALL: index >= 0,
             Descriptors.ROBUST: unpaired | of_differences,
             Descriptors.UNPAIRED: unpaired,
         }
-        return masks[matcher.descriptors]
+        strength: Array = index == 0
+        return strength if self._geometry.is_grid else masks[matcher.descriptors]
 
     def _looseness(self, into: Array) -> Array:
         """Rest takes many postures. Without this, they would be handed out to unused gestures."""
