@@ -27,6 +27,7 @@ class _Bar:
     movements: int
     explained: float
     contrast: float = -np.inf
+    likeness: float = -np.inf
     advantage: float = 0.0
 
 
@@ -36,7 +37,9 @@ class _Bar:
 # Less will do if the band has clearly moved, as the old weights are then worth little. Everyday
 # activity gives no placement an advantage of over 1.16.
 _BARS = (
-    _Bar(movements=2, explained=0.15, contrast=0.65),
+    _Bar(movements=3, explained=0.15, contrast=0.65),
+    # Restless rest can differ as two movements do, but its patterns are unlike theirs.
+    _Bar(movements=2, explained=0.15, contrast=0.65, likeness=0.85),
     _Bar(movements=1, explained=0.25),
     _Bar(movements=2, explained=0.08, advantage=1.2),
     _Bar(movements=1, explained=0.15, advantage=1.2),
@@ -123,6 +126,7 @@ def judge(
         moved.sum() >= bar.movements
         and match.explained >= bar.explained
         and (contrast or 0) >= bar.contrast
+        and (likeness is None or likeness >= bar.likeness)
         and match.advantage >= bar.advantage
         for bar in (_BARS_IF_PICKED if picked else _BARS)
     )

@@ -36,9 +36,9 @@ def check(request, tmp_path_factory):
         (folder / "image").write_bytes(bundle_image(bundle))
         (folder / "samples").write_bytes(emg.tobytes())
         found = subprocess.check_output([qemu, "trace", "image", "samples"], cwd=folder)
-        expected = np.array([np.concatenate(one) for one in NumpyEngine(bundle).trace(emg)])
+        expected = np.array([np.hstack(one) for one in NumpyEngine(bundle).trace(emg)])
         assert len(expected) > 10
-        assert np.array_equal(np.frombuffer(found, np.int32), expected.ravel())
+        assert np.array_equal(np.frombuffer(found, np.int32), expected.astype(np.int32).ravel())
 
     return compare
 

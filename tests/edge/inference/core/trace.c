@@ -33,6 +33,7 @@ int main(int count, char **arguments) {
         put(one->confidence_q15), put(one->fault), put(one->fault_channel);
         put(one->withheld), put(one->awake), put(one->settled), put(one->turn_degrees);
         put(one->channels_out[0] | one->channels_out[1] << 8);
+        put((int32_t)myoloop_tracker_crc32(&stream));
     }
     return 0;
 }
