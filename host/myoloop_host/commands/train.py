@@ -53,9 +53,11 @@ def run(args: argparse.Namespace) -> None:
     model.save(args.output)
     if not args.brief and look_brief(recordings):
         to_stderr("note: these gestures last under a second; --brief gives one command for each")
-    if model.settings.layout == "none" and not args.layout and model.settings.channels > 2:
+    channels = model.settings.channels
+    if model.settings.layout == "none" and not args.layout and channels > 2:
         to_stderr("note: with --layout ring or grid, recalibration could follow a band that turns")
     print(
-        f"Wrote {args.output}: {model.settings.channels} channels, {len(model.gestures)} gestures, "
+        f"Wrote {args.output}: {channels} channel{'s' * (channels > 1)}, "
+        f"{len(model.gestures)} gestures, "
         f"{model.history[0]['held_out_accuracy']:.1%} accuracy on held-out signal"
     )

@@ -22,7 +22,7 @@ from myoloop_host.model.gate import REJECT_BELOW_WITH_GATE, fit_gate
 from myoloop_host.model.ignored import ignored_activities_q16
 from myoloop_host.model.model import Model
 from myoloop_host.model.placement import Geometry
-from myoloop_host.model.stand_in import fit_stand_in, without_dead_channels
+from myoloop_host.model.stand_in import dead_channels, fit_stand_in, without_dead_channels
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.model.tracking import make_tracker
 from myoloop_host.model.wearer import describe_wearer, moment_windows
@@ -100,7 +100,8 @@ def make_parts(model: Model) -> list[Part]:
     moments = without_dead_channels(settings, wearings[-1], moment_windows(settings, wearings))
     wearer = describe_wearer(moments, len(model.gestures))
     parts: list[Part] = [wearer, fit_stand_in(settings, wearings, moments)]
-    parts.append(make_tracker(settings, moments, wearer))
+    dead = dead_channels(settings, wearings[-1])
+    parts.append(make_tracker(settings, moments, len(model.gestures), dead))
     if model.settings.brief:
         parts.append(make_brief(model))
     else:

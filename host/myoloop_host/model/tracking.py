@@ -1,5 +1,7 @@
 """Makes the tracker's tables, at export, from the description of the wearer."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -7,7 +9,7 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.parts.tracker import MAX_BLOCK_HOPS, MIN_BLOCK_HOPS, Tracker
-from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
+from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.inference.tracking.atlas import (
     CHANNEL_DESCRIPTORS,
     COORDINATE_LIMIT_Q6,
@@ -19,6 +21,7 @@ from myoloop_edge.inference.tracking.atlas import (
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_host.model.placement import Geometry, Placement
+from myoloop_host.model.wearer import describe_wearer
 
 _BLOCK_MS, _SCATTER_MS = 300, 400
 _SLIDES: tuple[float, ...] = (0.0, -1 / 3, 1 / 3)
@@ -38,11 +41,15 @@ _SHRINKAGE, _STRONG_SHRINKAGE, _MIN_VARIANCE = 0.3, 0.9, 1e-4
 _GAIN_STD = 0.2  # Of the log gain of all channels together. Each channel's own is 0.7 of this.
 
 
-def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -> Tracker:
-    """`windows` are those that `wearer` describes."""
+def make_tracker(
+    settings: FeatureSettings, windows: Examples, gestures: int, dead: Array
+) -> Tracker:
+    """`windows` are those that describe the wearer, and `dead` masks the channels they lack."""
     block_ms, slides = (_BRIEF_BLOCK_MS, _BRIEF_SLIDES) if settings.brief else (_BLOCK_MS, _SLIDES)
     settings = moment_settings(settings)
-    geometry, means = Geometry(settings), wearer.means_q16 / 2**FEATURE_BITS
+    geometry = Geometry(settings)
+    windows = replace(windows, features_q16=_filled_in(geometry, windows.features_q16, dead))
+    means = describe_wearer(windows, gestures).means_q16 / 2**FEATURE_BITS
     turnable = geometry.movable and 2 * geometry.length <= MAX_ORDERS
     wholes = [Placement(roll, way) for way in (False, True) for roll in geometry.rolls()]
     if not turnable:
@@ -81,6 +88,22 @@ def make_tracker(settings: FeatureSettings, windows: Examples, wearer: Wearer) -
     )
     atlas.check(settings.channels, means.shape[1])
     return Tracker(atlas, min(max(settings.hops(block_ms), MIN_BLOCK_HOPS), MAX_BLOCK_HOPS))
+
+
+def _filled_in(geometry: Geometry, moments_q16: Array, dead: Array) -> Array:
+    """Each moment of a dead channel as the mean of the sound ones on either side.
+
+    That is what the tracker guesses for it. Left flat, it would fit no placement.
+    """
+    filled_q16 = moments_q16.copy()
+    spoilt = geometry.moments_of(dead)[: moments_q16.shape[1]].reshape(-1, geometry.channels)
+    for descriptor, mask in enumerate(spoilt):
+        lost, sound = (descriptor * geometry.channels + np.flatnonzero(m) for m in (mask, ~mask))
+        if len(sound):
+            after = sound.searchsorted(lost)
+            sides_q16 = moments_q16[:, sound[after - 1]] + moments_q16[:, sound[after % len(sound)]]
+            filled_q16[:, lost] = sides_q16 >> 1
+    return filled_q16
 
 
 def _moment_order(geometry: Geometry, whole: Placement, moments: int) -> Array:

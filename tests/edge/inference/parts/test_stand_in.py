@@ -84,11 +84,12 @@ def test_it_stops_when_too_few_channels_are_left(bundle, monday):
     assert (two.channels_out, three.channels_out) == ((1, 6), (1, 4, 6))
 
 
-def test_a_channel_that_the_model_knows_as_dead_does_not_matter(monday):
-    dead = without(monday.signal.emg, 5)
+@pytest.mark.parametrize("channel", [2, 5])
+def test_a_channel_that_the_model_knows_as_dead_does_not_matter(monday, channel):
+    dead = without(monday.signal.emg, channel)
     bundle = make_bundle(train([replace(monday, signal=replace(monday.signal, emg=dead))]))
     noisy = dead.copy()
-    noisy[:, 5] = np.random.default_rng(0).integers(-30_000, 30_000, len(dead))
+    noisy[:, channel] = np.random.default_rng(0).integers(-30_000, 30_000, len(dead))
     decisions = Pipeline(bundle).push(dead)
     assert decisions == Pipeline(bundle).push(noisy)
     assert {one.channels_out for one in decisions} == {()}
