@@ -11,6 +11,7 @@ from myoloop_edge.dsp.fixed import dot
 from myoloop_edge.dsp.settings import MAX_WINDOW, FeatureSettings
 from myoloop_edge.util.archive import Archive
 from myoloop_edge.util.arrays import Array
+from myoloop_edge.util.errors import InputError
 
 _FLAT_SAMPLES = 32
 # A resting Myo has repeated a value up to 15 times. At its rate 20 samples are two hops, so a dead
@@ -156,11 +157,14 @@ class Watch:
 
     @staticmethod
     def restore(archive: Archive, settings: FeatureSettings) -> "Watch":
+        flat_samples = archive.fields.value("flat_samples", int)
+        if not 1 <= flat_samples <= settings.window:
+            raise InputError("the manifest's `flat_samples` is out of range")
         return Watch(
             archive.get("watch/channels", np.uint8, settings.channels),
             archive.get("watch/hum_floor_q12", np.int64, settings.channels),
             archive.get("watch/mains_q7", np.int8, 2, 2, settings.window),
-            archive.fields.value("flat_samples", int),
+            flat_samples,
         )
 
 

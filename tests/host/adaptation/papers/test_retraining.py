@@ -132,7 +132,7 @@ def test_a_tcn_is_exact_on_the_boards(
     export(small("tcn"), tmp_path / "bundle")
     record(1, 0.25).save(tmp_path / "worn.npz")
     result = myoloop("hil", tmp_path / "bundle", tmp_path / "worn.npz", "--target", target)
-    assert "17 windows are bit-identical in features, logits and decisions" in result.stdout
+    assert "17 windows are bit-identical in features, logits, decisions" in result.stdout
 
 
 def test_a_tcns_onnx_does_not_drift_from_the_device(small, record):

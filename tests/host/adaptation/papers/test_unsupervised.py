@@ -132,7 +132,7 @@ def test_dirt_t_lowers_the_targets_entropy_without_the_source(domains):
 
 def test_the_median_vote_outlasts_confident_outliers():
     second = np.array([0.4] * 6 + [1.0] * 2 + [0.4] * 6 + [0.9] * 8)
-    assert median_vote(np.column_network([1 - second, second]), 2).tolist() == [0] * 14 + [1] * 8
+    assert median_vote(np.column_stack([1 - second, second]), 2).tolist() == [0] * 14 + [1] * 8
 
 
 def test_mv_learns_its_votes_and_those_of_earlier_wearings(small, record, later):
