@@ -20,10 +20,11 @@ from myoloop_host.adaptation.align.holds import moments
 
 TITLES = {
     "shift": "Band turned",
+    "turns": "Turned all round",
     "redon": "Put on again",
     "month": "Over a month",
     "3dc": "3DC armband",
-    "grid": "64-channel grid",
+    "clinic": "Prosthesis",
 }
 
 
@@ -61,10 +62,10 @@ def draw_tasks(axes: Axes, tasks: list[dict[str, str]]) -> None:
     axes.plot((0, 1), scores, color="#4e79a7", alpha=0.35, linewidth=1)
     before, after = means = scores.mean(axis=1)
     axes.plot((0, 1), means, "o-", color="black", linewidth=2.5)
-    axes.text(-0.08, before, f"{before:.1f}", ha="right", va="center", weight="bold")
-    axes.text(1.08, after, f"{after:.1f}", va="center", weight="bold")
+    axes.text(-0.14, before, f"{before:.1f}", ha="right", va="center", weight="bold")
+    axes.text(1.14, after, f"{after:.1f}", va="center", weight="bold")
     axes.set(
-        title=f"{TITLES[tasks[0]['set']]}\n{len(tasks)} tasks", xlim=(-0.65, 1.7), ylim=(0, 104)
+        title=f"{TITLES[tasks[0]['set']]}\n{len(tasks)} tasks", xlim=(-0.9, 1.9), ylim=(0, 104)
     )
     axes.set_xticks((0, 1), ("before", "after"))
     axes.spines[["top", "right"]].set_visible(False)

@@ -107,7 +107,7 @@ def test_the_demos_server_takes_the_method_and_may_keep_the_old_model(
         result = myoloop("demo", "--data", tmp_path, "--method", method)
         assert result.returncode == 0, result.stderr
         output = result.stdout
-        before, after = re.findall(r"accuracy \w+: +([0-9.]+)%", output)
+        before, _, after = re.findall(r"accuracy \w+: +([0-9.]+)%", output)
         assert words in output
         assert (before == after) == (method == "align")
 

@@ -202,7 +202,7 @@ def test_segmentation_finds_the_activity():
 
 def test_augmentation_changes_speed_and_intensity_within_the_papers_bounds():
     wave = np.rint(1000 * np.sin(2 * np.pi * 60 * np.arange(4000) / 1000))[:, None]
-    settings = design_features("moments", Signal(wave, 1000))
+    settings = design_features("moments", Signal(wave, 1000), notch_hz=0)
     labels = np.where(np.arange(settings.count_windows(4000)) % 70 < 7, -1, 0)
     takes = augmentation.Takes(settings, StoredSignal(wave, labels), np.random.default_rng(0))
     windows = takes.draw(900)[0][:, 0].numpy()
