@@ -187,15 +187,11 @@ def _judge(
         sure = match.score - max(rival_scores) >= _LEAD_OVER_RIVALS
     else:
         sure = match.score >= _SCORE_A_GESTURE * (len(model.gestures) - 1)
-    turn, is_ring = geometry.wrapped(placement.turn), not geometry.is_grid
     return Verdict(
         ACCEPTED if sure and len(seen) >= 2 else TOO_FEW_GESTURES,
-        round(360 * turn / geometry.length, 1) if geometry.movable and is_ring else None,
-        [turn, 0.0] if geometry.movable and not is_ring else None,
-        placement.reversed if geometry.movable else None,
-        (np.flatnonzero(dead) + 1).tolist(),
-        [model.gestures[gesture] for gesture in seen],
-    )
+        dead_channels=(np.flatnonzero(dead) + 1).tolist(),
+        gestures_seen=[model.gestures[gesture] for gesture in seen],
+    ).placed(geometry, placement)
 
 
 def _refitted(

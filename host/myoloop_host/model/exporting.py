@@ -20,7 +20,7 @@ from myoloop_export.examples import Examples, QuantisationError, pool
 from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.gate import REJECT_BELOW_WITH_GATE, fit_gate
 from myoloop_host.model.ignored import ignored_activities_q16
-from myoloop_host.model.model import Model
+from myoloop_host.model.model import Model, complete_wearing
 from myoloop_host.model.placement import Geometry
 from myoloop_host.model.stand_in import dead_channels, fit_stand_in, without_dead_channels
 from myoloop_host.model.stored_signal import StoredSignal
@@ -154,11 +154,10 @@ def replayed_examples(model: Model) -> list[Examples]:
 def _replays(model: Model) -> list[StoredSignal]:
     """The calibration has its channels where the band was last found."""
     calibration = model.calibration
-    if model.settings.name == "envelope" and not model.settings.brief:
-        # The calibration may rest at other levels, so it is left out if the latest wearing will do.
-        for wearing in model.wearings[-1:]:
-            if np.isin(range(len(model.gestures)), wearing.labels).all():
-                return [wearing]
+    # An envelope's calibration may rest at other levels, so it is left out if a wearing will do.
+    has_levels = model.settings.name == "envelope" and not model.settings.brief
+    if has_levels and (wearing := complete_wearing(model)):
+        return [wearing]
     if model.anchors:
         geometry, placement = Geometry(model.settings), model.anchors[-1].placement
         calibration = replace(calibration, emg=geometry.moved_samples(calibration.emg, placement))

@@ -161,6 +161,14 @@ class Model:
             )
 
 
+def complete_wearing(model: Model) -> StoredSignal | None:
+    """The signal of the latest recalibration, if it shows every gesture."""
+    for wearing in model.wearings[-1:]:
+        if np.isin(range(len(model.gestures)), wearing.labels).all():
+            return wearing
+    return None
+
+
 def find_wake(gestures: Sequence[str], name: str | None) -> str | None:
     """The gesture that `name` means, in any letter case, if it can be a wake gesture."""
     if name is None:

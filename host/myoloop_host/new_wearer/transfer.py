@@ -85,7 +85,7 @@ def transfer(
             "multi-stream-shift" and "frames-adabn" take them.
         features: The features of the model that is made, as for `train`.
         network: Its network, as for `train`.
-        notch_hz: 50 or 60, to filter out mains hum of that frequency.
+        notch_hz: 50 or 60 to filter out only that mains frequency, or 0 for none; by default both.
         seed: Seeds all that is random; 0 to 2**32 - 1.
 
     Returns:

@@ -12,14 +12,13 @@ import numpy as np
 from myoloop_edge.inference.graph import LEAKY_SLOPE
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import FloatLayer
-from myoloop_host.training.linear import shrink
+from myoloop_host.training.linear import TYPICAL_MARGIN_NATS, shrink
 
 # The share of each gesture's covariance that is the mean of all. Three repetitions say little of
 # a gesture's own, and rest's would be too tight for the next day's resting level.
 _POOLED_SHARE = 0.3
 _SHRINKAGE, _MIN_VARIANCE = 0.05, 1e-3  # The floor is about the square of an int8 input's step.
 _MAX_DIRECTIONS = 16  # The hidden layer has two units for each direction and gesture.
-_TYPICAL_MARGIN_NATS = 7.0
 
 
 def fit_laplace(inputs: Array, weights: Array) -> tuple[FloatLayer, FloatLayer]:
@@ -47,7 +46,7 @@ def fit_laplace(inputs: Array, weights: Array) -> tuple[FloatLayer, FloatLayer]:
     # As for the linear network, a typical window is made about 99.9% sure and no more. Each
     # gesture counts once: rest is most windows and is told by a wide margin, and scaling to that
     # would leave every other gesture under the threshold of rejection.
-    scale = _TYPICAL_MARGIN_NATS / max(float(np.median(margins)), _TYPICAL_MARGIN_NATS)
+    scale = TYPICAL_MARGIN_NATS / max(float(np.median(margins)), TYPICAL_MARGIN_NATS)
 
     hidden_weights = np.concatenate([slopes, -slopes], axis=1).reshape(-1, inputs.shape[1])
     hidden_bias = np.concatenate([-centres, centres], axis=1).ravel()

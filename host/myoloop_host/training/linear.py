@@ -7,7 +7,7 @@ from myoloop_export.network import FloatLayer
 
 _SHRINKAGE = 0.1
 _MIN_VARIANCE = 1e-4
-_TYPICAL_MARGIN_NATS = 7.0
+TYPICAL_MARGIN_NATS = 7.0
 _BATCH = 4096
 
 
@@ -48,7 +48,7 @@ def logits(layer: FloatLayer, inputs: Array) -> Array:
 
 
 def tempered(
-    layer: FloatLayer, inputs: Array, margin_nats: float = _TYPICAL_MARGIN_NATS
+    layer: FloatLayer, inputs: Array, margin_nats: float = TYPICAL_MARGIN_NATS
 ) -> FloatLayer:
     """The same decisions in float32, with a typical window by default about 99.9% sure.
 

@@ -66,7 +66,7 @@ def train(
             "tsd", "spectrogram" or "raw".
         network: "linear", "laplace", "dnn", "convnet" or "tcn". By default the one that goes with
             the features, in the order given here. All but the first two need torch.
-        notch_hz: 50 or 60, to filter out mains hum of that frequency.
+        notch_hz: 50 or 60 to filter out only that mains frequency, or 0 for none; by default both.
         seed: Seeds all that is random; 0 to 2**32 - 1.
         brief: Whether the gestures are flicks, snaps and taps of 0.2 to 1 s, with rest between.
             Each then needs three takes or more, and gives one short run of decisions. Such a

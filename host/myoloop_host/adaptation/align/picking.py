@@ -17,8 +17,8 @@ from myoloop_host.model.placement import Placement
 
 # A hold this long has the scatter that a `Space` is scaled to; briefer ones scatter more.
 _FULL_WEIGHT_MS = 2000
-# A hold is kept if its evidence is within this much of its gesture's best example. Half of
-# everyday activity is 1 or more below, and few real repetitions are.
+# A hold is kept if its evidence is within this much of its gesture's best example. A closer bound
+# picked no better, and cost accuracy on signal of gestures alone.
 _BELOW_BEST_EXAMPLE = 0.45
 # An unused gesture has a best example too, but a poor one: this far under those of the used ones.
 _BELOW_USED_GESTURES = 0.7

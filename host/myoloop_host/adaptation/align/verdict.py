@@ -1,6 +1,6 @@
 """Judges a recalibration without labels, and says what was found in words and as JSON."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from math import hypot
 from typing import Any
 
@@ -11,11 +11,11 @@ from myoloop_host.adaptation.align.holds import Holds
 from myoloop_host.adaptation.align.matchers import PICKER
 from myoloop_host.adaptation.align.matching import Match, Search
 from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
-from myoloop_host.model.placement import Placement
+from myoloop_host.model.placement import Geometry, Placement
 
 # A gesture is seen if it was held this long at a time, and this long in all. The twitch that lets
 # go of another one is briefer.
-_HELD_MS, _SEEN_MS = 1000, 2000
+_HELD_MS, SEEN_MS = 1000, 2000
 # Patterns of fewer channels correlate by chance.
 _LIKENESS_CHANNELS = 4
 
@@ -84,6 +84,15 @@ class Verdict:
     def accepted(self) -> bool:
         return self.outcome == ACCEPTED
 
+    def placed(self, geometry: Geometry, placement: Placement) -> "Verdict":
+        """With the placement in its layout's terms. Channels that cannot move have none."""
+        if not geometry.movable:
+            return self
+        turn, verdict = geometry.wrapped(placement.turn), replace(self, reversed=placement.reversed)
+        if geometry.is_grid:
+            return replace(verdict, shift_electrodes=[turn, placement.across])
+        return replace(verdict, turn_degrees=round(360 * turn / geometry.length, 1))
+
     def details(self) -> dict[str, Any]:
         return {**asdict(self), "needs_calibration": self.outcome == UNEXPLAINED}
 
@@ -114,7 +123,7 @@ def judge(
     likeliest = match.votes.argmax(axis=1)
     held_ms = _held_ms(holds, likeliest)
     shares_ms = (match.labels() == np.arange(len(gestures))[:, None]) * held_ms
-    seen = shares_ms.sum(axis=1) >= _SEEN_MS
+    seen = shares_ms.sum(axis=1) >= SEEN_MS
     found = shares_ms @ holds.means / np.maximum(shares_ms.sum(axis=1), 1)[:, None]
     live, likeness = np.flatnonzero(~search.dead), None
     if seen.sum() > 1 and len(live) >= _LIKENESS_CHANNELS:
@@ -130,7 +139,7 @@ def judge(
         and match.advantage >= bar.advantage
         for bar in (_BARS_IF_PICKED if picked else _BARS)
     )
-    varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= _SEEN_MS) > 2
+    varied = np.count_nonzero(np.bincount(likeliest, held_ms) >= SEEN_MS) > 2
     if reached and seen.sum() > 1:
         outcome = ACCEPTED
     elif not varied:
@@ -140,14 +149,8 @@ def judge(
     else:
         outcome = OTHER_ACTIVITY
 
-    turn = geometry.wrapped(placement.turn)
-    on_grid = geometry.movable and geometry.is_grid
-    on_ring = geometry.movable and not geometry.is_grid
     return Verdict(
         outcome,
-        turn_degrees=round(360 * turn / geometry.length, 1) if on_ring else None,
-        shift_electrodes=[turn, placement.across] if on_grid else None,
-        reversed=placement.reversed if geometry.movable else None,
         dead_channels=(np.flatnonzero(search.dead) + 1).tolist(),
         gestures_seen=[name for name, shown in zip(gestures, seen, strict=True) if shown],
         explained=round(match.explained, 3),
@@ -155,7 +158,7 @@ def judge(
         contrast=contrast,
         swapped_channels=[channel + 1 for channel in placement.flipped],
         picked=picked,
-    )
+    ).placed(geometry, placement)
 
 
 def _contrast(search: Search, placement: Placement, found: Array, chosen: Array) -> float:

@@ -17,6 +17,7 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.frontend import extract
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.adapt import Adaptation
+from myoloop_host.adaptation.align import concluded
 from myoloop_host.adaptation.align.envelope.judging import judge_envelope
 from myoloop_host.adaptation.align.envelope.placing import place
 from myoloop_host.adaptation.align.envelope.strengths import Activity, Reference, Scale
@@ -26,7 +27,7 @@ from myoloop_host.adaptation.align.verdict import TOO_FEW_GESTURES, Verdict
 from myoloop_host.model.architectures import ENVELOPE_FEATURES, LAPLACE, LINEAR
 from myoloop_host.model.feature_design import envelope_levels
 from myoloop_host.model.ignored import gesture_means
-from myoloop_host.model.model import Model
+from myoloop_host.model.model import Model, complete_wearing
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 from myoloop_host.model.stored_signal import WEARING_MS, StoredSignal
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
@@ -49,9 +50,11 @@ def recalibrate(
 ) -> Adaptation:
     observed = _observe(model, signals, seed)
     if isinstance(observed, str):
-        return _concluded(model, Verdict(observed))
+        return concluded(model, Verdict(observed))
     calibration, today = observed
-    placed = place(today, calibration, _latest(model), _moving(model))
+    wearing = complete_wearing(model)
+    latest = Reference.of(wearing, model.settings, model.gestures) if wearing else None
+    placed = place(today, calibration, latest, _moving(model))
     placement = placed.placement
     if placed.reference is not calibration and model.anchors:
         placement = model.anchors[-1].placement
@@ -72,7 +75,7 @@ def recalibrate(
     else:
         adapted = fitted(placed.moved(today.scale, _GAIN_SHARE_IF_FEW))
     verdict = judge_envelope(model.gestures, today, names, placement)
-    return _concluded(adapted if verdict.accepted else model, verdict)
+    return concluded(adapted if verdict.accepted else model, verdict)
 
 
 def _share_used(model: Model, today: Activity, names: Array) -> float:
@@ -81,11 +84,6 @@ def _share_used(model: Model, today: Activity, names: Array) -> float:
     return (
         float(np.exp(entr(held_ms / held_ms.sum()).sum())) / len(held_ms) if held_ms.any() else 0.0
     )
-
-
-def _concluded(model: Model, verdict: Verdict) -> Adaptation:
-    reason = verdict.reason(len(model.gestures))
-    return Adaptation(model, verdict.accepted, reason, verdict.details())
 
 
 def _observe(
@@ -117,14 +115,6 @@ def _observe(
 def _moving(model: Model) -> Array:
     """The gestures other than rest."""
     return np.flatnonzero(np.arange(len(model.gestures)) != find_rest(model.gestures))
-
-
-def _latest(model: Model) -> Reference | None:
-    """The last accepted recalibration, if it shows every gesture, as this method's do."""
-    for wearing in model.wearings[-1:]:
-        if np.isin(range(len(model.gestures)), wearing.labels).all():
-            return Reference.of(wearing, model.settings, model.gestures)
-    return None
 
 
 def _names(model: Model, today: Activity) -> Array:

@@ -1,7 +1,5 @@
 """Judges an envelope's named holds, without labels."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from myoloop_edge.data.recording import UNLABELLED
@@ -9,13 +7,13 @@ from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.envelope.strengths import Activity
 from myoloop_host.adaptation.align.verdict import (
     ACCEPTED,
+    SEEN_MS,
     TOO_FEW_GESTURES,
     UNEXPLAINED,
     Verdict,
 )
 from myoloop_host.model.placement import Geometry, Placement
 
-_SEEN_MS = 2000
 # One gesture alone could be any, with other gains. So rest and two are needed, if there are two.
 _LEAST_SEEN = 3
 # The share of the strengths' variance that the names must explain. Walking, writing and typing
@@ -31,7 +29,7 @@ def judge_envelope(
 ) -> Verdict:
     """`names` has each of today's holds' gesture, rest included."""
     held_ms = (names == np.arange(len(gestures))[:, None]) @ today.holds.duration_ms
-    seen = [name for name, total in zip(gestures, held_ms, strict=True) if total >= _SEEN_MS]
+    seen = [name for name, total in zip(gestures, held_ms, strict=True) if total >= SEEN_MS]
     explained = _explained(today, names)
     if len(seen) < min(_LEAST_SEEN, len(gestures)):
         outcome = TOO_FEW_GESTURES
@@ -45,7 +43,7 @@ def judge_envelope(
         gestures_seen=seen,
         explained=round(explained, 3),
     )
-    return _with_placement(verdict, Geometry(today.scale.settings), placement)
+    return verdict.placed(Geometry(today.scale.settings), placement)
 
 
 def _explained(today: Activity, names: Array) -> float:
@@ -54,13 +52,3 @@ def _explained(today: Activity, names: Array) -> float:
     groups = [today.strengths[labels == name] for name in np.unique(names[names != UNLABELLED])]
     within = sum(len(group) * group.var(axis=0).sum() for group in groups)
     return float(1 - within / (len(named) * named.var(axis=0).sum() + 1e-9))
-
-
-def _with_placement(verdict: Verdict, geometry: Geometry, placement: Placement) -> Verdict:
-    if not geometry.movable:
-        return verdict
-    turn = geometry.wrapped(placement.turn)
-    verdict = replace(verdict, reversed=placement.reversed)
-    if geometry.is_grid:
-        return replace(verdict, shift_electrodes=[turn, placement.across])
-    return replace(verdict, turn_degrees=round(360 * turn / geometry.length, 1))
