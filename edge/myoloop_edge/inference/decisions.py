@@ -34,6 +34,7 @@ class Withheld(IntEnum):
     ASLEEP = 3
     UNSETTLED = 4
     WAKE_GESTURE = 5
+    VOTE_PENDING = 6
 
 
 WITHHELD_WORDS: dict[int, str] = {
@@ -42,6 +43,7 @@ WITHHELD_WORDS: dict[int, str] = {
     Withheld.ASLEEP: "asleep",
     Withheld.UNSETTLED: "the band has not settled",
     Withheld.WAKE_GESTURE: "the wake gesture",
+    Withheld.VOTE_PENDING: "the vote is pending",
 }
 
 
@@ -75,8 +77,8 @@ class Decision:
         confidence: The network's probability for `top_gesture`.
         fault: What is wrong with the signal, in words, if that is why there is no decision.
         withheld: Why there is no decision, if not for a fault: "low confidence", "not a known
-            gesture", "the band has not settled", "asleep" or "the wake gesture". A version 1 bundle
-            gives no reason.
+            gesture", "the vote is pending", "the band has not settled", "asleep" or "the wake
+            gesture". A version 1 bundle gives no reason.
         channels_out: The faulty channels, counted from 0. A version 1 bundle lists none.
         awake: False while a model that has a wake gesture waits for it.
         settled: False while the tracker is unsure how the band sits.
@@ -198,7 +200,7 @@ class Decider:
                     intensity_q15 = (min(max(level_q6, low), high) - low) * ONE_Q15 // (high - low)
         withheld = 0
         if gesture == NO_GESTURE and not fault and reason is not None:
-            withheld = reason or Withheld.LOW_CONFIDENCE.value
+            withheld = reason or (Withheld.VOTE_PENDING if votes else Withheld.LOW_CONFIDENCE).value
         return Outcome(gesture, intensity_q15, top, confidence_q15, fault, channel, withheld)
 
 

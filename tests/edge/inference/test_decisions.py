@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from myoloop_edge import InputError, Signal
+from myoloop_edge import InputError, Pipeline, Signal
 from myoloop_edge.inference.decisions import (
     Decider,
     DecisionRule,
@@ -37,6 +37,18 @@ def test_unsure_windows_do_not_vote():
     decisions = decide("aaaaaa", confidence=[1, 1, 1, 0.69, 0.69, 0.69])
     assert gestures(decisions) == "--aaa-"
     assert decisions[-1].top_gesture == "a"
+
+
+@pytest.mark.parametrize("runtime", ["core", "litert"])
+def test_a_confident_window_without_a_majority_waits_for_the_vote(stored, friday, runtime):
+    pipeline = Pipeline.load(
+        stored / "tsd.bundle", runtime=runtime, reject_below=0.9, gate=0, track=False
+    )
+    undecided = [one for one in pipeline.push(friday.record(1).signal.emg) if one.gesture is None]
+    assert {(one.confidence >= 0.9, one.withheld) for one in undecided} == {
+        (True, "the vote is pending"),
+        (False, "low confidence"),
+    }
 
 
 def test_vote_and_rejection_can_be_turned_off():

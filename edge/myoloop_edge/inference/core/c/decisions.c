@@ -49,6 +49,6 @@ void ml_decide(myoloop_stream *stream) {
     if (decision->gesture != MYOLOOP_NO_GESTURE || decision->fault || header->version == 1) {
         decision->withheld = MYOLOOP_NOT_WITHHELD;
     } else if (!decision->withheld) {
-        decision->withheld = MYOLOOP_LOW_CONFIDENCE;
+        decision->withheld = votes ? MYOLOOP_VOTE_PENDING : MYOLOOP_LOW_CONFIDENCE;
     }
 }

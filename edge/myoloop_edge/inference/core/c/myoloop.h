@@ -56,7 +56,8 @@ typedef enum {
     MYOLOOP_UNKNOWN_GESTURE = 2,
     MYOLOOP_ASLEEP = 3,
     MYOLOOP_UNSETTLED = 4,
-    MYOLOOP_WAKE_GESTURE = 5
+    MYOLOOP_WAKE_GESTURE = 5,
+    MYOLOOP_VOTE_PENDING = 6 /* this window is confident, but its gesture has no majority yet */
 } myoloop_withheld;
 
 typedef struct {
