@@ -31,14 +31,13 @@ def small(record):
     """A function from a network's name to a briefly trained model."""
     from functools import cache
 
-    from myoloop_host.training.budget import TrainingBudget
-    from myoloop_host.training.train import train_within
+    from myoloop_host.training.budget import TrainingBudget, using_budget
+    from myoloop_host.training.train import train
 
     @cache
     def model(network):
         features = {"dnn": "moments", "convnet": "spectrogram", "tcn": "raw"}[network]
-        return train_within(
-            TrainingBudget(length=0.15), [record()], features=features, network=network
-        )
+        with using_budget(TrainingBudget(length=0.15)):
+            return train([record()], features=features, network=network)
 
     return model

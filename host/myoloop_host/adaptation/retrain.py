@@ -10,7 +10,7 @@ from myoloop_host.model.ignored import ignored_after_retraining
 from myoloop_host.model.model import FORMAT_VERSION, Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS
 from myoloop_host.training.brief import fit_brief
-from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.training.budget import current_budget
 from myoloop_host.training.confusion import noting_confusion
 from myoloop_host.training.train import check_seed, labelled_signal
 
@@ -43,18 +43,6 @@ def retrain(
         InputError: The recordings lack a gesture or do not fit the model, or an option cannot be
             used.
     """
-    return retrain_within(FULL_BUDGET, model, recordings, method=method, seed=seed)
-
-
-def retrain_within(
-    budget: TrainingBudget,
-    model: Model,
-    recordings: Sequence[Recording],
-    *,
-    method: str | None = None,
-    seed: int = 0,
-) -> Model:
-    """`retrain`, on a benchmark's budget."""
     if model.settings.brief and method:
         raise InputError(f"{method} is for held gestures; give a brief model no method")
     method = method or DEFAULT_RETRAINING
@@ -70,7 +58,8 @@ def retrain_within(
         network, facts = fit_brief(settings, model.gestures, wearing)
         retrained, method, earlier = replace(model, network=network), "refit", model.earlier
     else:
-        retrained, facts = import_module(RETRAININGS[method]).retrain(model, wearing, seed, budget)
+        module = import_module(RETRAININGS[method])
+        retrained, facts = module.retrain(model, wearing, seed, current_budget())
         earlier = (*model.earlier, model.calibration.bounded(settings, WEARING_MS))
     seconds = round(sum(one.signal.seconds for one in recordings), 1)
     result: Model = replace(

@@ -14,7 +14,7 @@ from myoloop_edge.util.errors import InputError
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS, StoredSignal
 from myoloop_host.new_wearer.task import TransferTask
-from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.training.budget import current_budget
 from myoloop_host.training.train import (
     check_examples,
     check_seed,
@@ -96,32 +96,6 @@ def transfer(
             be used.
         TypeError: A signal is not a `Signal`. Pass a recording as `recording.signal`.
     """
-    return transfer_within(
-        FULL_BUDGET,
-        sources,
-        signals,
-        method=method,
-        fine_tune=fine_tune,
-        features=features,
-        network=network,
-        notch_hz=notch_hz,
-        seed=seed,
-    )
-
-
-def transfer_within(
-    budget: TrainingBudget,
-    sources: Sequence[Recording],
-    signals: Sequence[Signal],
-    *,
-    method: str | None = None,
-    fine_tune: Sequence[Recording] = (),
-    features: str | None = None,
-    network: str | None = None,
-    notch_hz: int | None = None,
-    seed: int = 0,
-) -> Transfer:
-    """`transfer`, on a benchmark's budget."""
     method = method or DEFAULT_TRANSFER
     _check_request(method, sources, signals, fine_tune)
     check_seed(seed)
@@ -144,7 +118,7 @@ def transfer_within(
         [part.bounded(settings, CALIBRATION_MS) for part in parts],
         StoredSignal.join(settings, pieces).bounded(settings, CALIBRATION_MS),
         seed,
-        budget,
+        current_budget(),
         StoredSignal.join(settings, labelled_parts(settings, gestures, fine_tune))
         if fine_tune
         else None,

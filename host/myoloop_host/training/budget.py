@@ -1,11 +1,14 @@
 """Lets a benchmark train for less time, and narrower teachers, than the papers do."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class TrainingBudget:
-    """Shares of what the papers give a network. The public functions always use the full budget."""
+    """Shares of what the papers give a network."""
 
     length: float = 1.0
     """Of each training's epochs or steps."""
@@ -20,3 +23,19 @@ class TrainingBudget:
 
 
 FULL_BUDGET = TrainingBudget()
+_CURRENT = ContextVar("training_budget", default=FULL_BUDGET)
+
+
+def current_budget() -> TrainingBudget:
+    """The full budget, unless the caller is inside `using_budget`."""
+    return _CURRENT.get()
+
+
+@contextmanager
+def using_budget(budget: TrainingBudget) -> Iterator[None]:
+    """Within the block, and in this thread only, the public functions train on this budget."""
+    token = _CURRENT.set(budget)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)

@@ -30,7 +30,7 @@ from myoloop_host.model.ignored import keep_ignored
 from myoloop_host.model.model import Model, find_wake
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
 from myoloop_host.training.brief import find_takes, fit_brief, middle_labels, with_rest
-from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget, current_budget
 from myoloop_host.training.closed_form import fit_closed_form
 from myoloop_host.training.confusion import noting_confusion
 from myoloop_host.training.validation import hold_out
@@ -84,32 +84,6 @@ def train(
             option cannot be used.
         TypeError: Something to ignore is not a `Signal`.
     """
-    return train_within(
-        FULL_BUDGET,
-        recordings,
-        features=features,
-        network=network,
-        notch_hz=notch_hz,
-        seed=seed,
-        brief=brief,
-        ignore=ignore,
-        wake=wake,
-    )
-
-
-def train_within(
-    budget: TrainingBudget,
-    recordings: Sequence[Recording],
-    *,
-    features: str | None = None,
-    network: str | None = None,
-    notch_hz: int | None = None,
-    seed: int = 0,
-    brief: bool = False,
-    ignore: Sequence[Signal] = (),
-    wake: str | None = None,
-) -> Model:
-    """`train`, on a benchmark's budget."""
     check_seed(seed)
     settings, name, gestures = plan(recordings, features, network, notch_hz, brief)
     wake = find_wake(gestures, wake)
@@ -118,7 +92,7 @@ def train_within(
     if brief:
         fitted, facts = fit_brief(settings, gestures, calibration)
     else:
-        fitted, facts = fit_network(settings, name, calibration, seed, budget)
+        fitted, facts = fit_network(settings, name, calibration, seed, current_budget())
     seconds = round(sum(one.signal.seconds for one in recordings), 1)
     model = Model(
         gestures,

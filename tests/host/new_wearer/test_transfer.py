@@ -18,8 +18,8 @@ from myoloop_host.model.feature_design import design_features, filtered
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.new_wearer import augmentation, emgsense, frames
 from myoloop_host.new_wearer.cnn_lstm import CnnLstm
-from myoloop_host.new_wearer.transfer import TRANSFERS, transfer_within
-from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.new_wearer.transfer import TRANSFERS
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget, using_budget
 from myoloop_host.training.loop import Pool, batch_norms, seeded
 
 
@@ -50,12 +50,8 @@ def rectified(record):
 @pytest.fixture(scope="module")
 def multi_stream(rectified):
     sources = [rectified(day=1), rectified(day=2, gain=4)]
-    return transfer_within(
-        TrainingBudget(length=0.25, width=0.25),
-        sources,
-        [rectified(gain=8).signal],
-        method="multi-stream",
-    )
+    with using_budget(TrainingBudget(length=0.25, width=0.25)):
+        return transfer(sources, [rectified(gain=8).signal], method="multi-stream")
 
 
 def share_right(teacher, recording):
@@ -167,22 +163,16 @@ def test_adaptation_goes_on_as_a_moving_average(multi_stream, rectified):
 def test_fine_tuning_follows_the_wearers_labels(rectified):
     wearer, others = rectified(), [rectified(day=1)]
     renamed = replace(wearer, label=np.array([0, 2, 1, 3])[wearer.label])
-    result = transfer_within(
-        TrainingBudget(length=0.25, width=0.25),
-        others,
-        [wearer.signal],
-        method="frames-adabn",
-        fine_tune=[renamed],
-    )
+    with using_budget(TrainingBudget(length=0.25, width=0.25)):
+        result = transfer(others, [wearer.signal], method="frames-adabn", fine_tune=[renamed])
     assert share_right(result.teacher, renamed) > share_right(result.teacher, wearer) + 0.2
 
 
 @pytest.mark.parametrize("method", ["frames", "emgsense"])
 def test_onnx_equals_the_teacher(others, record, tmp_path, method):
     signal = record().signal
-    teacher = transfer_within(
-        TrainingBudget(length=0.01, width=0.05), others, [signal], method=method
-    ).teacher
+    with using_budget(TrainingBudget(length=0.01, width=0.05)):
+        teacher = transfer(others, [signal], method=method).teacher
     teacher.save_onnx(tmp_path / "big.onnx")
     inputs = teacher.inputs(torch.from_numpy(filtered(teacher.settings, signal.emg)))
     (found,) = onnxruntime.InferenceSession(tmp_path / "big.onnx").run(
@@ -232,9 +222,8 @@ def test_small_losses_are_chosen_within_each_gesture():
 
 
 def test_emgsense_learns_under_its_transfer_losses(others, record):
-    result = transfer_within(
-        TrainingBudget(length=0.12, width=0.1), others, [record().signal], method="emgsense"
-    )
+    with using_budget(TrainingBudget(length=0.12, width=0.1)):
+        result = transfer(others, [record().signal], method="emgsense")
     assert share_right(result.teacher, record(seed=1)) > 0.7
 
 

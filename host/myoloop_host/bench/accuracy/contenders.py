@@ -10,12 +10,12 @@ from myoloop_edge.data.recording import Recording, Signal
 from myoloop_edge.dsp.features import FEATURE_SETS
 from myoloop_edge.util.errors import InputError
 from myoloop_host.adaptation.adapt import METHODS, adapt_within
-from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain_within
+from myoloop_host.adaptation.retrain import DEFAULT_RETRAINING, RETRAININGS, retrain
 from myoloop_host.evaluation.baselines import BASELINES, Baseline
 from myoloop_host.model.model import Model
-from myoloop_host.new_wearer.transfer import FINE_TUNED, TRANSFERS, transfer_within
-from myoloop_host.training.budget import TrainingBudget
-from myoloop_host.training.train import train_within
+from myoloop_host.new_wearer.transfer import FINE_TUNED, TRANSFERS, transfer
+from myoloop_host.training.budget import TrainingBudget, using_budget
+from myoloop_host.training.train import train
 
 if TYPE_CHECKING:
     from myoloop_host.new_wearer.teacher import Teacher
@@ -84,17 +84,17 @@ class Contender:
         if isinstance(model, Baseline):
             return Outcome(model)
         if first in TRANSFERS and unlabelled:
-            result = transfer_within(
-                self.budget,
-                [Recording.load(path) for path in sources],
-                [unlabelled()],
-                method=first,
-                fine_tune=[Recording.load(fit)] if self.steps[1:] and fit else (),
-                features=self.features,
-                network=self.network,
-                notch_hz=self.notch_hz,
-                seed=self.seed,
-            )
+            with using_budget(self.budget):
+                result = transfer(
+                    [Recording.load(path) for path in sources],
+                    [unlabelled()],
+                    method=first,
+                    fine_tune=[Recording.load(fit)] if self.steps[1:] and fit else (),
+                    features=self.features,
+                    network=self.network,
+                    notch_hz=self.notch_hz,
+                    seed=self.seed,
+                )
             return Outcome(result.model, True, result.reason, result.teacher)
         if first == DELAYED and previous:
             model = _retrained(model, previous, DEFAULT_RETRAINING, self.seed, self.budget)
@@ -115,16 +115,17 @@ def _trained(contender: Contender, sources: tuple[Path, ...]) -> Model | Baselin
     if contender.features in BASELINES:
         return Baseline(contender.features, recordings)
     features, network = contender.features, contender.network
-    return train_within(
-        contender.budget,
-        recordings,
-        features=features,
-        network=network,
-        notch_hz=contender.notch_hz,
-        seed=contender.seed,
-    )
+    with using_budget(contender.budget):
+        return train(
+            recordings,
+            features=features,
+            network=network,
+            notch_hz=contender.notch_hz,
+            seed=contender.seed,
+        )
 
 
 @lru_cache(16)
 def _retrained(model: Model, path: Path, method: str, seed: int, budget: TrainingBudget) -> Model:
-    return retrain_within(budget, model, [Recording.load(path)], method=method, seed=seed)
+    with using_budget(budget):
+        return retrain(model, [Recording.load(path)], method=method, seed=seed)

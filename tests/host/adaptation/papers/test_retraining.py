@@ -9,13 +9,13 @@ import torch
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.inference.frontend import extract
 from myoloop_export.parity import run_onnx
-from myoloop_host import Model, evaluate, export, train
+from myoloop_host import Model, evaluate, export, retrain, train
 from myoloop_host.adaptation.papers.dann import DomainHead
 from myoloop_host.adaptation.papers.tadann import AdannLoss, Transfer
-from myoloop_host.adaptation.retrain import EARLIER_WEARINGS, retrain_within
+from myoloop_host.adaptation.retrain import EARLIER_WEARINGS
 from myoloop_host.model.architectures import architecture
 from myoloop_host.model.exporting import make_bundle
-from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
+from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget, using_budget
 from myoloop_host.training.loop import Pool, Trainer, open_network, seeded, supervised_loss
 
 
@@ -88,7 +88,8 @@ def test_a_turned_band_is_learnt(
 
 
 def test_fine_tuning_starts_from_the_old_weights(small, turned):
-    tuned = retrain_within(TrainingBudget(length=0.02), small("dnn"), [turned], seed=5)
+    with using_budget(TrainingBudget(length=0.02)):
+        tuned = retrain(small("dnn"), [turned], seed=5)
     old, new = (one.network.layers[1].weights.ravel() for one in (small("dnn"), tuned))
     assert 0.8 < np.corrcoef(old, new)[0, 1] < 1
 
@@ -96,14 +97,14 @@ def test_fine_tuning_starts_from_the_old_weights(small, turned):
 def test_earlier_wearings_are_bounded(record, turned):
     model = train([record()])
     for _ in range(EARLIER_WEARINGS + 2):
-        model = retrain_within(TrainingBudget(length=0.01), model, [turned])
+        with using_budget(TrainingBudget(length=0.01)):
+            model = retrain(model, [turned])
     assert len(model.earlier) == EARLIER_WEARINGS
 
 
 def test_a_tadann_tcn_runs_in_int8_on_both_runtimes(small, record, turned, tmp_path):
-    retrain_within(TrainingBudget(length=0.05), small("tcn"), [turned], method="tadann").save(
-        tmp_path / "model"
-    )
+    with using_budget(TrainingBudget(length=0.05)):
+        retrain(small("tcn"), [turned], method="tadann").save(tmp_path / "model")
     export(Model.load(tmp_path / "model"), tmp_path / "bundle")
     test = record(1, 0.5, turn_degrees=100, day=1)
     expected = [test.gestures[n] for n in evaluate(tmp_path / "model", test).top]
