@@ -1,7 +1,8 @@
 """What a device makes of a later wearing on its own, with no host and no labels.
 
 A *task* is one person's later wearing, played to a new stream with the first wearing's bundle:
-the fit part, and then the test part, which is scored. Figures are percentages.
+the fit part, and then the test part, which is scored. Figures are percentages unless they are named
+otherwise.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,9 +28,12 @@ from myoloop_host.util.subjects import find_wearings
 
 SETS = ("shift", "turns", "redon", "month", "3dc", "clinic", "grid")
 FAULT_SETS, DISTURBED_SETS = ("shift", "3dc"), ("shift", "month")
-HARMED = "Tasks harmed"
+HARMED, NEVER_WORKED = "Tasks harmed", "Tasks that never work"
+COUNTS = (HARMED, NEVER_WORKED)
 
 _EARLY_S, _HARM_POINTS = 30, 2
+# One or two gestures are often right by chance, wherever the band sits.
+_RIGHT_IN_A_ROW = 3
 _MINUTE_S, _HOUR_S = 60, 3600
 _BLOCK_SAMPLES = 1 << 16
 
@@ -63,6 +67,23 @@ class Played:
     def wrong(self) -> float:
         idle = (self.decided == NO_GESTURE) | (self.decided == self.rest)
         return self._of_movements((self.decided != self.truth) & ~idle)
+
+    def until_it_works(self) -> tuple[float, float]:
+        """The windows, and the movements, that pass before three movements in a row are right.
+
+        A movement is right if at least half of its windows are decided as it. The windows are
+        counted up to the first right decision of the three. Both are NaN if it never works.
+        """
+        movements = [
+            (start, self.decided[start:end] == gesture)
+            for start, end, gesture in runs(self.truth)
+            if gesture not in (UNLABELLED, self.rest)
+        ]
+        is_right = [right_windows.mean() >= 0.5 for _, right_windows in movements]
+        for index, (start, right_windows) in enumerate(movements):
+            if sum(is_right[index : index + _RIGHT_IN_A_ROW]) == _RIGHT_IN_A_ROW:
+                return start + int(right_windows.argmax()), index
+        return np.nan, np.nan
 
     def _of_movements(self, counted: Array) -> float:
         """Not a number if there is no movement."""
@@ -100,6 +121,7 @@ def score_putting_on(folder: Path) -> dict[str, float]:
     for fit, test in tasks:
         frozen = play(bundle.frozen(), test)[0]
         start, tracked = play(bundle, fit, test)
+        windows, movements = start.until_it_works()
         scores.append(
             {
                 "Accuracy, frozen": frozen.accuracy,
@@ -109,10 +131,13 @@ def score_putting_on(folder: Path) -> dict[str, float]:
                 "Wrong": tracked.wrong,
                 "Wrong early": start.first(bundle.settings.hops(1000 * _EARLY_S)).wrong,
                 "Not settled": 100 * float(np.mean(tracked.settled == 0)),
+                "Seconds until it works": windows * bundle.settings.hop_ms / 1000,
+                "Gestures until it works": movements,
+                NEVER_WORKED: np.isnan(windows),
                 HARMED: tracked.accuracy < frozen.accuracy - _HARM_POINTS,
             }
         )
-    return {**_means(scores), HARMED: sum(one[HARMED] for one in scores)}
+    return _means(scores) | {name: sum(score[name] for score in scores) for name in COUNTS}
 
 
 def score_faults(folder: Path) -> dict[str, float]:

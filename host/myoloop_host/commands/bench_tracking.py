@@ -47,16 +47,17 @@ def _tracking(args: argparse.Namespace) -> Iterator[str]:
         for person, scored in zip(people, run_jobs(score, folders, args.jobs), strict=True):
             scores.setdefault(person.set_name, []).append(scored)
         gap = "\n" * bool(index)
-        yield f"{gap}{title}, in percent: all people (the tuning half, the held-out half)\n"
+        halves = "all people (the tuning half, the held-out half)"
+        yield f"{gap}{title}, in percent unless a row names its unit: {halves}\n"
         yield from markdown_table({name: _column(people) for name, people in scores.items()})
 
 
 def _column(people: Sequence[dict[str, float]]) -> dict[str, str]:
-    """Means over the people, but the harmed tasks are counted."""
+    """Means over the people, but tasks are counted."""
     column = {}
     for row in people[0]:
         values = [person[row] for person in people]
-        if row == tracking.HARMED:
+        if row in tracking.COUNTS:
             column[row] = f"{sum(values):g} ({sum(values[::2]):g}, {sum(values[1::2]):g})"
         else:
             column[row] = by_halves([None if math.isnan(value) else value for value in values])
