@@ -44,8 +44,13 @@ $(VENV)/host-lite $(VENV)/dev: pyproject.toml constraints.txt $(CORE) | $(BIN)/p
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[$(@F)]"
 	touch $@
 
-$(VENV)-pi/installed: pyproject.toml
+# It also gets two older TFLite Micro interpreters, which need numpy 1 too, each in a folder.
+$(VENV)-pi/installed: pyproject.toml Makefile
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet "tflite-runtime==2.14.*" "numpy==1.26.*" cryptography filelock
 	$(@D)/bin/pip install --quiet --no-deps -e .
+	[ "$$(uname -m)" != x86_64 ] || for version in 0.dev20240228184556 0.dev20240917175853; do \
+	    $(@D)/bin/pip install --quiet --no-deps --upgrade --target $(@D)/tflite-micro-$$version \
+	        tflite-micro==$$version || exit; \
+	done
 	touch $@

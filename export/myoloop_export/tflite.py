@@ -1,4 +1,9 @@
-"""Writes the quantised graph as a TFLite flatbuffer with int8 operators only."""
+"""Writes the quantised graph as a TFLite flatbuffer with int8 operators only.
+
+A dense layer is written as a 1 x 1 convolution, which has the same arithmetic. TFLite Micro takes a
+weight scale for each output of FULLY_CONNECTED only since September 2024; until May 2024 it used
+the first scale for all of them, with no error. CONV_2D has always taken them.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +15,7 @@ from ai_edge_litert import schema_py_generated as schema
 from myoloop_edge.inference.graph import LEAKY_SLOPE, Graph, Layer, Quantisation
 from myoloop_edge.util.arrays import Array
 
-_OPERATOR_VERSIONS = {"CONV_2D": 3, "FULLY_CONNECTED": 4, "LEAKY_RELU": 2, "PAD": 2}
+_OPERATOR_VERSIONS = {"CONV_2D": 3, "LEAKY_RELU": 2, "PAD": 2, "RESHAPE": 1}
 
 
 def write_tflite(graph: Graph) -> bytes:
@@ -19,7 +24,9 @@ def write_tflite(graph: Graph) -> bytes:
     first = current = writer.activation("features", next(shapes), graph.layers[0].input)
     for index, (layer, shape) in enumerate(zip(graph.layers, shapes, strict=True)):
         current = writer.layer(f"layer{index}", layer, current, shape)
-    return writer.finish(first, current)
+    last = graph.layers[-1]
+    logits = writer.reshaped("logits", current, (len(last.weights),), last.output)
+    return writer.finish(first, logits)
 
 
 class _AlignedBuffer(schema.BufferT):  # type: ignore[misc]
@@ -42,21 +49,23 @@ class _Writer:
         return self._tensor(name, (1, *shape), schema.TensorType.INT8, scale, zero, buffer=0)
 
     def layer(self, name: str, layer: Layer, entering: int, shape: Sequence[int]) -> int:
+        weights = layer.weights
+        if weights.ndim == 2:
+            outputs, depth = weights.shape
+            weights, shape = weights.reshape(outputs, 1, 1, depth), (1, 1, outputs)
+            entering = self.reshaped(f"{name}/flat", entering, (1, 1, depth), layer.input)
         if layer.dilation:
             entering = self._padded(name, layer, entering)
         inputs = [
             entering,
-            self._constant(f"{name}/weights", layer.weights, layer.weight_scales),
+            self._constant(f"{name}/weights", weights, layer.weight_scales),
             self._constant(f"{name}/bias", layer.bias, layer.weight_scales * layer.input.scale),
         ]
         linear = self.activation(f"{name}/linear", shape, layer.linear)
-        if layer.weights.ndim == 2:
-            self._operator("FULLY_CONNECTED", schema.FullyConnectedOptionsT(), inputs, linear)
-        else:
-            options = schema.Conv2DOptionsT()
-            options.padding, options.strideH, options.strideW = schema.Padding.VALID, 1, 1
-            options.dilationWFactor = layer.dilation or 1
-            self._operator("CONV_2D", options, inputs, linear)
+        options = schema.Conv2DOptionsT()
+        options.padding, options.strideH, options.strideW = schema.Padding.VALID, 1, 1
+        options.dilationWFactor = layer.dilation or 1
+        self._operator("CONV_2D", options, inputs, linear)
         if layer.activated is None:
             return linear
         activated = self.activation(f"{name}/activated", shape, layer.activated)
@@ -64,6 +73,18 @@ class _Writer:
         options.alpha = LEAKY_SLOPE
         self._operator("LEAKY_RELU", options, [linear], activated)
         return activated
+
+    def reshaped(
+        self, name: str, entering: int, shape: Sequence[int], quantisation: Quantisation
+    ) -> int:
+        if self._tensors[entering].shape == [1, *shape]:
+            return entering
+        options = schema.ReshapeOptionsT()
+        options.newShape = [1, *shape]
+        sizes = self._constant(f"{name}/shape", np.array(options.newShape, np.int32), np.zeros(0))
+        reshaped = self.activation(name, shape, quantisation)
+        self._operator("RESHAPE", options, [entering, sizes], reshaped)
+        return reshaped
 
     def finish(self, first: int, last: int) -> bytes:
         subgraph = schema.SubGraphT()

@@ -38,7 +38,7 @@ def test_the_tflite_file_has_no_float(exported):
     model = schema.ModelT.InitFromPackedBuf(bundle.tflite)
     types, operators = schema.TensorType, schema.BuiltinOperator
     assert {tensor.type for tensor in model.subgraphs[0].tensors} == {types.INT8, types.INT32}
-    allowed = {operators.CONV_2D, operators.FULLY_CONNECTED, operators.LEAKY_RELU}
+    allowed = {operators.CONV_2D, operators.LEAKY_RELU, operators.RESHAPE}
     assert {code.builtinCode for code in model.operatorCodes} <= allowed
     for layer in bundle.graph.layers:
         assert bundle.tflite.index(layer.weights.tobytes()) % 16 == 0

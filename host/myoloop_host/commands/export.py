@@ -7,6 +7,7 @@ examples:
 """
 
 import argparse
+from dataclasses import replace
 
 from myoloop_edge.commands import options
 from myoloop_edge.inference.bundle import Bundle
@@ -14,6 +15,7 @@ from myoloop_edge.util.archive import stored_kind
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import check_output
 from myoloop_edge.util.optional import import_optional
+from myoloop_export.tflite import write_tflite
 from myoloop_host.model.exporting import checked_bundle
 from myoloop_host.model.model import Model
 
@@ -38,6 +40,8 @@ def run(args: argparse.Namespace) -> None:
         c_export.check_folder(args.c)
     if args.output is None and stored_kind(args.model) == "bundle":
         bundle = Bundle.load(args.model)
+        # An earlier release's .tflite gives other gestures on older TFLite Micro.
+        bundle = replace(bundle, tflite=write_tflite(bundle.graph))
     else:
         bundle = checked_bundle(Model.load(args.model))
     bundle = (bundle if args.track else bundle.frozen()).with_gate(args.gate)
