@@ -2,7 +2,10 @@ import os
 import time
 import tty
 
+import numpy as np
 import pytest
+
+from myoloop_edge.util import linux
 
 
 @pytest.fixture
@@ -27,6 +30,63 @@ def until():
         return result
 
     return wait
+
+
+@pytest.fixture
+def take(until):
+    """Reads at least so many samples from a source. Gives them, and how many were reported lost."""
+
+    def read(source, count):
+        blocks = []
+
+        def enough():
+            blocks.extend(filter(None, [source.read()]))
+            return sum(len(block.samples) for block in blocks) >= count
+
+        until(enough)
+        return np.concatenate([one.samples for one in blocks]), sum(one.lost for one in blocks)
+
+    return read
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """A made-up /sys and /dev. The function puts files in a folder of it, and gives the folder."""
+    monkeypatch.setattr(linux, "ROOT", tmp_path / "machine")
+
+    def add(folder, **files):
+        (path := linux.ROOT / folder).mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (path / name).write_text(f"{text}\n")
+        return path
+
+    return add
+
+
+@pytest.fixture
+def bluez(machine, tmp_path_factory, monkeypatch):
+    """A stand-in BlueZ with one adapter, on a D-Bus of this test's own."""
+    from bluez_stand_in import BlueZ, private_bus
+
+    machine("sys/class/bluetooth/hci0")
+    with private_bus(tmp_path_factory.mktemp("bus")) as address, BlueZ(address) as service:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
+        yield service
+
+
+@pytest.fixture
+def foreign_brainflow(tmp_path, monkeypatch):
+    """BrainFlow as a Pi has it: the start of its real library, marked for another processor."""
+    from myoloop_edge.sources.brainflow_board import board_shim
+
+    with (board_shim.files("brainflow") / "lib/libBoardController.so").open("rb") as file:
+        library = bytearray(file.read(4096))
+    library[18] = 243  # RISC-V.
+    (tmp_path / "brainflow/lib").mkdir(parents=True)
+    (tmp_path / "brainflow/lib/libBoardController.so").write_bytes(library)
+    monkeypatch.setattr(board_shim, "files", lambda _: tmp_path / "brainflow")
+    monkeypatch.setattr(board_shim.BoardControllerDLL, "_BoardControllerDLL__instance", None)
+    monkeypatch.setenv("LD_LIBRARY_PATH", "")  # BrainFlow adds to it.
 
 
 @pytest.fixture

@@ -192,7 +192,8 @@ class Feed:
         if self._bursts == 3 and not self.waits_for_bursts:
             log.warning(
                 "the samples come in bursts, %.0f ms apart. None is lost, but between bursts "
-                "there is no decision; shorten the sender's batches or the adapter's latency timer",
+                "there is no decision; shorten the sender's batches, or the adapter's latency "
+                "timer as `myoloop doctor` shows",
                 1000 * silence_s,
             )
         return False
@@ -213,7 +214,7 @@ class Feed:
 
     def _read(self) -> None:
         try:
-            retry_s = _RETRY_S[0]
+            retry_s, waiting_for = _RETRY_S[0], ""
             while not self._stop.is_set():
                 try:
                     self._open()
@@ -226,7 +227,8 @@ class Feed:
                         raise
                     elif not self._wait:
                         raise InputError(f"cannot connect: {error}") from error
-                    elif retry_s == _RETRY_S[0]:
+                    elif str(error) != waiting_for:  # At boot, one cause gives way to another.
+                        waiting_for = str(error)
                         log.warning("waiting for the source: %s", error)
                 finally:
                     with suppress(OSError):

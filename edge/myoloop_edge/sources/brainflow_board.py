@@ -2,6 +2,8 @@
 
 import math
 import re
+import shlex
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -34,9 +36,44 @@ _RELAYS = {
 board_shim.files = lambda _: files("brainflow")
 
 
+BUILD_COMMAND = (
+    "sudo apt install git cmake g++ && git clone https://github.com/brainflow-dev/brainflow && "
+    f"python3 brainflow/tools/build.py && {shlex.quote(sys.executable)} -m pip install "
+    "./brainflow/python_package"
+)
+
+
+def library_fault() -> str | None:
+    """Why BrainFlow's compiled library does not load, if it does not. BUILD_COMMAND mends it."""
+    try:
+        BoardShim.disable_board_logger()
+    except OSError as error:
+        # Of a library for another processor, Linux's loader says that there is no such file.
+        library = Path(str(board_shim.files("brainflow")), "lib/libBoardController.so")
+        built_for, running_on = _elf_machine(library), _elf_machine(Path(sys.executable))
+        if built_for and running_on and built_for != running_on:
+            return (
+                "BrainFlow's library was built for another processor "
+                "(on Linux, its wheel serves x86-64 only)"
+            )
+        return f"BrainFlow's library does not load ({error})"
+    return None
+
+
+def _elf_machine(path: Path) -> bytes | None:
+    """The code for the processor in the header of a Linux program or library."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(20)
+    except OSError:
+        return None
+    return header[18:] if header.startswith(b"\x7fELF") else None
+
+
 class BrainFlowBoard(Source):
     def __init__(self, board_id: int, parameters: Any, commands: str) -> None:
-        BoardShim.disable_board_logger()
+        if fault := library_fault():
+            raise InputError(f"{fault}; to build it here, run {BUILD_COMMAND}")
         origin = parameters.master_board if board_id in _RELAYS else board_id
         self._facts = BoardShim.get_board_descr(origin)
         if "emg_channels" not in self._facts:

@@ -1,20 +1,25 @@
 """A Myo over Bluetooth LE: `myo:ADDRESS`. Only the band with that address is ever connected."""
 
 import asyncio
+import sys
 from collections import deque
 from collections.abc import Coroutine
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from bleak import BleakClient, BleakScanner
+from bleak.backends.device import BLEDevice
 from bleak.exc import BleakError
 
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
 from myoloop_edge.sources.packet_counter import PacketCounter
 from myoloop_edge.util.errors import InputError
+
+if TYPE_CHECKING:
+    from myoloop_edge.sources.bluez import Link
 
 Result = TypeVar("Result")
 
@@ -60,6 +65,7 @@ class Myo(Source):
             if client and client.is_connected:
                 with suppress(OSError):
                     self._run(_send(client, _EMG_OFF, _NORMAL_SLEEP), _GOODBYE_S)
+            if client:  # Also after the band has gone, or bleak keeps a connection to D-Bus.
                 self._run(client.disconnect(), _GOODBYE_S)
         finally:
             self._runner.close()
@@ -67,10 +73,13 @@ class Myo(Source):
             self._blocks.clear()
 
     async def _connect(self) -> None:
-        client = self._client = BleakClient(self._address)
+        left_connected = await self._left_connected()
+        client = self._client = BleakClient(left_connected or self._address)
         await client.connect()
         if client.services.get_characteristic(_COMMAND) is None:
             raise InputError(f"{self._address} is not a Myo")
+        if left_connected:  # It still streams, and would be heard in part while we subscribe.
+            await _send(client, _EMG_OFF)
         counter = PacketCounter(len(_EMG))
         for index, uuid in enumerate(_EMG):
             await client.start_notify(uuid, partial(self._receive, counter, index))
@@ -79,6 +88,21 @@ class Myo(Source):
             client, _NEVER_SLEEP, _STAY_UNLOCKED, *[_VIBRATE] * (not self._greeted), _EMG_ON
         )
         self._greeted = True
+
+    async def _left_connected(self) -> BLEDevice | None:
+        """The band, if a program that was killed has left it connected to this machine."""
+        for link in await _links():
+            if link.device.address.upper() != self._address.upper():
+                continue
+            if _SERVICE not in link.service_uuids and link.service_uuids:
+                raise InputError(f"{self._address} is not a Myo")
+            if link.in_use:  # That program may be driving a hand, so its link is left alone.
+                raise OSError(
+                    f"another program is using the Myo {self._address}; stop that first "
+                    "(for Myoloop's service, run sudo systemctl stop myoloop)"
+                )
+            return link.device
+        return None
 
     def _receive(self, counter: PacketCounter, index: int, _: object, data: bytearray) -> None:
         if len(data) == 16:
@@ -91,7 +115,7 @@ class Myo(Source):
             return self._runner.get_loop().run_until_complete(asyncio.wait_for(work, timeout_s))
         except TimeoutError as error:
             raise OSError(f"the Myo {self._address} does not answer; move it to wake it") from error
-        except (BleakError, EOFError, OSError) as error:
+        except (BleakError, EOFError) as error:
             raise OSError(f"Bluetooth: {error}") from error
 
 
@@ -100,8 +124,19 @@ async def _send(client: BleakClient, *commands: bytes) -> None:
         await client.write_gatt_char(_COMMAND, command, response=True)
 
 
+async def _links() -> "list[Link]":
+    """The devices that are connected already. Only Linux keeps a link after its program ends."""
+    if sys.platform != "linux":
+        return []
+    from myoloop_edge.sources import bluez
+
+    return await bluez.links()
+
+
 async def _bands_in_reach() -> str:
-    bands = await BleakScanner.discover(_SCAN_S, service_uuids=[_SERVICE])
+    connected = [link.device for link in await _links() if _SERVICE in link.service_uuids]
+    advertising = await BleakScanner.discover(_SCAN_S, service_uuids=[_SERVICE])
+    bands = {band.address: band for band in connected + advertising}.values()
     if not bands:
         return (
             "no Myo is in reach; move it to wake it, and use a Bluetooth adapter, "

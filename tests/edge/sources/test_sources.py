@@ -1,114 +1,16 @@
-import asyncio
 import os
 import threading
 from contextlib import closing, contextmanager, suppress
-from types import SimpleNamespace
 
-import bleak
 import numpy as np
 import pytest
-from bleak.backends.characteristic import BleakGATTCharacteristic
-from bleak.backends.service import BleakGATTService, BleakGATTServiceCollection
-from bleak.exc import BleakDeviceNotFoundError
 
 from myoloop_edge import InputError
 from myoloop_edge.data.overrides import Overrides
-from myoloop_edge.live.feed import Feed, Samples
 from myoloop_edge.sources import make_source
 from myoloop_edge.sources.packet_counter import PacketCounter
 
-UUID = "d506{}-a904-deb9-4748-2c7f4a124842".format
 EMG = np.random.default_rng(0).integers(-128, 128, (400, 8))
-
-
-def take(source, count, until):
-    """At least `count` samples, and how many were reported lost."""
-    blocks = []
-
-    def enough():
-        blocks.extend(filter(None, [source.read()]))
-        return sum(len(block.samples) for block in blocks) >= count
-
-    until(enough)
-    return np.concatenate([one.samples for one in blocks]), sum(one.lost for one in blocks)
-
-
-@pytest.fixture
-def band(monkeypatch):
-    """A Myo behind the real BleakClient, in place of the system's Bluetooth."""
-    state = SimpleNamespace(commands=[], connections=[], skip=(), drop_after=None)
-
-    class Backend:
-        def __init__(self, address, **_):
-            self.address, self.is_connected, self.listeners = address, False, {}
-
-        async def connect(self, pair, **_):
-            state.connections.append(self.address)
-            if self.address != "AA:01":
-                raise BleakDeviceNotFoundError(self.address, f"{self.address} was not found")
-            self.services, self.is_connected = BleakGATTServiceCollection(), True
-            self.services.add_service(service := BleakGATTService(None, 0, UUID("0001")))
-            for handle, name in enumerate(["0401", "0105", "0205", "0305", "0405"], 1):
-                one = BleakGATTCharacteristic(None, handle, UUID(name), [], lambda: 20, service)
-                self.services.add_characteristic(one)
-
-        async def disconnect(self):
-            self.is_connected = False
-
-        async def start_notify(self, characteristic, callback, **_):
-            self.listeners[characteristic.uuid] = callback
-
-        async def write_gatt_char(self, characteristic, data, response):
-            assert characteristic.uuid == UUID("0401")
-            state.commands.append(bytes(data).hex())
-            if state.commands[-1] == "0103020000":
-                self.task = asyncio.create_task(self.stream())
-
-        async def stream(self):
-            for turn, pair in enumerate(EMG.astype(np.int8).reshape(-1, 16)):
-                if turn == state.drop_after:
-                    self.is_connected = False
-                    return
-                if turn not in state.skip:
-                    self.listeners[UUID(f"0{turn % 4 + 1}05")](bytearray(pair.tobytes()))
-                await asyncio.sleep(0)
-
-    async def discover(timeout, service_uuids):
-        assert service_uuids == [UUID("0001")]
-        return [SimpleNamespace(address="BB:02", name="Neighbour")]
-
-    monkeypatch.setattr(bleak, "get_platform_client_backend_type", lambda: (Backend, "fake"))
-    monkeypatch.setattr(bleak.BleakScanner, "discover", discover)
-    return state
-
-
-def test_a_myo_streams_raw_emg_awake_and_counts_missed_packets(band, until):
-    band.skip = (50, 51)
-    with closing(make_source("myo:AA:01", Overrides())) as source:
-        assert source.open().rate_hz == 200
-        samples, lost = take(source, 396, until)
-    assert np.array_equal(samples, np.delete(EMG, range(100, 104), axis=0))
-    assert lost == 4
-    assert band.commands == ["090101", "0a0102", "030101", "0103020000", "0103000000", "090100"]
-
-
-def test_a_myo_is_reconnected_and_set_up_again(band):
-    band.drop_after = 5
-    with Feed.of("myo:AA:01", Overrides()) as feed:
-        feed.connect()
-        seen = set()
-        for event in feed:
-            if isinstance(event, Samples) and "disconnected" in seen:
-                break
-            seen.add(getattr(event, "name", ""))
-    assert event.fresh
-    assert band.commands[4:7] == ["090101", "0a0102", "0103020000"]
-
-
-def test_nobody_elses_myo_is_connected(band, refused, tmp_path):
-    assert "myo:BB:02 (Neighbour)" in refused("record", "--source", "myo", "-o", tmp_path / "a.npz")
-    assert "not found" in refused("record", "--source", "myo:CC:03", "-o", tmp_path / "a.npz")
-    assert band.connections == ["CC:03"]
 
 
 @pytest.mark.parametrize(
@@ -126,19 +28,19 @@ def test_a_one_byte_counter_shows_loss_and_nothing_else(counts, lost):
     assert sum(map(PacketCounter(256).missed, counts)) == lost
 
 
-def test_brainflows_synthetic_board_gives_each_sample_once_and_reopens(until):
+def test_brainflows_synthetic_board_gives_each_sample_once_and_reopens(take):
     source = make_source("brainflow:synthetic", Overrides())
     for _ in range(2):
         with closing(source):
             stream = source.open()
-            samples, lost = take(source, 100, until)
+            samples, lost = take(source, 100)
         assert (stream.channels, stream.rate_hz, stream.unit, lost) == (16, 250, "uV", 0)
         assert len(np.unique(samples, axis=0)) == len(samples)
     with pytest.raises(InputError, match="cyton"):
         make_source("brainflow:cytron", Overrides())
 
 
-def test_lsl_gives_values_unit_loss_and_its_end(lsl, until):
+def test_lsl_gives_values_unit_loss_and_its_end(lsl, until, take):
     info = lsl.StreamInfo("Arm", "EMG", 8, 200, "float32", "arm-1")
     info.set_channel_units("microvolts")
     outlet = lsl.StreamOutlet(info)
@@ -147,7 +49,7 @@ def test_lsl_gives_values_unit_loss_and_its_end(lsl, until):
         assert outlet.wait_for_consumers(30)
         for row in [*range(300), *range(307, 350)]:
             outlet.push_sample(EMG[row].tolist(), 1000 + row / 200)
-        samples, lost = take(source, 343, until)
+        samples, lost = take(source, 343)
         assert (stream.rate_hz, stream.unit, lost) == (200, "uV", 7)
         assert np.array_equal(samples, np.delete(EMG[:350], range(300, 307), axis=0))
         del outlet
@@ -186,7 +88,7 @@ def printing(board, form):
     ["{1},{2}\r\n", "{1}\t{2}\n", "emg1:{1}, emg2:{2}.00\r\n", "{0},{1},{2}\n"],
     ids=["commas", "tabs", "plotter", "counter"],
 )
-def test_an_arduinos_lines(pty, until, form):
+def test_an_arduinos_lines(pty, take, form):
     board, port = pty
 
     def line(row, *values):
@@ -194,17 +96,17 @@ def test_an_arduinos_lines(pty, until, form):
 
     with printing(board, line), closing(make_source(f"lines:{port}", Overrides())) as source:
         assert source.open().channels == 2
-        samples, lost = take(source, 30, until)
+        samples, lost = take(source, 30)
     assert lost == 0
     assert samples.astype(int).tobytes() in np.tile(EMG[:, :2], (9, 1)).tobytes()
 
 
-def test_a_torn_line_is_a_lost_sample(pty, until):
+def test_a_torn_line_is_a_lost_sample(pty, take):
     board, port = pty
     lines = printing(board, lambda row, a, b: f"{a},{b}\n" if row % 50 else f"{a}\n")
     with lines, closing(make_source(f"lines:{port}", Overrides())) as source:
         source.open()
-        samples, lost = take(source, 100, until)
+        samples, lost = take(source, 100)
     assert lost >= 2
     assert abs(lost - len(samples) / 49) <= 1
 
