@@ -12,7 +12,7 @@ import torch
 from myoloop_edge import Recording, Signal
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.inference.labels import window_labels
-from myoloop_host import Model, train, transfer
+from myoloop_host import Model, evaluate, train, transfer
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.feature_design import design_features, filtered
 from myoloop_host.model.stored_signal import StoredSignal
@@ -250,3 +250,10 @@ def test_pretraining_brings_the_targets_features_to_the_sources(record, monkeypa
     aligned = discrepancy()
     monkeypatch.setattr(emgsense, "trade_off", lambda _: 0)
     assert aligned < 0.6 * discrepancy()
+
+
+@pytest.mark.parametrize("rate_hz", [10, 39])
+def test_a_slow_envelope_is_transferred(rate_hz):
+    wearer, *others = (Wearing(n, rate_hz=rate_hz, envelope=True) for n in range(3))
+    result = transfer([one.record(2, 2.0) for one in others], [wearer.record(3, 2.0).signal])
+    assert evaluate(result.model, wearer.record(2, seed=1)).metrics["balanced_accuracy"] > 0.8
