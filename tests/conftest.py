@@ -27,6 +27,12 @@ def pytest_runtest_makereport(item, call):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_system_bus(tmp_path_factory):
+    """No test, and nothing that one starts, may reach this machine's Bluetooth."""
+    os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={tmp_path_factory.getbasetemp()}/no-bus"
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(os.environ.get("MYOLOOP_DATA", Path(__file__).parents[2] / "shared"))

@@ -1,5 +1,6 @@
 """The two ways to run a bundle: wholly in the C core, or in numpy around a network runtime."""
 
+import logging
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol
@@ -18,11 +19,13 @@ from myoloop_edge.inference.decisions import (
     top_and_confidence_q15,
 )
 from myoloop_edge.inference.frontend import Frontend
-from myoloop_edge.inference.litert import Interpreter
+from myoloop_edge.inference.litert import Interpreter, installed_runtime
 from myoloop_edge.inference.parts.base import Batch
 from myoloop_edge.inference.parts.stand_in import StandIn
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
+
+log = logging.getLogger("myoloop")
 
 
 class Trace(NamedTuple):
@@ -176,8 +179,12 @@ def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:
     engine: Engine
     if runtime == "core" or (runtime is None and core.is_available()):
         engine = CoreEngine(bundle)
-    else:
+    elif installed_runtime():
         engine = NumpyEngine(bundle, Interpreter(bundle.tflite))
+    else:  # As on a Pi, whose base install has no TFLite runtime.
+        if runtime == "litert":
+            log.warning("no TFLite runtime is installed, so the network runs in numpy")
+        engine = NumpyEngine(bundle)
     expected = bundle.self_test
     traces = engine.trace(np.ascontiguousarray(expected.emg))
     if not np.array_equal([one.features_q16 for one in traces], expected.features_q16):

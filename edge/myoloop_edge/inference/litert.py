@@ -7,24 +7,26 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError, MyoloopError
+from myoloop_edge.util.extras import install_command
 
 
-def installed_runtime() -> str:
+def installed_runtime() -> str | None:
     """`tflite-runtime` where it can work, as it rounds like TFLite Micro; else `ai-edge-litert`."""
     if find_spec("tflite_runtime") and np.__version__.startswith("1."):
         return "tflite-runtime"
-    if find_spec("ai_edge_litert"):
-        return "ai-edge-litert"
-    raise MyoloopError(
-        "no usable TFLite runtime: pip install ai-edge-litert, or tflite-runtime with 'numpy<2'"
-    )
+    return "ai-edge-litert" if find_spec("ai_edge_litert") else None
 
 
 class Interpreter:
     """Uses the reference kernels, which come closest to what a microcontroller computes."""
 
     def __init__(self, tflite: bytes) -> None:
-        self.name = installed_runtime()
+        if not (name := installed_runtime()):
+            raise MyoloopError(
+                f"no usable TFLite runtime; run {install_command('litert')} "
+                "(on 32-bit Arm there is only tflite-runtime, for Python 3.11 and 'numpy<2')"
+            )
+        self.name = name
         module = import_module(f"{self.name.replace('-', '_')}.interpreter")
         try:
             self._interpreter = module.Interpreter(
