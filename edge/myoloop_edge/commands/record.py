@@ -18,14 +18,12 @@ from myoloop_edge.commands.stopping import until_stopped
 from myoloop_edge.data.gestures import check_gestures
 from myoloop_edge.formats.writer import check_format, describe, write_recording
 from myoloop_edge.live.keyboard import keyboard
-from myoloop_edge.live.session import Plan, Session
+from myoloop_edge.live.prompts import TerminalPrompter
+from myoloop_edge.live.session import USUAL_ACTIVITY_S, USUAL_GESTURES, USUAL_TAKES, Plan, Session
 from myoloop_edge.live.terminal import Panel, has_terminal
 from myoloop_edge.util.errors import CheckError, InputError
 from myoloop_edge.util.files import check_output
 from myoloop_edge.util.log import logging_to, to_stderr
-
-_GESTURES = ("rest", "fist", "open", "flexion", "extension")
-_EVERYDAY_S = 180
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--activity",
         metavar="REC",
-        help=f"then record --seconds (default: {_EVERYDAY_S}) of ordinary activity there, "
+        help=f"then record --seconds (default: {USUAL_ACTIVITY_S}) of ordinary activity there, "
         "for train --ignore",
     )
     add(
@@ -51,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--force", action="store_true", help="record although electrodes fail the check")
     sourcing.configure(parser)
-    parser.epilog = f"Without --gestures, the prompts are {','.join(_GESTURES)}."
+    parser.epilog = f"Without --gestures, the prompts are {','.join(USUAL_GESTURES)}."
 
 
 def run(args: argparse.Namespace) -> None:
@@ -76,7 +74,7 @@ def run(args: argparse.Namespace) -> None:
             stack.enter_context(logging_to(panel.say))
             feed = stack.enter_context(sourcing.feed(args))
             feed.waits_for_bursts = True
-            session = Session(feed, panel, stack.enter_context(keyboard()))
+            session = Session(feed, TerminalPrompter(panel, stack.enter_context(keyboard())))
             if plan or feed.source.live:
                 session.check_electrodes(not args.force)
             if not plan:
@@ -84,7 +82,7 @@ def run(args: argparse.Namespace) -> None:
             elif session.calibrate(plan, not args.force, _offer(args)) or args.activity:
                 save()
                 path = args.activity or _beside(args.output)
-                session.record_freely(args.seconds or _EVERYDAY_S, gestures=False)
+                session.record_freely(args.seconds or USUAL_ACTIVITY_S, gestures=False)
     finally:
         # Whatever ended the session, nobody should have to repeat the takes that they made.
         try:
@@ -124,11 +122,11 @@ def _plan(args: argparse.Namespace) -> Plan | None:
         return None
     if args.seconds and not args.activity:
         raise InputError("--seconds goes with --unlabelled or --activity; a calibration has --hold")
-    usual_repetitions, usual_hold_s = (10, 2.0) if args.brief else (3, 3.0)
+    usual_repetitions, usual_hold_s = USUAL_TAKES[args.brief]
     repetitions = usual_repetitions if args.repetitions is None else args.repetitions
     hold_s = args.hold or usual_hold_s
     if not (1 <= repetitions <= 100 and 1 <= hold_s <= 600):
         raise InputError("--repetitions must be 1 to 100, and --hold 1 to 600 seconds")
-    gestures = check_gestures(reading.overrides(args).gestures or _GESTURES)
+    gestures = check_gestures(reading.overrides(args).gestures or USUAL_GESTURES)
     check_gestures([name.casefold() for name in gestures])
     return Plan(gestures, repetitions, hold_s, args.countdown, args.brief)

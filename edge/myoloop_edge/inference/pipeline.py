@@ -130,6 +130,14 @@ def settings_of(pipeline: Pipeline) -> FeatureSettings:
     return pipeline._bundle.settings
 
 
+def with_gate(old: Pipeline, strictness: float) -> Pipeline:
+    """The same bundle with its gate this strict, and with all that the tracker has learnt."""
+    new = Pipeline(old._bundle.with_gate(strictness))
+    if learnt := old._engine.learnt():
+        new._engine.recall(learnt)
+    return new
+
+
 def hand_over(old: Pipeline, new: Pipeline) -> None:
     """Let a new bundle's tracker start from what another's has seen of the same armband.
 

@@ -27,7 +27,8 @@ class Levels:
     def add(self, values: Array) -> None:
         self._blocks.append((time.monotonic(), values))
 
-    def lines(self) -> list[Line]:
+    def strengths(self) -> list[float]:
+        """In the source's own unit. There are none before the first samples."""
         blocks = self._blocks.copy()
         if not blocks:
             return []
@@ -35,9 +36,12 @@ class Levels:
         values = np.concatenate(recent or [blocks[-1][1][:1]])
         if self._envelope:  # Its strength is its height above the lowest seen, not its ripple.
             self._lowest = np.minimum(self._lowest, values.min(axis=0))
-        levels = (
-            values.mean(axis=0) - self._lowest if self._envelope else values.std(axis=0)
-        ).tolist()
+        levels = values.mean(axis=0) - self._lowest if self._envelope else values.std(axis=0)
+        return [float(level) for level in levels]
+
+    def lines(self) -> list[Line]:
+        if not (levels := self.strengths()):
+            return []
         # A wearer starts at rest, which should not fill the bars.
         self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
         shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]

@@ -69,10 +69,7 @@ def run_loop(
 
     `watch` sees each block of counts.
     """
-    feed.source.keep_to(pipeline.gestures)
-    if settings.brief:
-        feed.source.keep_brief()
-    counter = _connect(feed, settings)
+    updates = live_updates(feed, pipeline, settings, seconds, watch)
     unhurried = feed.speed == math.inf  # With no clock to keep, nothing need be dropped.
     outlets = [
         Outlet(output.send, _BACKLOG, math.inf if unhurried or output.is_log else _STALE_S)
@@ -87,8 +84,7 @@ def run_loop(
         for outlet in outlets:
             stack.callback(close, outlet)
         try:
-            events = feed if settings.envelope else _raw_only(feed, settings.rate_hz)
-            for update in _updates(events, pipeline, counter, seconds, settings.rate_hz, watch):
+            for update in updates:
                 end = update.decision.end
                 can_sleep |= not update.decision.awake
                 for outlet in outlets:
@@ -101,6 +97,21 @@ def run_loop(
                 stack.callback(outlet.put, _no_decision(end, "stopped", can_sleep), wait=unhurried)
     if dropped := sum(outlet.dropped for outlet in outlets):
         log.warning("slow outputs missed %d updates", dropped)
+
+
+def live_updates(
+    feed: Feed,
+    pipeline: Decides,
+    settings: FeatureSettings,
+    seconds: float = math.inf,
+    watch: Callable[[Array], object] = lambda _: None,
+) -> Iterator[Update]:
+    """Connect at once. Then each decision, or "no decision" and why, as `run_loop` sends it."""
+    feed.source.keep_to(pipeline.gestures)
+    feed.source.keep_brief(settings.brief)
+    counter = _connect(feed, settings)
+    events = feed if settings.envelope else _raw_only(feed, settings.rate_hz)
+    return _updates(events, pipeline, counter, seconds, settings.rate_hz, watch)
 
 
 def _connect(feed: Feed, settings: FeatureSettings) -> Counter:

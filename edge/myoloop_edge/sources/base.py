@@ -55,8 +55,8 @@ class Source(ABC):
         "" asks for any, and None for everyday activity without any.
         """
 
-    def keep_brief(self) -> None:  # noqa: B027
-        """Hear that gestures are to be made briefly, not held. For simulated wearers."""
+    def keep_brief(self, brief: bool) -> None:  # noqa: B027
+        """Hear whether gestures are to be made briefly, not held. For simulated wearers."""
 
     def keep_to(self, gestures: Sequence[str]) -> None:  # noqa: B027
-        """Hear, before `open`, which gestures the model knows. For simulated wearers."""
+        """Hear which gestures a model or a calibration has. For simulated wearers."""

@@ -42,12 +42,14 @@ class Simulated(Source):
     def cue(self, gesture: str | None) -> None:
         self._cued = None if gesture is None else self._act(gesture)
 
-    def keep_brief(self) -> None:
-        self._brief = True
+    def keep_brief(self, brief: bool) -> None:
+        self._brief = brief
 
     def keep_to(self, gestures: Sequence[str]) -> None:
+        # The simulator's own names go first, so that another name does not take their gesture.
+        self._acted = {name: name for name in ("", *gestures) if name in ("", *GESTURES)}
         known = set(map(self._act, gestures))
-        self._movements = [one for one in self._movements if one in known] or self._movements
+        self._movements = [one for one in GESTURES[1:] if one in known] or list(GESTURES[1:])
 
     def _act(self, gesture: str) -> str:
         """A name that the simulator lacks gets one of its gestures that is not yet taken."""

@@ -29,6 +29,8 @@ _DISTINCT, _TOLD_APART_IF_DISTINCT, _ENOUGH_REPETITIONS = 0.95, 0.6, 3
 _LEARNT = 0.25
 
 Pair = tuple[int, int]
+Scored = tuple[Array, Array]
+"""Windows x gestures of scores, and each window's label."""
 
 log = logging.getLogger("myoloop")
 
@@ -65,7 +67,7 @@ def pair_accuracies(scores: Array, labels: Array) -> dict[Pair, float]:
 
 def _confused_pairs(model: Model) -> list[tuple[Pair, float]]:
     """With their held-out accuracy, the worst first."""
-    held_out, fitted = _accuracies(model)
+    held_out, fitted = (pair_accuracies(*scored) if scored else {} for scored in _scores(model))
     repetitions = Counter(label for _, _, label in runs(model.calibration.labels))
     others_distinct = bool(held_out) and np.median([*held_out.values()]) >= _DISTINCT
 
@@ -79,8 +81,17 @@ def _confused_pairs(model: Model) -> list[tuple[Pair, float]]:
     return sorted(confused, key=lambda entry: entry[1])
 
 
-def _accuracies(model: Model) -> tuple[dict[Pair, float], dict[Pair, float]]:
-    """The pairs' accuracies with each repetition held out in turn, and with none held out.
+def held_out_confusion(model: Model) -> Array:
+    """Gestures made x gestures found: windows, or brief takes, each held out in turn."""
+    counts = np.zeros((len(model.gestures),) * 2, dtype=int)
+    if held_out := _scores(model)[0]:
+        scores, labels = held_out
+        np.add.at(counts, (labels, scores.argmax(axis=1)), 1)
+    return counts
+
+
+def _scores(model: Model) -> tuple[Scored | None, Scored | None]:
+    """The calibration's scores with each repetition held out in turn, and with none held out.
 
     One held-out repetition cannot tell a bad take from a bad pair, and a network that is trained
     by gradient descent is too slow to fit again for each. The default network stands in for it.
@@ -88,7 +99,7 @@ def _accuracies(model: Model) -> tuple[dict[Pair, float], dict[Pair, float]]:
     settings, name, calibration = model.settings, model.architecture, model.calibration
     if settings.brief:
         takes = known_takes(model)
-        return pair_accuracies(-takes.held_out_distances, takes.gestures), {}
+        return (-takes.held_out_distances, takes.gestures), None
     if name not in CLOSED_FORM:
         features = default_features(settings.envelope)
         table = envelope_levels(calibration.emg) if settings.envelope else np.zeros(0, np.int16)
@@ -98,11 +109,11 @@ def _accuracies(model: Model) -> tuple[dict[Pair, float], dict[Pair, float]]:
     labelled = np.flatnonzero(labels != UNLABELLED)
     inputs = Standardiser.fit(features_q16[labelled])(features_q16)
 
-    def measured(splits: list[tuple[Array, Array]]) -> dict[Pair, float]:
+    def measured(splits: list[tuple[Array, Array]]) -> Scored | None:
         if not splits:
-            return {}
+            return None
         scores = np.vstack([held_out_logits(name, inputs, labels, split) for split in splits])
-        return pair_accuracies(scores, np.concatenate([labels[rows] for _, rows in splits]))
+        return scores, np.concatenate([labels[rows] for _, rows in splits])
 
     overlap = settings.window // settings.hop - 1
     return measured(folds(labels, overlap)), measured([(labelled, labelled)])

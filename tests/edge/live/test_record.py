@@ -12,7 +12,9 @@ from myoloop_edge import CheckError, Pipeline, Recording
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.live.feed import Feed
-from myoloop_edge.live.session import Plan, Session, reaction
+from myoloop_edge.live.prompts import TerminalPrompter
+from myoloop_edge.live.session import Plan, Session
+from myoloop_edge.live.takes import reaction
 from myoloop_edge.live.terminal import Panel
 from myoloop_edge.sources.base import Block
 from myoloop_edge.sources.simulated import Simulated
@@ -74,7 +76,7 @@ class Wearer(Simulated):
 
 def calibrate(wearer, pressed=None, strict=True):
     with Feed(wearer, Overrides(), math.inf) as feed, closing(Panel(False)) as panel:
-        session = Session(feed, panel, pressed)
+        session = Session(feed, TerminalPrompter(panel, pressed))
         session.check_electrodes(strict)
         session.calibrate(Plan(["fist", "open"], 1, 2, 1), strict)
     return session.finish()

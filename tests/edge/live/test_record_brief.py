@@ -10,7 +10,9 @@ from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.inference.labels import runs
 from myoloop_edge.live.feed import Feed
-from myoloop_edge.live.session import Plan, Session, brief_span
+from myoloop_edge.live.prompts import TerminalPrompter
+from myoloop_edge.live.session import Plan, Session
+from myoloop_edge.live.takes import brief_span
 from myoloop_edge.live.terminal import Panel
 from myoloop_edge.sources.simulated import Simulated
 
@@ -52,7 +54,8 @@ class Idle(Simulated):
 
 def calibrate(wearer, pressed=None, offer=""):
     with Feed(wearer, Overrides(), math.inf) as feed, closing(Panel(False)) as panel:
-        return Session(feed, panel, pressed).calibrate(Plan(["fist"], 1, 2, 1, True), True, offer)
+        session = Session(feed, TerminalPrompter(panel, pressed))
+        return session.calibrate(Plan(["fist"], 1, 2, 1, True), True, offer)
 
 
 def test_a_take_without_a_gesture_is_asked_for_again():
