@@ -1,4 +1,4 @@
-"""The serial protocol's frames and messages. docs/protocol.md is the specification."""
+"""The serial protocol's frames and messages, as docs/reference/protocol.md specifies them."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""Scenarios, and their TOML files. docs/scenarios.md is the specification."""
+"""Scenarios, and their TOML files. docs/guides/hil.md is the specification."""
 
 import math
 import tomllib

@@ -57,7 +57,7 @@ def sealed(body):
 
 def test_the_frame_in_the_specification():
     frame = encode(Samples(1000, 200_000, np.array([[1, -2]], np.int16)))
-    assert frame.hex(" ") in (Path(__file__).parents[2] / "docs/protocol.md").read_text()
+    assert frame.hex(" ") in (Path(__file__).parents[2] / "docs/reference/protocol.md").read_text()
 
 
 @given(st.lists(st.binary(max_size=300), min_size=len(MESSAGES)), st.integers(1, 400))

@@ -7,7 +7,7 @@ from surface import parsers
 from myoloop_edge.commands.cli import command_parser
 
 PARSERS = {parser.prog: parser for parser in parsers()}
-# Where docs/commands.md says that an option takes another kind of value than elsewhere.
+# Where docs/reference/commands.md says that an option takes another kind of value than elsewhere.
 APART = {
     "--port": "myoloop serve",
     "--output": "myoloop run",

@@ -29,10 +29,16 @@ from myoloop_host.adaptation.adapt import METHODS
 from myoloop_host.model.feature_design import design_features
 
 ROOT = Path(__file__).parents[2]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(<!-- not run: .+ -->\n)?```(\w*)\n((?s:.*?))^```$", re.M)
 EXTRAS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def page_name(page):
+    return str(page.relative_to(ROOT))
+
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=page_name)
 
 
 def free_port():
@@ -143,7 +149,7 @@ def _is_long(line):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=page_name
 )
 def test_the_examples_run(
     page, examples, myoloop, micropython, cortex_m, monkeypatch, tmp_path, shorten_training
@@ -182,11 +188,14 @@ def test_commands_in_the_text_have_the_options_named(page):
         assert {word for word in words if word.startswith("--")} <= set(options), span
 
 
-def test_the_readme_lists_every_page_and_the_python_page_every_public_name():
-    readme, python = ((ROOT / name).read_text() for name in ("README.md", "docs/python.md"))
-    assert [
-        page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme
-    ] == []
+def test_the_contents_list_every_page():
+    docs = ROOT / "docs"
+    listed = re.findall(r"]\(([^)]+)\)", (docs / "README.md").read_text())
+    assert {docs / name for name in (*listed, "README.md")} == set(docs.glob("**/*.md"))
+
+
+def test_the_python_page_has_every_public_name():
+    python = (ROOT / "docs/reference/python.md").read_text()
     for package in map(__import__, PACKAGES):
         assert [name for name in package.__all__ if not re.search(rf"`{name}\b", python)] == []
 

@@ -151,7 +151,8 @@ def test_what_cannot_be_pressed_is_refused_at_the_start(screen, mapping, monkeyp
 
 
 def test_the_manuals_mapping_is_valid(pytestconfig):
-    example = (pytestconfig.rootpath / "docs/control.md").read_text().split("```")[1]
+    page = (pytestconfig.rootpath / "docs/guides/live.md").read_text()
+    example = page.partition("## Control the keyboard")[2].split("```")[1]
     gestures = ("fist", "open", "flexion", "extension", "thumb up")
     assert tuple(parse_mapping(example.removeprefix("text"), gestures)) == gestures
 

@@ -1,4 +1,4 @@
-"""The tracker: finds how the band sits from unlabelled signal, and undoes it. See docs/tracking.md.
+"""The tracker: finds how the band sits from unlabelled signal, and undoes it.
 
 atlas      what the bundle knows: how each gesture looks under each placement
 state      all that has been learnt, which the C core keeps in the same bytes

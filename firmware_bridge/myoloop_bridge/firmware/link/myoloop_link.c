@@ -1,4 +1,4 @@
-/* docs/protocol.md specifies what is here, and myoloop_bridge/device.py is its twin in Python. */
+/* docs/reference/protocol.md specifies this. myoloop_bridge/device.py is its twin in Python. */
 #include "myoloop_link.h"
 
 #include "myoloop_private.h"
