@@ -1,5 +1,7 @@
 """The base install on each Raspberry Pi OS, as far as that can be told without one."""
 
+import os
+import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -78,3 +80,13 @@ def test_a_program_that_asks_for_litert_goes_on_without_it_and_is_told(caplog):
     assert "no TFLite runtime is installed" in caplog.text
     with pytest.raises(MyoloopError, match=r"myoloop\[litert\]"):
         Interpreter(b"")
+
+
+def test_a_numpy_that_lacks_openblas_ends_in_the_remedy(tmp_path):
+    """On a 32-bit Pi, pip's numpy comes from piwheels, which leaves that library to the system."""
+    said = "libopenblas.so.0: cannot open shared object file: No such file or directory"
+    (tmp_path / "numpy.py").write_text(f"raise ImportError({said!r})")
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}:{ROOT / 'edge'}"}
+    command = [sys.executable, "-m", "myoloop_edge", "doctor"]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert result.stderr.endswith("sudo apt install libopenblas0\n")

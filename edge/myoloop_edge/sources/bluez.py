@@ -70,12 +70,11 @@ async def links(start_service: bool = True) -> list[Link]:
 def _check_powered(adapters: list[dict[str, Any]]) -> None:
     if any(adapter["Powered"] for adapter in adapters):
         return
-    blocks = linux.bluetooth_blocks()
-    if "hard" in blocks:
-        raise BluetoothError("Bluetooth is blocked by a switch or a key; turn that on")
-    # Only newer versions of BlueZ have PowerState, and a container may have no /sys to look in.
-    if blocks or any(adapter.get("PowerState") == "off-blocked" for adapter in adapters):
-        raise BluetoothError("Bluetooth is blocked by rfkill", linux.UNBLOCK_BLUETOOTH)
+    if blocked := linux.why_bluetooth_is_blocked():
+        raise BluetoothError(*blocked)
+    # A container may have no /sys to look in. Newer versions of BlueZ tell it themselves.
+    if any(adapter.get("PowerState") == "off-blocked" for adapter in adapters):
+        raise BluetoothError(*linux.BLOCKED_BY_RFKILL)
     if adapters:
         raise BluetoothError("the Bluetooth adapter is off", "bluetoothctl power on")
     raise BluetoothError("there is no Bluetooth adapter, which the Myo's own USB dongle is not")

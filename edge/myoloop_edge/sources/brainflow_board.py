@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 import sys
 import time
 from collections import Counter
@@ -20,6 +19,7 @@ from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.sources.base import READ_TIMEOUT_S, Block, Source, Stream
 from myoloop_edge.sources.packet_counter import PacketCounter
 from myoloop_edge.util.errors import InputError
+from myoloop_edge.util.extras import pip_install
 from myoloop_edge.util.key_values import split_options, whole
 
 _POLL_S = 0.004
@@ -38,8 +38,7 @@ board_shim.files = lambda _: files("brainflow")
 
 BUILD_COMMAND = (
     "sudo apt install git cmake g++ && git clone https://github.com/brainflow-dev/brainflow && "
-    f"python3 brainflow/tools/build.py && {shlex.quote(sys.executable)} -m pip install "
-    "./brainflow/python_package"
+    f"python3 brainflow/tools/build.py && {pip_install('./brainflow/python_package')}"
 )
 
 

@@ -28,4 +28,6 @@ def open_port(port: serial.Serial) -> None:
         port.open()
     except Exception as error:  # Besides OSError, pyserial lets ValueError and termios.error out.
         reason = getattr(error.__context__, "strerror", None) or error
+        if isinstance(error.__context__, PermissionError):
+            reason = f"{reason}; `myoloop doctor` shows how to get access"
         raise OSError(f"cannot open {port.port}: {reason}") from error

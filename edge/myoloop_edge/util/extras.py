@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from traceback import walk_tb
 
@@ -45,4 +46,16 @@ def install_command(extra: str) -> str:
     """Only this Python's pip finds Myoloop installed, and so looks its name up nowhere else."""
     pins = Path(__file__).parents[3] / "constraints.txt"
     options = ["-c", str(pins)] if extra == "host" and pins.is_file() else []
-    return shlex.join([sys.executable, "-m", "pip", "install", *options, f"myoloop[{extra}]"])
+    return pip_install(*options, f"myoloop[{extra}]")
+
+
+def pip_install(*arguments: str) -> str:
+    """The shell command that installs into this Python."""
+    return shlex.join([sys.executable, "-m", "pip", "install", *arguments])
+
+
+def is_installed(extra: str) -> bool:
+    """Whether all of its modules are there. None is imported."""
+    if extra == "host-lite":
+        return all(find_spec(module) for module in _MODULES["host"].split() if module != "torch")
+    return all(map(find_spec, _MODULES[extra].split()))

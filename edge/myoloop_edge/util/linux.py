@@ -5,15 +5,17 @@ from pathlib import Path
 ROOT = Path("/")
 """Holds `sys` and `dev`. Tests give a made-up one."""
 
-UNBLOCK_BLUETOOTH = "sudo rfkill unblock bluetooth"
+BLOCKED_BY_RFKILL = ("Bluetooth is blocked by rfkill", "sudo rfkill unblock bluetooth")
 
 
-def bluetooth_blocks() -> set[str]:
-    """How rfkill blocks any Bluetooth radio: "soft" for a setting, and "hard" for a switch."""
+def why_bluetooth_is_blocked() -> tuple[str, str] | None:
+    """The cause and any command that mends it. Raspberry Pi OS can start with it blocked."""
     radios = [
         radio for radio in ROOT.glob("sys/class/rfkill/*") if _read(radio / "type") == "bluetooth"
     ]
-    return {kind for radio in radios for kind in ("soft", "hard") if _read(radio / kind) == "1"}
+    if any(_read(radio / "hard") == "1" for radio in radios):
+        return "Bluetooth is blocked by a switch or a key; turn that on", ""
+    return BLOCKED_BY_RFKILL if any(_read(radio / "soft") == "1" for radio in radios) else None
 
 
 def has_bluetooth_adapter() -> bool:
