@@ -63,16 +63,16 @@ def main(folder: Path, wearing: str) -> None:
     # The set counts its turns the other way.
     degrees = float(np.load(first)["turn_degrees"] - np.load(later)["turn_degrees"])
     rows = {
-        "frozen, no gate": play(bundle.frozen().with_gate(0), worn)[0],
-        "frozen": play(bundle.frozen(), worn)[0],
-        "tracking": play(bundle, worn)[0],
+        "plain classifier": play(bundle.frozen().with_gate(0), worn)[0],
+        "with the gate": play(bundle.frozen(), worn)[0],
+        "and the tracker": play(bundle, worn)[0],
     }
     pyplot.rcParams.update({"font.size": 9, "axes.spines.top": False, "axes.spines.right": False})
     figure, (turn, decisions) = pyplot.subplots(
         2, figsize=(9, 3.8), height_ratios=(2, 3), sharex=True, layout="constrained"
     )
     hop_s = bundle.settings.hop_ms / 1000
-    draw_turn(turn, rows["tracking"], hop_s, (degrees + 180) % 360 - 180)
+    draw_turn(turn, rows["and the tracker"], hop_s, (degrees + 180) % 360 - 180)
     draw_decisions(decisions, rows, hop_s, bundle.gestures)
     figure.savefig(Path(__file__).with_name("tracking.png"), dpi=100)
 
