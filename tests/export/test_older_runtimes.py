@@ -15,8 +15,8 @@ from myoloop_export.parity import logit_tolerance, run_tflite_micro
 from myoloop_export.quantise import quantise
 from myoloop_export.tflite import write_tflite
 from myoloop_host.model.architectures import ARCHITECTURES, DEFAULT_ARCHITECTURES
-from myoloop_host.training.budget import TrainingBudget
-from myoloop_host.training.train import train_within
+from myoloop_host.training.budget import TrainingBudget, using_budget
+from myoloop_host.training.train import train
 
 # The first ran per-channel FULLY_CONNECTED wrongly, and the second refused it.
 OLDER_MICRO = ["tflite-micro-0.dev20240228184556", "tflite-micro-0.dev20240917175853"]
@@ -31,7 +31,8 @@ def networks(shared):
     made = {}
     for name in ARCHITECTURES:
         features = "moments" if features_of[name] == "envelope" else features_of[name]
-        model = train_within(TrainingBudget(length=0.01), [fit], features=features, network=name)
+        with using_budget(TrainingBudget(length=0.01)):
+            model = train([fit], features=features, network=name)
         features_q16 = extract(model.settings, test.signal.emg).features_q16
         features_q16 = features_q16[:: len(features_q16) // (20 if name == "tcn" else 100)]
         scaling, graph = quantise(model.network, features_q16)
