@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.inference.labels import runs
 from myoloop_host import adapt, train
-from myoloop_host.adaptation.align.holds import moments
+from myoloop_host.model.moments import moments_of
 
 TITLES = {
     "shift": "Band turned",
@@ -34,7 +34,7 @@ def draw_method(calibration: Axes, stream: Axes) -> None:
     signal = Wearing(turn_degrees=110, drift=0.15, day=1).record(2, 2.5, gestures=used).signal
     result = adapt(model, [signal])
     known, new = (
-        moments(model.settings, one.emg)[:, : signal.channels]
+        moments_of(model.settings, one.emg)[:, : signal.channels]
         for one in (model.calibration, signal)
     )
     style = {"aspect": "auto", "cmap": "magma", "vmin": known.min(), "vmax": known.max()}

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
+from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
 MAX_GESTURES = 127
@@ -33,3 +36,9 @@ def find_rest(gestures: Sequence[str]) -> int | None:
         if re.sub(r"[\W_]", "", name).lower() in _REST_NAMES:
             return index
     return None
+
+
+def movement_mask(gestures: Sequence[str]) -> Array:
+    """For each gesture, whether it is other than rest."""
+    mask: Array = np.arange(len(gestures)) != find_rest(gestures)
+    return mask

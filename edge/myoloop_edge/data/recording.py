@@ -248,6 +248,12 @@ def as_counts(samples: Array) -> Array:
     return samples.astype(np.int16)
 
 
+def nearest_counts(values: Array) -> Array:
+    """The values rounded, and clipped to int16 as a converter would clip them."""
+    counts: Array = np.rint(values).clip(-32768, 32767).astype(np.int16)
+    return counts
+
+
 def _is_per_sample(values: Array | None, signal: Signal) -> TypeGuard[Array]:
     return values is not None and values.shape == (len(signal.emg),) and values.dtype.kind in "biuf"
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.data.recording import Recording, Signal, nearest_counts
 from myoloop_edge.util.arrays import Array
 
 # How hard each gesture works each muscle; the muscles are listed in order around the forearm.
@@ -101,8 +101,7 @@ class Wearing:
 
     def _signal(self, effort: Array, random: np.random.Generator) -> Signal:
         emg = (self._envelope if self.envelope else self._raw)(effort, random)
-        counts = np.clip(np.rint(emg), -32768, 32767).astype(np.int16)
-        return Signal(counts, self.rate_hz, "ring", envelope=self.envelope)
+        return Signal(nearest_counts(emg), self.rate_hz, "ring", envelope=self.envelope)
 
     def _raw(self, effort: Array, random: np.random.Generator) -> Array:
         """From samples x muscles to samples x electrodes, in counts."""

@@ -19,7 +19,9 @@ _FLAT_SAMPLES = 32
 _LIVELY_REPEATS, _LIVELY_FLAT_SAMPLES = 15, 20
 _SATURATED_SPAN = 128
 _TOLERATED_SHARE = 0.02
-_MAY_CLIP, _ENVELOPE = 2, 3
+_UNWATCHED, _WATCHED, _MAY_CLIP, _ENVELOPE = range(4)
+# The share of the energy that makes a tone hum, in a whole window and in its newer half.
+_HUM_SIXTEENTHS, _NEWER_HUM_SIXTEENTHS = 11, 13
 
 
 class Fault(IntEnum):
@@ -61,7 +63,7 @@ class Watch:
         tones_hz = np.array([50, 60]).reshape(2, 1, 1)
         angles = 2 * np.pi * tones_hz * np.arange(window) / rate_hz - [[0], [np.pi / 2]]
         return Watch(
-            np.ones(channels, dtype=np.uint8),
+            np.full(channels, _WATCHED, dtype=np.uint8),
             np.zeros(channels, dtype=np.int64),
             np.rint(127 * np.cos(angles) * (2.1 * tones_hz < rate_hz)).astype(np.int8),
             # A quiet 8-bit channel repeats a value by chance, but not this often.
@@ -88,17 +90,16 @@ class Watch:
         watch = Watch.everything(settings.channels, settings.rate_hz, settings.window, settings.hop)
         measured = [(watch.faults(raw, q6), dot(q6, q6)) for raw, q6 in batches]
         faults, energy_q12 = map(np.concatenate, zip(*measured, strict=True))
-        flat, clips = (
-            (faults == one).mean(axis=0) > _TOLERATED_SHARE for one in (Fault.FLAT, Fault.SATURATED)
-        )
-        channels = np.select([flat, clips], [0, _MAY_CLIP], 1).astype(np.uint8)
+        flat = (faults == Fault.FLAT).mean(axis=0) > _TOLERATED_SHARE
+        clips = (faults == Fault.SATURATED).mean(axis=0) > _TOLERATED_SHARE
+        channels = np.select([flat, clips], [_UNWATCHED, _MAY_CLIP], _WATCHED).astype(np.uint8)
         known_hum_q12 = 4 * (energy_q12 * (faults == Fault.HUM)).max(axis=0)
         floor_q12 = np.maximum(known_hum_q12, np.median(energy_q12, axis=0).astype(np.int64))
         return Watch(channels, floor_q12, watch.mains_q7, watch.flat_samples)
 
     def quickened(self, emg: Array, hop: int) -> "Watch":
         """Seeing a flat channel sooner, if no watched one of this signal repeats a value long."""
-        for samples in emg.T[self.channels != 0]:
+        for samples in emg.T[self.channels != _UNWATCHED]:
             changes = np.flatnonzero(np.concatenate([[True], samples[1:] != samples[:-1], [True]]))
             if np.diff(changes).max() > _LIVELY_REPEATS:
                 return self
@@ -133,21 +134,25 @@ class Watch:
         faults: Array = np.where(
             flat, Fault.FLAT, np.where(saturated, Fault.SATURATED, hum * Fault.HUM)
         )
-        faults[:, self.channels == 0] = Fault.NONE
+        faults[:, self.channels == _UNWATCHED] = Fault.NONE
         return faults
 
     def _is_hum(self, signal_q6: Array) -> Array:
         newer_half_q6 = signal_q6[..., signal_q6.shape[-1] // 2 :]
-        is_hum: Array = self._hums(signal_q6, 11) | self._hums(newer_half_q6, 13)
+        is_hum = self._hums(signal_q6, _HUM_SIXTEENTHS)
+        is_hum |= self._hums(newer_half_q6, _NEWER_HUM_SIXTEENTHS)
         return is_hum
 
     def _hums(self, filtered_q6: Array, sixteenths: int) -> Array:
         # Sums are under 2**41, so their squares fit after the shift; energies are under 2**56.
         count = filtered_q6.shape[-1]
         mains_q7 = self.mains_q7[..., -count:].astype(np.int64)
-        tones = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
-        power, energy_q12 = (tones * tones).sum(axis=1).max(axis=0), dot(filtered_q6, filtered_q6)
-        hums: Array = power > ((energy_q12 >> 8) * count >> 5) * sixteenths
+        tones_q2 = np.einsum("fpt,wct->fpwc", mains_q7, filtered_q6) >> 11
+        power_q4 = (tones_q2 * tones_q2).sum(axis=1).max(axis=0)
+        energy_q12 = dot(filtered_q6, filtered_q6)
+        # A pure tone's power is its energy times half the count. This is a sixteenth of that.
+        sixteenth_q4 = (energy_q12 >> 8) * count >> 5
+        hums: Array = power_q4 > sixteenth_q4 * sixteenths
         return hums & (energy_q12 > self.hum_floor_q12)
 
     def store(self, archive: Archive) -> None:
@@ -179,7 +184,7 @@ class FaultLatch:
     """
 
     def __init__(self, settings: FeatureSettings) -> None:
-        self._hops = settings.window // settings.hop
+        self._hops = settings.window_hops
         self._left, self._restart_due = 0, False
         self._standing: Array | None = None
 
@@ -209,7 +214,7 @@ class ChannelLatch:
     """
 
     def __init__(self, settings: FeatureSettings) -> None:
-        self._hops = settings.window // settings.hop
+        self._hops = settings.window_hops
         self._standing = np.zeros(settings.channels, dtype=np.int64)
         self._left = np.zeros(settings.channels, dtype=np.int64)
         self._restart_due = np.zeros(settings.channels, dtype=bool)

@@ -69,6 +69,16 @@ class FeatureSettings:
     def window_ms(self) -> float:
         return 1000 * self.window / self.rate_hz
 
+    @property
+    def window_hops(self) -> int:
+        """How many hops one window spans."""
+        return self.window // self.hop
+
+    @property
+    def overlap(self) -> int:
+        """How many windows after one share samples with it."""
+        return self.window_hops - 1
+
     def hops(self, duration_ms: float) -> int:
         """The number of hops nearest to a duration, and at least one."""
         return max(1, round(duration_ms / self.hop_ms))

@@ -11,6 +11,7 @@ from typing import IO
 import numpy as np
 
 from myoloop_edge.data.armband import MAX_CHANNELS
+from myoloop_edge.data.recording import nearest_counts
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import MAX_UNPACKED_BYTES
@@ -108,8 +109,7 @@ class Collector:
         offset = np.rint(offset / scale) * scale
         counts = self._temporary()
         for piece in pieces:
-            rounded = np.rint((piece - offset) / scale).clip(-32768, 32767)
-            counts.write(rounded.astype(np.int16).tobytes())
+            counts.write(nearest_counts((piece - offset) / scale).tobytes())
         return self._mapped(counts), scale, offset if offset.any() else None
 
     @property

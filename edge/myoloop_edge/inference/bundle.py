@@ -88,9 +88,12 @@ class Bundle:
         by_tag = {part.TAG: part for part in (*self.parts, *parts)}
         return replace(self, parts=tuple(by_tag[tag] for tag in sorted(by_tag)))
 
+    def without(self, kind: type[Part]) -> "Bundle":
+        return replace(self, parts=tuple(part for part in self.parts if not isinstance(part, kind)))
+
     def frozen(self) -> "Bundle":
         """Without its tracker, so that it learns nothing as it runs."""
-        return replace(self, parts=tuple(p for p in self.parts if not isinstance(p, Tracker)))
+        return self.without(Tracker)
 
     def with_gate(self, strictness: float | None) -> "Bundle":
         """With its gate this strict, or as it is for None."""

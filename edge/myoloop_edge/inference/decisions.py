@@ -63,6 +63,10 @@ class Outcome(NamedTuple):
     channels_out: int = 0
     """Channel `n` is bit `n`."""
 
+    def withholding(self, reason: int) -> "Outcome":
+        """With no gesture, for this `Withheld`."""
+        return self._replace(gesture=NO_GESTURE, intensity_q15=0, withheld=int(reason))
+
 
 @dataclass(frozen=True, slots=True)
 class Decision:

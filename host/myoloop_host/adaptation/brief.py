@@ -18,11 +18,11 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
 from myoloop_host.adaptation.align.verdict import ACCEPTED, TOO_FEW_GESTURES, Verdict
 from myoloop_host.model.brief import ignored_contours, known_takes, min_rise_q6
-from myoloop_host.model.ignored import gesture_means, placements
 from myoloop_host.model.model import ANCHORS, Model
+from myoloop_host.model.moments import gesture_means, strengths_q16
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 from myoloop_host.model.stored_signal import StoredSignal
-from myoloop_host.model.takes import label_take, only_takes, strengths_q16
+from myoloop_host.model.takes import label_take, only_takes
 from myoloop_host.training.brief import MIN_TAKES, fit_takes
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
 
@@ -113,7 +113,9 @@ class _Search:
         nearest, distances = to_each.argmin(axis=1), to_each.min(axis=1)
         gestures = np.where((nearest < takes.count) & (nearest != takes.rest), nearest, UNLABELLED)
         ranked = _within(distances, _NEAR)
-        best = [ranked[gestures[ranked] == one][:_BEST_PEAKS] for one in takes.each_gesture()]
+        best = [
+            ranked[gestures[ranked] == gesture][:_BEST_PEAKS] for gesture in takes.each_gesture()
+        ]
         return _Match(placement, gains, gestures, distances, np.concatenate(best))
 
 
@@ -144,8 +146,10 @@ def _recalibrated(model: Model, signals: Sequence[Signal]) -> tuple[Model, Verdi
         return model, Verdict(TOO_FEW_GESTURES)
     contours_q16 = np.array([peak.contour_q16.reshape(-1, settings.channels) for peak in peaks])
     dead = _dead_channels(contours_q16)
-    matches = [search.match(contours_q16, dead, one) for one in placements(search.geometry)]
-    match = max(matches, key=lambda one: one.score)
+    matches = [
+        search.match(contours_q16, dead, placement) for placement in search.geometry.placements()
+    ]
+    match = max(matches, key=lambda candidate: candidate.score)
     verdict = _judge(model, search.geometry, match, matches, dead)
     return (_refitted(model, search, match, peaks, dead) if verdict.accepted else model), verdict
 
@@ -202,11 +206,11 @@ def _refitted(
     means = search.geometry.slid(calibrated, placement.slide, placement.across)
     means[:, : settings.channels] += match.gains
     anchors = (*model.anchors, Anchor(placement, means.astype(np.float32)))[-ANCHORS:]
+    model = replace(model, anchors=anchors, wearings=())
     # Takes that lack a channel would teach that it is flat. The device stands in for it instead.
-    wearings = (
-        () if dead.any() else (_as_takes(settings, peaks, match.labels(), search.takes.rest),)
-    )
-    model = replace(model, anchors=anchors, wearings=wearings)
+    if not dead.any():
+        wearing = _as_takes(settings, peaks, match.labels(), search.takes.rest)
+        model = replace(model, wearings=(wearing,))
     return replace(model, network=fit_takes(known_takes(model))[0])
 
 

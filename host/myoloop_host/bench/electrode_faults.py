@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from myoloop_edge.data.recording import Signal
-from myoloop_edge.util.arrays import Array
+from myoloop_edge.data.recording import Signal, nearest_counts
 
 _HUMMING_CHANNELS, _DEAD_CHANNEL = [1, 2], 2
 
@@ -16,7 +15,7 @@ def swap_leads(signal: Signal) -> Signal:
     """Channels 1, 4, 7... are negated."""
     emg = signal.emg.astype(float)
     emg[:, 1::3] *= -1
-    return _with_counts(signal, emg)
+    return replace(signal, emg=nearest_counts(emg))
 
 
 def add_hum(signal: Signal, hz: float) -> Signal:
@@ -24,7 +23,7 @@ def add_hum(signal: Signal, hz: float) -> Signal:
     emg = signal.emg.astype(float)
     sine = np.sqrt(2) * np.sin(2 * np.pi * hz * np.arange(len(emg)) / signal.rate_hz)
     emg[:, _HUMMING_CHANNELS] += np.outer(sine, 2 * emg[:, _HUMMING_CHANNELS].std(axis=0))
-    return _with_counts(signal, emg)
+    return replace(signal, emg=nearest_counts(emg))
 
 
 def kill_channel(signal: Signal) -> Signal:
@@ -32,10 +31,6 @@ def kill_channel(signal: Signal) -> Signal:
     emg = signal.emg.copy()
     emg[:, _DEAD_CHANNEL] = 0
     return replace(signal, emg=emg)
-
-
-def _with_counts(signal: Signal, emg: Array) -> Signal:
-    return replace(signal, emg=np.rint(emg).clip(-32768, 32767).astype(np.int16))
 
 
 FAULTS: dict[str, Callable[[Signal], Signal]] = {

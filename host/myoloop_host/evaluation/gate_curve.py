@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ _MARKS_APART = 12  # Nearer points share a mark, or their names would overlap.
 
 def always_awake(bundle: Bundle) -> Bundle:
     """Labelled gestures come with no wake gesture before each, so they are scored without."""
-    return replace(bundle, parts=tuple(part for part in bundle.parts if not isinstance(part, Wake)))
+    return bundle.without(Wake)
 
 
 def gate_curve(

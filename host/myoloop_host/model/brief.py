@@ -9,9 +9,11 @@ from myoloop_edge.inference.parts.brief import DIRECTION_BITS, MAX_LIMIT, Brief
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_export.examples import Examples
-from myoloop_host.model.ignored import as_worn, cluster, moments_of
+from myoloop_host.model.as_worn import moments_as_worn
+from myoloop_host.model.kmeans import group_means
 from myoloop_host.model.model import Model
-from myoloop_host.model.takes import INPUT_STEP, Takes, strengths_q16
+from myoloop_host.model.moments import moments_of, strengths_q16
+from myoloop_host.model.takes import INPUT_STEP, Takes
 
 # A peak must rise this share of the way that the weakest gesture typically does.
 _MIN_RISE_SHARE = 0.3
@@ -63,7 +65,7 @@ def ignored_contours(model: Model, takes: Takes) -> Array:
     # Peaks somewhat too weak to count are like those that will count on another day.
     windows = peaks.windows[peaks.rises_q6 > min_rise_q6(takes) // 2]
     inputs = takes.standardiser(contour.around(strengths, windows)).astype(float)
-    return cluster(inputs, takes.templates.whitened(inputs), _IGNORED_MEANS)
+    return group_means(inputs, takes.templates.whitened(inputs), _IGNORED_MEANS)
 
 
 def takes_ignored(model: Model) -> dict[int, float]:
@@ -83,13 +85,13 @@ def make_brief(model: Model) -> Brief:
     for gesture, own in takes.each_gesture().items():
         full_rises_q6[gesture] = max(1, np.percentile(takes.rises_q6[own], _FULL_RISE_PERCENTILE))
     return Brief(
-        takes.rest,
-        min_rise_q6(takes),
-        min(round(_LIMIT * takes.typical_distance / INPUT_STEP**2), MAX_LIMIT),
-        full_rises_q6,
-        np.rint(takes.templates.means / INPUT_STEP).astype(np.int8),
-        np.rint(ignored / INPUT_STEP).astype(np.int8),
-        np.rint(takes.templates.directions * 2**DIRECTION_BITS).astype(np.int16),
+        rest=takes.rest,
+        min_rise_q6=min_rise_q6(takes),
+        limit=min(round(_LIMIT * takes.typical_distance / INPUT_STEP**2), MAX_LIMIT),
+        full_rises_q6=full_rises_q6,
+        means=np.rint(takes.templates.means / INPUT_STEP).astype(np.int8),
+        ignored=np.rint(ignored / INPUT_STEP).astype(np.int8),
+        directions_q14=np.rint(takes.templates.directions * 2**DIRECTION_BITS).astype(np.int16),
     )
 
 
@@ -103,6 +105,6 @@ def _steadied(takes: Takes) -> Array:
 
 
 def _as_worn_q16(model: Model, moments: Array) -> Array:
-    strengths = as_worn(model, moments)[:, : model.settings.channels]
+    strengths = moments_as_worn(model, moments)[:, : model.settings.channels]
     rounded: Array = np.rint(strengths * 2**FEATURE_BITS).astype(np.int32)
     return rounded

@@ -1,38 +1,31 @@
 """From a model to a bundle."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from myoloop_edge.data.gestures import find_rest
-from myoloop_edge.dsp.health import Watch
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import NEVER_SILENT, DecisionRule
-from myoloop_edge.inference.frontend import Frontend
 from myoloop_edge.inference.parts.base import Part
 from myoloop_edge.inference.parts.wake import Wake
-from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
 from myoloop_export.examples import Examples, QuantisationError, pool
+from myoloop_host.model.as_worn import signals_as_worn
 from myoloop_host.model.brief import make_brief, take_examples
 from myoloop_host.model.gate import REJECT_BELOW_WITH_GATE, fit_gate
-from myoloop_host.model.ignored import ignored_activities_q16
-from myoloop_host.model.model import Model, complete_wearing
-from myoloop_host.model.placement import Geometry
+from myoloop_host.model.model import Model
 from myoloop_host.model.stand_in import dead_channels, fit_stand_in, without_dead_channels
-from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.model.tracking import make_tracker
+from myoloop_host.model.watch import fit_watch
 from myoloop_host.model.wearer import describe_wearer, moment_windows
 
 _INTENSITY_PERCENTILES = (5, 95)
 _MIN_INTENSITY_WINDOWS = 20
 _SILENCE_FRACTION = 8
-_WATCH_SECONDS = 48
-# Of a channel's range. A prosthesis electrode's resting level wanders by up to a twentieth of it.
-_CLEAR_SHARE = 0.1
 
 log = logging.getLogger("myoloop")
 
@@ -75,17 +68,12 @@ def make_bundle(model: Model) -> Bundle:
     rule = decision_rule(model, replayed)
     if model.settings.envelope and model.version > 1:
         rule = replace(rule, silence_q6=NEVER_SILENT)
-        watch = Watch.of_envelope(model.settings, _dead_below(model))
-    else:
-        watch = Watch.learn(model.settings, _sample_windows(model))
-        if model.version > 1:
-            watch = watch.quickened(_replays(model)[-1].emg, model.settings.hop)
     return build_bundle(
         model.gestures,
         model.settings,
         model.network,
         rule,
-        watch,
+        fit_watch(model),
         take_examples(model) if model.settings.brief else pool(replayed),
         model.about(),
         make_parts(model),
@@ -96,7 +84,7 @@ def make_parts(model: Model) -> list[Part]:
     """The optional parts of the model's bundle. One of version 1 decides as it always did."""
     if model.version == 1:
         return []
-    settings, wearings = model.settings, _replays(model)
+    settings, wearings = model.settings, signals_as_worn(model)
     moments = without_dead_channels(settings, wearings[-1], moment_windows(settings, wearings))
     wearer = describe_wearer(moments, len(model.gestures))
     parts: list[Part] = [wearer, fit_stand_in(settings, wearings, moments)]
@@ -105,63 +93,16 @@ def make_parts(model: Model) -> list[Part]:
     if model.settings.brief:
         parts.append(make_brief(model))
     else:
-        ignored_q16 = ignored_activities_q16(model, wearer)
-        rest = find_rest(model.gestures)
-        parts.append(fit_gate(moments, wearer, settings.channels, rest, ignored_q16))
+        parts.append(fit_gate(model, moments, wearer))
     if model.wake is not None:
         parts.append(Wake(model.gestures.index(model.wake)))
     return parts
 
 
-def windows_ignored(model: Model) -> dict[int, float]:
-    """For each held gesture, the share of its windows that the gate takes for ignored activity."""
-    windows = moment_windows(model.settings, _replays(model))
-    wearer = describe_wearer(windows, len(model.gestures))
-    rest, ignored_q16 = find_rest(model.gestures), ignored_activities_q16(model, wearer)
-    gate, shares = fit_gate(windows, wearer, model.settings.channels, rest, ignored_q16), {}
-    for gesture, region in enumerate(gate.regions):
-        if gesture != rest:
-            own_q16 = windows.features_q16[windows.labels == gesture] - wearer.means_q16[gesture]
-            shares[gesture] = region.crosses_border(region.factors.deviations_q8(own_q16)).mean()
-    return shares
-
-
-def _dead_below(model: Model) -> Array:
-    """For each channel of an envelope, the counts under which its sensor is taken to be off.
-
-    That can be known only of a sensor that rests clear of zero. For the others it is 0.
-    """
-    emg = np.concatenate([model.calibration.emg, *(one.emg for one in model.wearings[-1:])])
-    lowest, highest = emg.min(axis=0).astype(int), emg.max(axis=0).astype(int)
-    rests_clear = lowest > _CLEAR_SHARE * (highest - lowest)
-    return np.where(rests_clear & (find_rest(model.gestures) is not None), lowest // 4, 0)
-
-
-def _sample_windows(model: Model) -> Iterator[tuple[Array, Array]]:
-    """Raw and filtered windows from evenly spaced seconds of the signal that the model knows."""
-    second = round(model.settings.rate_hz)
-    for replay in _replays(model):
-        for start in range(0, len(replay.emg), max(second, len(replay.emg) // _WATCH_SECONDS)):
-            yield from Frontend(model.settings).cut(replay.emg[start : start + second])
-
-
 def replayed_examples(model: Model) -> list[Examples]:
     """The windows that stand for what the model will meet: the calibration's, then the latest."""
     settings = replace(model.settings, brief=False)
-    return [one.examples(settings) for one in _replays(model)]
-
-
-def _replays(model: Model) -> list[StoredSignal]:
-    """The calibration has its channels where the band was last found."""
-    calibration = model.calibration
-    # An envelope's calibration may rest at other levels, so it is left out if a wearing will do.
-    has_levels = model.settings.name == "envelope" and not model.settings.brief
-    if has_levels and (wearing := complete_wearing(model)):
-        return [wearing]
-    if model.anchors:
-        geometry, placement = Geometry(model.settings), model.anchors[-1].placement
-        calibration = replace(calibration, emg=geometry.moved_samples(calibration.emg, placement))
-    return [calibration, *model.wearings[-1:]]
+    return [signal.examples(settings) for signal in signals_as_worn(model)]
 
 
 def decision_rule(model: Model, replayed: Sequence[Examples]) -> DecisionRule:

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.inference.parts.factors import DIRECTION_BITS, MAX_DIRECTIONS, Factors
 from myoloop_edge.util.arrays import Array
-from myoloop_host.model.placement import CHANNEL_DESCRIPTORS
 
 _REFITS = 2
 
@@ -19,11 +18,6 @@ class AddedSpread(NamedTuple):
     """For the moments of one channel, which are logarithms."""
     pair: float
     """For the correlations of two channels."""
-
-
-def as_floats(values_q16: Array) -> Array:
-    values: Array = values_q16 / 2**FEATURE_BITS
-    return values
 
 
 def covariance(rows: Array) -> Array:

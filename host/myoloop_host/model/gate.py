@@ -5,12 +5,18 @@ The constants were chosen on every other person of the benchmark's sets.
 
 import numpy as np
 
+from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.inference.parts.factors import DIRECTION_BITS, Factors
 from myoloop_edge.inference.parts.gate import Gate, Region
 from myoloop_edge.inference.parts.wearer import Wearer
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
-from myoloop_host.model.factors import AddedSpread, as_floats, covariance, fit_factors
+from myoloop_host.model.as_worn import signals_as_worn
+from myoloop_host.model.factors import AddedSpread, covariance, fit_factors
+from myoloop_host.model.ignored import ignored_activities_q16
+from myoloop_host.model.model import Model
+from myoloop_host.model.moments import as_floats
+from myoloop_host.model.wearer import describe_wearer, moment_windows
 
 REJECT_BELOW_WITH_GATE = 0.6
 """The gate refuses what is unlike every gesture, so a weak or close call needs less confidence."""
@@ -33,13 +39,10 @@ _REST_LIMITS = 3
 _MIN_MEDIAN_A_MOMENT = 0.05
 
 
-def fit_gate(
-    windows: Examples, wearer: Wearer, channels: int, rest: int | None, ignored_q16: Array
-) -> Gate:
-    """`windows` are those that describe the wearer, in order of time.
-
-    `ignored_q16` has a row of moments for each activity that is to be ignored, up to 16.
-    """
+def fit_gate(model: Model, windows: Examples, wearer: Wearer) -> Gate:
+    """`windows` are those that describe the wearer, in order of time."""
+    channels, rest = model.settings.channels, find_rest(model.gestures)
+    ignored_q16 = ignored_activities_q16(model, wearer)
     gestures, moments = wearer.means_q16.shape
     own = [windows.features_q16[windows.labels == gesture] for gesture in range(gestures)]
     pooled = sum(covariance(as_floats(rows)) for rows in own) / gestures
@@ -59,6 +62,18 @@ def fit_gate(
             borders = np.zeros_like(borders[0]), np.zeros_like(borders[1])
         regions.append(Region(limit_q8, factors, *borders))
     return Gate(tuple(regions))
+
+
+def windows_ignored(model: Model) -> dict[int, float]:
+    """For each held gesture, the share of its windows that the gate takes for ignored activity."""
+    windows = moment_windows(model.settings, signals_as_worn(model))
+    wearer = describe_wearer(windows, len(model.gestures))
+    shares = {}
+    for gesture, region in enumerate(fit_gate(model, windows, wearer).regions):
+        if gesture != find_rest(model.gestures):
+            own_q16 = windows.features_q16[windows.labels == gesture] - wearer.means_q16[gesture]
+            shares[gesture] = region.crosses_border(region.factors.deviations_q8(own_q16)).mean()
+    return shares
 
 
 def _limit_q8(factors: Factors, own_q16: Array, others_q16: Array, channels: int) -> int:

@@ -146,18 +146,18 @@ class Model:
             if not takes_features or network.layers[-1].weights.shape[:-1] != (len(gestures),):
                 raise InputError("the network does not fit the model's features and gestures")
             return Model(
-                gestures,
-                settings,
-                fields.value("network", str),
-                network,
-                signals[0],
-                tuple(signals[1:latest]),
-                fields.values("history", dict),
-                anchors,
-                tuple(signals[latest:]),
-                _restore_ignored(archive, settings),
-                find_wake(gestures, fields.value("wake", str, None)),
-                fields.value("format_version", int),
+                gestures=gestures,
+                settings=settings,
+                architecture=fields.value("network", str),
+                network=network,
+                calibration=signals[0],
+                wearings=tuple(signals[1:latest]),
+                history=fields.values("history", dict),
+                anchors=anchors,
+                earlier=tuple(signals[latest:]),
+                ignored=_restore_ignored(archive, settings),
+                wake=find_wake(gestures, fields.value("wake", str, None)),
+                version=fields.value("format_version", int),
             )
 
 

@@ -7,12 +7,11 @@ from math import ceil
 import numpy as np
 
 from myoloop_edge.data.armband import grid_shape
-from myoloop_edge.dsp.features.moments import DESCRIPTORS, partner_steps
+from myoloop_edge.data.recording import nearest_counts
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS, DESCRIPTORS, partner_steps
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
 
-CHANNEL_DESCRIPTORS = 3
-"""The first moments describe one channel; the others describe a pair."""
 _RING_PATCHES, _GRID_PATCHES = 16, 64
 
 
@@ -63,6 +62,17 @@ class Geometry:
     def rolls(self) -> range:
         return range(self.length if self.movable else 1)
 
+    def placements(self) -> list[Placement]:
+        """Every third of an electrode round the limb, either way up. The first is no move."""
+        if not self.movable:
+            return [Placement()]
+        return [
+            Placement(roll=roll, reversed=turned_over, slide=slide)
+            for turned_over in (False, True)
+            for roll in self.rolls()
+            for slide in (0.0, -1 / 3, 1 / 3)
+        ]
+
     def order(self, placement: Placement) -> Array:
         """For each channel, the calibration's channel that it now stands in for."""
         places = self._places[::-1, ::-1] if placement.reversed else self._places
@@ -80,7 +90,7 @@ class Geometry:
         partners = [np.roll(channels, -step) for step in self._moment_steps()]
         return np.tile(channels, DESCRIPTORS), np.concatenate(partners)
 
-    def moments_of(self, channels: Array) -> Array:
+    def moments_entered_by(self, channels: Array) -> Array:
         """From a mask of channels to the mask of the moments that any of them enters."""
         first, second = self.moment_channels()
         entered: Array = channels[first] | channels[second]
@@ -103,7 +113,7 @@ class Geometry:
         moved = emg[:, self.order(placement)]
         for channel in placement.flipped:
             mirrored = round(2 * moved[:, channel].mean()) - moved[:, channel].astype(np.int32)
-            moved[:, channel] = mirrored.clip(-32768, 32767)
+            moved[:, channel] = nearest_counts(mirrored)
         return moved
 
     def slid(self, moments: Array, slide: float, across: float = 0.0) -> Array:

@@ -13,7 +13,8 @@ from myoloop_edge.inference.parts.stand_in import SLOPE_BITS, Predicted, StandIn
 from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
-from myoloop_host.model.factors import AddedSpread, as_floats, fit_factors
+from myoloop_host.model.factors import AddedSpread, fit_factors
+from myoloop_host.model.moments import as_floats
 from myoloop_host.model.stored_signal import StoredSignal
 
 # Of a dead channel's samples, all but those at the seams of the stored signal repeat the last.
@@ -42,9 +43,8 @@ def channels_entering(settings: FeatureSettings) -> Array:
     quiet_q6, loud_q6 = random.integers(0, 2**13, shape), random.integers(0, 2**20, shape)
     usual, enters = features(quiet_q6), []
     for changed in np.eye(settings.channels, dtype=bool):
-        enters.append(
-            (features(np.where(changed[:, None], loud_q6, quiet_q6)) != usual).any(axis=0)
-        )
+        probe_q6 = np.where(changed[:, None], loud_q6, quiet_q6)
+        enters.append((features(probe_q6) != usual).any(axis=0))
     first, last = np.argmax(enters, axis=0), settings.channels - 1 - np.argmax(enters[::-1], axis=0)
     pairs = np.where(np.sum(enters, axis=0) > 2, [last, first], [first, last])
     return np.ascontiguousarray(pairs.T, dtype=np.uint8)
@@ -84,7 +84,9 @@ def fit_stand_in(
     stand_in = StandIn(most_out, dead.astype(np.uint8), factors, moments, none, no_slopes)
     if not predicts_features(settings):
         return stand_in
-    features_q16 = np.concatenate([extract(settings, one.emg).features_q16 for one in wearings])
+    features_q16 = np.concatenate(
+        [extract(settings, wearing.emg).features_q16 for wearing in wearings]
+    )
     features, changes_q16 = _centre(settings, features_q16, dead, used, weights)
     slopes_q12 = _slopes_q12(factors, centred_q16, as_floats(changes_q16), weights)
     return replace(stand_in, features=features, slopes_q12=slopes_q12)

@@ -29,7 +29,7 @@ class StoredSignal:
     @staticmethod
     def join(settings: FeatureSettings, parts: Sequence["StoredSignal"]) -> "StoredSignal":
         """End to end. The windows that would span two parts are unlabelled."""
-        seam = np.full(settings.window // settings.hop - 1, UNLABELLED, dtype=np.int8)
+        seam = np.full(settings.overlap, UNLABELLED, dtype=np.int8)
         emg = [part.emg[: (len(part.labels) + len(seam)) * settings.hop] for part in parts]
         labels = [piece for part in parts for piece in (seam, part.labels)][1:]
         return StoredSignal(np.concatenate(emg), np.concatenate(labels))
@@ -45,7 +45,7 @@ class StoredSignal:
         for start, end, label in runs(self.labels):
             if label != UNLABELLED:
                 pieces[label] += [(a, min(a + longest, end)) for a in range(start, end, longest)]
-        seam, kept = settings.window // settings.hop - 1, []
+        seam, kept = settings.overlap, []
         # The rarest gesture chooses first, and what it leaves goes to the others.
         queue = sorted(pieces.values(), key=lambda own: sum(b - a for a, b in own))
         for index, own in enumerate(queue):

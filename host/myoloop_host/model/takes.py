@@ -6,6 +6,7 @@ around its peak. See `myoloop_edge.dsp.features.contour` for peaks and contours.
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -13,9 +14,7 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.dsp.features.contour import Contour, levels_q6
 from myoloop_edge.dsp.settings import FeatureSettings
-from myoloop_edge.inference.frontend import extract
 from myoloop_edge.inference.labels import runs
-from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import INPUT_LIMIT, Standardiser
 from myoloop_host.model.stored_signal import StoredSignal
@@ -33,11 +32,6 @@ _DIRECTIONS, _SHRINKAGE = 12, 0.6
 _FOLDS = 5
 _STRONG_SHARE = 0.6  # Of the rise: windows above it are labelled as the gesture.
 _KEPT_TAKES, _KEPT_REST_MS = 40, 20_000
-
-
-def strengths_q16(settings: FeatureSettings, emg: Array) -> Array:
-    """Windows x channels: what contours are made of."""
-    return extract(moment_settings(settings), emg).features_q16[:, : settings.channels]
 
 
 def label_take(labels: Array, levels: Array, peak: int, rise: int, gesture: int) -> None:
@@ -66,7 +60,7 @@ def only_takes(settings: FeatureSettings, signal: StoredSignal, rest: int) -> St
     stretches = runs(signal.labels)
     for gesture in np.unique(signal.labels[signal.labels != UNLABELLED]):
         own = [(start, end) for start, end, label in stretches if label == gesture]
-        for start, end in own[:: -(-len(own) // _KEPT_TAKES)]:
+        for start, end in own[:: ceil(len(own) / _KEPT_TAKES)]:
             if gesture == rest:
                 end = min(end, start + settings.hops(_KEPT_REST_MS / min(len(own), _KEPT_TAKES)))
             context = 0 if gesture == rest else margin
@@ -121,8 +115,10 @@ class Takes:
     def of(settings: FeatureSettings, strengths: Array, labels: Array, rest: int) -> "Takes":
         """From each window's strengths, in Q16, and its label."""
         contour, levels = Contour(settings), levels_q6(strengths)
-        stretches = [one for one in runs(labels) if one[2] not in (UNLABELLED, rest)]
-        peaks = np.array([start + levels[start:end].argmax() for start, end, _ in stretches])
+        stretches = [
+            (start, end) for start, end, label in runs(labels) if label not in (UNLABELLED, rest)
+        ]
+        peaks = np.array([start + levels[start:end].argmax() for start, end in stretches])
         before = contour.before_peak
         return Takes(
             np.stack([contour.around(strengths, peaks + jitter) for jitter in _JITTERS], axis=1),
@@ -164,7 +160,8 @@ class Takes:
     @cached_property
     def held_out_distances(self) -> Array:
         """Takes x gestures: from each take to templates that were made without it."""
-        folds = np.argsort(np.argsort(self.gestures, kind="stable")) % _FOLDS
+        ranks = np.argsort(np.argsort(self.gestures, kind="stable"))
+        folds = ranks % _FOLDS  # So each gesture's takes are dealt out over the folds.
         distances = np.empty((len(folds), self.count))
         for fold in np.unique(folds):
             held, templates = folds == fold, self._fit(folds != fold)

@@ -7,11 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.base import FEATURE_BITS
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.parts.tracker import MAX_BLOCK_HOPS, MIN_BLOCK_HOPS, Tracker
 from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.inference.tracking.atlas import (
-    CHANNEL_DESCRIPTORS,
     COORDINATE_LIMIT_Q6,
     MAX_COORDINATES,
     MAX_ORDERS,
@@ -51,10 +51,15 @@ def make_tracker(
     windows = replace(windows, features_q16=_filled_in(geometry, windows.features_q16, dead))
     means = describe_wearer(windows, gestures).means_q16 / 2**FEATURE_BITS
     turnable = geometry.movable and 2 * geometry.length <= MAX_ORDERS
-    wholes = [Placement(roll, way) for way in (False, True) for roll in geometry.rolls()]
+    wholes = [
+        Placement(roll=roll, reversed=turned_over)
+        for turned_over in (False, True)
+        for roll in geometry.rolls()
+    ]
     if not turnable:
         wholes, slides = wholes[:1], slides[:1]
-    orders = np.array([_moment_order(geometry, whole, means.shape[1]) for whole in wholes])
+    # An envelope has fewer descriptors, which move as the first of the moments do.
+    orders = np.array([geometry.moment_order(whole)[: means.shape[1]] for whole in wholes])
     picks = _picks(settings, geometry)
 
     labels = windows.labels[windows.labels != UNLABELLED]
@@ -74,17 +79,16 @@ def make_tracker(
         moments_q10 = _integers(geometry.slid(means, slide) * 2**10, MOMENT_LIMIT_Q10)
         return np.hstack([coordinates_q6, moments_q10])
 
-    turns = [Placement(one.roll, one.reversed, slide).turn for one in wholes for slide in slides]
+    turns = [replace(whole, slide=slide).turn for whole in wholes for slide in slides]
+    turns_degrees = np.array([geometry.wrapped(turn) for turn in turns]) * 360 / geometry.length
     sources = np.hstack([picked_orders.argsort(axis=1), len(picks) + orders.argsort(axis=1)])
     atlas = Atlas(
-        picks.astype(np.int16),
-        _integers(centre * 2**10, MOMENT_LIMIT_Q10),
-        _integers(whitening * 2**6, 2**15 - 1),
-        sources.astype(np.int16),
-        np.array([patterns(slide) for slide in slides]),
-        _integers(
-            np.array([geometry.wrapped(turn) for turn in turns]) * 360 / geometry.length, 180
-        ),
+        picks=picks.astype(np.int16),
+        centre_q10=_integers(centre * 2**10, MOMENT_LIMIT_Q10),
+        whitening_q6=_integers(whitening * 2**6, 2**15 - 1),
+        sources=sources.astype(np.int16),
+        means=np.array([patterns(slide) for slide in slides]),
+        turns_degrees=_integers(turns_degrees, 180),
     )
     atlas.check(settings.channels, means.shape[1])
     return Tracker(atlas, min(max(settings.hops(block_ms), MIN_BLOCK_HOPS), MAX_BLOCK_HOPS))
@@ -96,19 +100,17 @@ def _filled_in(geometry: Geometry, moments_q16: Array, dead: Array) -> Array:
     That is what the tracker guesses for it. Left flat, it would fit no placement.
     """
     filled_q16 = moments_q16.copy()
-    spoilt = geometry.moments_of(dead)[: moments_q16.shape[1]].reshape(-1, geometry.channels)
+    spoilt = geometry.moments_entered_by(dead)[: moments_q16.shape[1]].reshape(
+        -1, geometry.channels
+    )
     for descriptor, mask in enumerate(spoilt):
-        lost, sound = (descriptor * geometry.channels + np.flatnonzero(m) for m in (mask, ~mask))
+        first = descriptor * geometry.channels
+        lost, sound = first + np.flatnonzero(mask), first + np.flatnonzero(~mask)
         if len(sound):
             after = sound.searchsorted(lost)
             sides_q16 = moments_q16[:, sound[after - 1]] + moments_q16[:, sound[after % len(sound)]]
             filled_q16[:, lost] = sides_q16 >> 1
     return filled_q16
-
-
-def _moment_order(geometry: Geometry, whole: Placement, moments: int) -> Array:
-    """An envelope's descriptors move as the first of the moments do."""
-    return geometry.moment_order(whole)[:moments]
 
 
 def _picks(settings: FeatureSettings, geometry: Geometry) -> Array:

@@ -14,8 +14,9 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_export.network import FloatLayer, FloatNetwork
 from myoloop_host.model.brief import rest_of
+from myoloop_host.model.moments import strengths_q16
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
-from myoloop_host.model.takes import Takes, label_take, only_takes, strengths_q16
+from myoloop_host.model.takes import Takes, label_take, only_takes
 from myoloop_host.training.linear import tempered
 
 MIN_TAKES = 3
@@ -123,7 +124,7 @@ def fit_takes(takes: Takes) -> tuple[FloatNetwork, dict[str, float]]:
 def _clear_peaks(settings: FeatureSettings, levels: Array) -> Peaks:
     windows, rises_q6 = Contour(settings).peaks(levels)
     clear = rises_q6 >= _LEAST_RISE_SHARE * levels[windows]
-    steps_q6 = np.abs(np.diff(levels[:: settings.window // settings.hop]))
+    steps_q6 = np.abs(np.diff(levels[:: settings.window_hops]))
     if settings.envelope and len(steps_q6):
         clear &= rises_q6 > _ENVELOPE_RISE_QUARTILES * np.percentile(steps_q6, 25)
     return Peaks(windows[clear], rises_q6[clear])
@@ -144,10 +145,8 @@ def _takes_within(settings: FeatureSettings, peaks: Peaks, start: int, end: int)
 
 def _stand_out(levels: Array, peaks: Peaks, chosen: list[int]) -> bool:
     """Whether these peaks, which are one gesture's, are typically more than those of rest."""
-    heights_q6, quiet_q6 = (
-        levels[peaks.windows[chosen]],
-        np.percentile(levels, _QUIETEST_PERCENTILE),
-    )
+    heights_q6 = levels[peaks.windows[chosen]]
+    quiet_q6 = np.percentile(levels, _QUIETEST_PERCENTILE)
     rises_far = np.median(peaks.rises_q6[chosen] / heights_q6) >= _TYPICAL_RISE_SHARE
     return bool(rises_far or np.median(heights_q6) >= _TIMES_QUIET * quiet_q6)
 

@@ -115,5 +115,4 @@ def _scores(model: Model) -> tuple[Scored | None, Scored | None]:
         scores = np.vstack([held_out_logits(name, inputs, labels, split) for split in splits])
         return scores, np.concatenate([labels[rows] for _, rows in splits])
 
-    overlap = settings.window // settings.hop - 1
-    return measured(folds(labels, overlap)), measured([(labelled, labelled)])
+    return measured(folds(labels, settings.overlap)), measured([(labelled, labelled)])

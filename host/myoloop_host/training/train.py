@@ -24,8 +24,8 @@ from myoloop_host.model.architectures import (
     default_features,
 )
 from myoloop_host.model.brief import takes_ignored
-from myoloop_host.model.exporting import windows_ignored
 from myoloop_host.model.feature_design import design_features, envelope_levels
+from myoloop_host.model.gate import windows_ignored
 from myoloop_host.model.ignored import keep_ignored
 from myoloop_host.model.model import Model, find_wake
 from myoloop_host.model.stored_signal import CALIBRATION_MS, StoredSignal
@@ -199,8 +199,7 @@ def split_windows(
     settings: FeatureSettings, stored: StoredSignal, seed: int
 ) -> tuple[Array, tuple[Array, Array]]:
     """Every window's features, and the rows to train and to validate on."""
-    overlap = settings.window // settings.hop - 1
-    split = hold_out(stored.labels, overlap, np.random.default_rng(seed))
+    split = hold_out(stored.labels, settings.overlap, np.random.default_rng(seed))
     return extract(settings, stored.emg).features_q16, split
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from myoloop_edge import Signal
-from myoloop_host.adaptation.align.holds import moments
 from myoloop_host.model.feature_design import design_features
+from myoloop_host.model.moments import moments_of
 from myoloop_host.model.placement import Geometry, Placement
 
 
@@ -21,8 +21,10 @@ def test_moving_the_moments_equals_moving_the_channels(layout, channels, reverse
     settings, geometry, emg = armband(layout, channels)
     for roll in geometry.rolls():
         placement = Placement(roll, reverse)
-        expected = moments(settings, emg[:, geometry.order(placement)])
-        assert np.array_equal(moments(settings, emg)[:, geometry.moment_order(placement)], expected)
+        expected = moments_of(settings, emg[:, geometry.order(placement)])
+        assert np.array_equal(
+            moments_of(settings, emg)[:, geometry.moment_order(placement)], expected
+        )
 
 
 @pytest.mark.parametrize("layout", ["ring", "grid:6x2", "grid:2x6"])
@@ -46,5 +48,5 @@ def test_a_grid_does_not_wrap_across():
 def test_the_moments_of_a_channel_are_those_that_it_changes():
     settings, geometry, emg = armband("ring", 8)
     dead = np.arange(8) == 1
-    changed = (moments(settings, emg * ~dead) != moments(settings, emg)).any(axis=0)
-    assert np.array_equal(geometry.moments_of(dead), changed)
+    changed = (moments_of(settings, emg * ~dead) != moments_of(settings, emg)).any(axis=0)
+    assert np.array_equal(geometry.moments_entered_by(dead), changed)

@@ -21,6 +21,8 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
 
 DESCRIPTORS = 7
+CHANNEL_DESCRIPTORS = 3
+"""The first descriptors are of one channel. The others are correlations of a pair."""
 FLOOR_Q12 = 16
 
 

@@ -105,12 +105,8 @@ class Brief(Part):
         )
 
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
-        head = [
-            self.rest,
-            self.min_rise_q6,
-            self._limit_under(bundle.rule),
-            bundle.settings.hops(_RUN_MS),
-        ]
+        limit, run_hops = self._limit_under(bundle.rule), bundle.settings.hops(_RUN_MS)
+        head = [self.rest, self.min_rise_q6, limit, run_hops]
         head += [len(self.ignored), len(self.directions_q14)]
         means = np.concatenate([self.means, self.ignored])
         tables = self.full_rises_q6, self.directions_q14, self.projections(means), means
@@ -167,8 +163,7 @@ class _BriefStage(Stage):
         self._run_left, self._pause_left = max(self._run_left - 1, 0), max(self._pause_left - 1, 0)
         if outcome.fault or reason:
             self._run_left = 0
-            withheld = 0 if outcome.fault else reason
-            return outcome._replace(gesture=NO_GESTURE, intensity_q15=0, withheld=withheld)
+            return outcome.withholding(Withheld.NO if outcome.fault else reason)
         if rise_q6 > part.min_rise_q6 and top != part.rest and not self._pause_left:
             self._run_left = self._run_hops
             if not part.recognises(self._scaling(contour_q16), top):

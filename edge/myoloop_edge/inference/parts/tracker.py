@@ -8,7 +8,7 @@ import numpy as np
 
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.dsp.features import feature_set
-from myoloop_edge.inference.decisions import NO_GESTURE, Outcome, Withheld
+from myoloop_edge.inference.decisions import Outcome, Withheld
 from myoloop_edge.inference.parts.base import Batch, Part, Stage
 from myoloop_edge.inference.parts.wearer import Wearer, moment_settings
 from myoloop_edge.inference.tracking.atlas import Atlas
@@ -84,7 +84,7 @@ class _TrackerStage(Stage):
         settings = bundle.settings
         self._follower, self._atlas = part.follower(bundle), part.atlas
         self._features = feature_set(settings) if settings.name in _MOVED_AS_CHANNELS else None
-        self._mixed_hops = settings.window // settings.hop - 1
+        self._mixed_hops = settings.overlap
 
     def reset(self) -> None:
         self._follower.state.sound_hops = self._follower.state.mixed_hops = 0
@@ -108,10 +108,8 @@ class _TrackerStage(Stage):
                 self._move_channels(batch, row, sources)
             order = state.placement // self._atlas.slides
             follower.learn()
-            moved = (
-                state.placement // self._atlas.slides != order or (state.negated != negated).any()
-            )
-            if moved and self._features is not None:
+            reordered = state.placement // self._atlas.slides != order
+            if self._features is not None and (reordered or (state.negated != negated).any()):
                 state.mixed_hops = self._mixed_hops
             batch.tracker_crc32[row] = zlib.crc32(state.to_bytes())
 
@@ -127,9 +125,8 @@ class _TrackerStage(Stage):
             state.mixed_hops -= 1
         elif state.negated.any() or (sources != np.arange(len(sources))).any():
             signs = 1 - 2 * state.negated[sources, None]
-            batch.features_q16[row] = self._features(
-                (signs * batch.filtered_q6[row, sources])[None]
-            )
+            moved_q6 = signs * batch.filtered_q6[row, sources]
+            batch.features_q16[row] = self._features(moved_q6[None])
 
     def before_vote(self, batch: Batch) -> None:
         batch.withheld[~batch.settled] = Withheld.UNSETTLED
@@ -140,5 +137,4 @@ class _TrackerStage(Stage):
 
 def _held_back(outcome: Outcome) -> Outcome:
     """Without this, earlier votes would keep a gesture going for a few more windows."""
-    withheld = Withheld.NO if outcome.fault else Withheld.UNSETTLED
-    return outcome._replace(gesture=NO_GESTURE, intensity_q15=0, withheld=withheld.value)
+    return outcome.withholding(Withheld.NO if outcome.fault else Withheld.UNSETTLED)

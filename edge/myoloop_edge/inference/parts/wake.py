@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 LISTEN_MS = 5000
 
-_ASLEEP, _WAKING = Withheld.ASLEEP.value, Withheld.WAKE_GESTURE.value
-
 
 @dataclass(frozen=True, eq=False)
 class Wake(Part):
@@ -40,12 +38,8 @@ class Wake(Part):
         return cls(gesture)
 
     def image_arrays(self, bundle: "Bundle") -> list[Array]:
-        return [
-            np.array(
-                [self.gesture, rest_index(bundle.gestures), bundle.settings.hops(LISTEN_MS)],
-                np.int32,
-            )
-        ]
+        rest, listen_hops = rest_index(bundle.gestures), bundle.settings.hops(LISTEN_MS)
+        return [np.array([self.gesture, rest, listen_hops], dtype=np.int32)]
 
     def start(self, bundle: "Bundle") -> Stage:
         return WakeStage(self.gesture, rest_index(bundle.gestures), bundle.settings.hops(LISTEN_MS))
@@ -69,7 +63,7 @@ class WakeStage(Stage):
         else:
             self._hops_left = max(self._hops_left - 1, 0)
         if outcome.gesture == self._wake:
-            return outcome._replace(gesture=NO_GESTURE, intensity_q15=0, withheld=_WAKING)
+            return outcome.withholding(Withheld.WAKE_GESTURE)
         if is_movement and not self._hops_left:
-            return outcome._replace(gesture=NO_GESTURE, intensity_q15=0, withheld=_ASLEEP, awake=0)
+            return outcome.withholding(Withheld.ASLEEP)._replace(awake=0)
         return outcome._replace(awake=int(self._hops_left > 0))

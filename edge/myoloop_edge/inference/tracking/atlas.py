@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 
@@ -25,8 +26,6 @@ CENTRED_LIMIT_Q10 = (1 << 13) - 1
 WHITENING_LIMIT_Q6 = 1 << 18
 """Of the sum of a row's magnitudes, so that its product with centred moments fits int32."""
 DISTANCE_LIMIT_Q8 = (1 << 15) - 1
-CHANNEL_DESCRIPTORS = 3
-"""The first moments describe one channel. Any others are correlations of a pair."""
 
 
 @dataclass(frozen=True, eq=False)

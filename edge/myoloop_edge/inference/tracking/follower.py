@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.dsp.fixed import exp2
 from myoloop_edge.inference.tracking import drift, placement, polarity, postures
 from myoloop_edge.inference.tracking.atlas import (
-    CHANNEL_DESCRIPTORS,
     MOMENT_LIMIT_Q10,
     Atlas,
     limited,

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from myoloop_edge.inference.tracking.atlas import CHANNEL_DESCRIPTORS, Atlas, limited
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
+from myoloop_edge.inference.tracking.atlas import Atlas, limited
 from myoloop_edge.inference.tracking.state import State
 from myoloop_edge.util.arrays import Array
 

@@ -9,9 +9,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.linalg import eigh
 
 from myoloop_edge.data.recording import UNLABELLED, Signal
-from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
-from myoloop_edge.inference.frontend import extract
 from myoloop_edge.util.arrays import Array
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.training.linear import shrink
@@ -55,12 +53,6 @@ class Holds:
         return spread
 
 
-def moments(settings: FeatureSettings, emg: Array) -> Array:
-    """Every window's features, as floats in their own units."""
-    values: Array = extract(settings, emg).features_q16 / 2**FEATURE_BITS
-    return values
-
-
 def digest(settings: FeatureSettings, signals: Sequence[Signal], seed: int) -> Array:
     """The signals end to end, sampled down to ten minutes, balanced across activities.
 
@@ -92,15 +84,16 @@ def digest(settings: FeatureSettings, signals: Sequence[Signal], seed: int) -> A
 
 def find_holds(settings: FeatureSettings, values: Array, usable: Array) -> Holds:
     """Cut the windows where they change, and keep the longer stretches without their edges."""
-    overlap = settings.window // settings.hop
     watched = values if values.shape[1] <= _MAX_CUT_FEATURES else values[:, : settings.channels]
-    cuts = cut_points(_slow_components(watched, overlap), settings.hops(_LONGEST_MS))
+    components = _slow_components(watched, lag=settings.window_hops)
+    cuts = cut_points(components, settings.hops(_LONGEST_MS))
     spans = np.column_stack([cuts[:-1], cuts[1:]])
     spans = spans[np.diff(cuts) >= settings.hops(_SHORTEST_MS)]
     spans = spans[np.array([usable[start:end].all() for start, end in spans], dtype=bool)]
     duration_ms = (spans[:, 1] - spans[:, 0]) * settings.hop_ms
     adjoins = spans[1:, 0] == spans[:-1, 1]
-    spans += [overlap // 2, -(overlap // 2)]
+    edge = settings.window_hops // 2
+    spans += [edge, -edge]
     means = np.array([values[start:end].mean(axis=0) for start, end in spans])
     return Holds(spans, means.reshape(-1, values.shape[1]), duration_ms, adjoins)
 

@@ -8,16 +8,17 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.linalg import orth
 
-from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.gestures import movement_mask
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.assignment import Assignment, Solution
-from myoloop_host.adaptation.align.holds import Holds, moments
+from myoloop_host.adaptation.align.holds import Holds
 from myoloop_host.adaptation.align.matchers import POLARITY_BLIND, Matcher
 from myoloop_host.adaptation.align.observation import FLAT_LOG_RMS, Observation
 from myoloop_host.adaptation.align.polarity import find_flipped
 from myoloop_host.adaptation.align.reference import Reference
 from myoloop_host.model.model import Model
+from myoloop_host.model.moments import moments_of
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 
 # A posture counts once, however much longer than this it was held. A briefer one counts by the
@@ -95,7 +96,7 @@ class Search:
     def of(model: Model, observation: Observation) -> "Search":
         settings, stored = observation.settings, model.calibration
         geometry = Geometry(settings)
-        values = moments(settings, stored.emg)
+        values = moments_of(settings, stored.emg)
         reference = Reference(geometry, values, stored.labels, len(model.gestures))
         calibrated = reference.means[:, : settings.channels]
         return Search(
@@ -105,7 +106,7 @@ class Search:
             observation=observation,
             dead=_dead_channels(observation.holds.means[:, : settings.channels], calibrated),
             dead_before=calibrated.max(axis=0) < FLAT_LOG_RMS,
-            movements=np.arange(len(model.gestures)) != find_rest(model.gestures),
+            movements=movement_mask(model.gestures),
         )
 
     @property
@@ -157,7 +158,7 @@ class Search:
 
     def unusable(self, placement: Placement) -> Array:
         """A mask of today's moments that a dead channel enters, now or in the calibration."""
-        return self.geometry.moments_of(
+        return self.geometry.moments_entered_by(
             self.dead | self.dead_before[self.geometry.order(placement)]
         )
 

@@ -10,8 +10,9 @@ from myoloop_edge.dsp.features.moments import FLOOR_Q12
 from myoloop_edge.dsp.filtering import SIGNAL_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.holds import Holds, digest, find_holds, moments
+from myoloop_host.adaptation.align.holds import Holds, digest, find_holds
 from myoloop_host.model.model import Model
+from myoloop_host.model.moments import moments_of
 
 # With less, a placement would be judged on two or three holds.
 MIN_SECONDS = 5.0
@@ -36,7 +37,7 @@ def observe(model: Model, signals: Sequence[Signal], seed: int) -> Observation |
     if sum(signal.seconds for signal in signals) < MIN_SECONDS:
         return TOO_SHORT
     emg = digest(settings, signals, seed)
-    values = moments(settings, emg)
+    values = moments_of(settings, emg)
     has_signal = values[:, : settings.channels].max(axis=1) > FLAT_LOG_RMS
     if not has_signal.any():
         return FLAT

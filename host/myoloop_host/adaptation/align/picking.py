@@ -6,6 +6,7 @@ Here each gesture looks only for its own best example, and the rest of the signa
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,21 @@ _BELOW_USED_GESTURES = 0.7
 _MIN_HOLDS = 3
 
 
+class _Examples(NamedTuple):
+    """How like the gestures the holds are, under one placement.
+
+    Evidence is twice the log likelihood ratio, for each coordinate, against any activity that
+    spreads as widely as the gestures do.
+    """
+
+    nearest: Array
+    """Each hold's nearest gesture."""
+    evidence: Array
+    """Each hold's evidence for that gesture."""
+    best: Array
+    """Each gesture's best evidence."""
+
+
 def pick_gestures(search: Search, flipped: tuple[int, ...]) -> Search | None:
     """The search on only the gesture-like holds. None if that leaves all, or too few."""
     geometry, movements = search.geometry, search.movements
@@ -36,7 +52,7 @@ def pick_gestures(search: Search, flipped: tuple[int, ...]) -> Search | None:
         for roll, turned_over, slide in product(geometry.rolls(), (False, True), (0.0, 0.5))
         if geometry.movable or not (turned_over or slide)
     )
-    nearest, evidence, best = max(trials, key=lambda trial: trial[2][movements].clip(0).sum())
+    nearest, evidence, best = max(trials, key=lambda trial: trial.best[movements].clip(0).sum())
     second_best = np.sort(best[movements])[-2]
     like_its_gesture = evidence >= best[nearest] - _BELOW_BEST_EXAMPLE
     of_a_used_gesture = (evidence >= second_best - _BELOW_USED_GESTURES) | ~movements[nearest]
@@ -46,12 +62,7 @@ def pick_gestures(search: Search, flipped: tuple[int, ...]) -> Search | None:
     return replace(search, observation=replace(search.observation, holds=search.holds.only(kept)))
 
 
-def _examples(search: Search, space: Space, placement: Placement) -> tuple[Array, Array, Array]:
-    """Each hold's nearest gesture and its evidence for it, and each gesture's best evidence.
-
-    Evidence is twice the log likelihood ratio, for each coordinate, against any activity that
-    spreads as widely as the gestures do.
-    """
+def _examples(search: Search, space: Space, placement: Placement) -> _Examples:
     geometry, holds = search.geometry, search.holds
     into = space.into[geometry.moment_order(placement)]
     points = (holds.means * geometry.moment_signs(placement.flipped)) @ into
@@ -63,4 +74,4 @@ def _examples(search: Search, space: Space, placement: Placement) -> tuple[Array
     nearest, evidence = distances.argmin(axis=1), background - distances.min(axis=1)
     best = np.full(len(means), -np.inf)
     np.maximum.at(best, nearest, evidence)
-    return nearest, evidence, best
+    return _Examples(nearest, evidence, best)

@@ -7,8 +7,9 @@ Negating every channel changes nothing, so of the two answers the one with fewer
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.util.arrays import Array
-from myoloop_host.model.placement import CHANNEL_DESCRIPTORS, Geometry
+from myoloop_host.model.placement import Geometry
 
 # A gesture's correlations change by about this much from one wearing to the next.
 _CORRELATION_STD = 0.15

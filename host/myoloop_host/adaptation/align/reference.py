@@ -9,10 +9,10 @@ from scipy.linalg import eigh
 from scipy.spatial.distance import pdist, squareform
 
 from myoloop_edge.data.recording import UNLABELLED
-from myoloop_edge.dsp.features.moments import DESCRIPTORS
+from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS, DESCRIPTORS
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.matchers import Descriptors, Matcher
-from myoloop_host.model.placement import CHANNEL_DESCRIPTORS, Geometry, Placement
+from myoloop_host.model.placement import Geometry, Placement
 from myoloop_host.training.linear import memberships, shrink
 
 # The briefest hold, and a typical one, in windows.

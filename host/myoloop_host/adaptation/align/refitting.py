@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from myoloop_edge.data.recording import UNLABELLED
+from myoloop_edge.data.recording import UNLABELLED, nearest_counts
 from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import FloatLayer, FloatNetwork, Standardiser
@@ -118,13 +118,12 @@ def _refit_network(
     labelled = np.flatnonzero(calibration.labels != UNLABELLED)
     centres = labelled * settings.hop + settings.window / 2
     samples = np.arange(len(calibration.emg))
-    gestures = calibration.labels[labelled][
-        ((centres[1:] + centres[:-1]) / 2).searchsorted(samples)
-    ]
+    nearest = ((centres[1:] + centres[:-1]) / 2).searchsorted(samples)
+    gestures = calibration.labels[labelled[nearest]]
     emg = Geometry(settings).moved_samples(calibration.emg, placement).astype(np.float32)
     offset = 0 if settings.envelope else emg.mean(axis=0)
     emg = offset + (emg - offset) * np.exp(log_gains, dtype=np.float32)[gestures]
-    moved = StoredSignal(np.rint(emg).clip(-32768, 32767).astype(np.int16), calibration.labels)
+    moved = StoredSignal(nearest_counts(emg), calibration.labels)
     both = StoredSignal.join(settings, [moved, wearing])
     both.emg[:, dead] = 0
     return fit_network(settings, model.architecture, both, seed, budget)[0]

@@ -100,7 +100,7 @@ def _recalibrated(model: Model, signal: Signal, design: str) -> Model:
 def _single_windows(observation: Observation) -> Holds:
     """Windows that do not overlap, each as a hold of its own."""
     settings = observation.settings
-    rows = np.arange(0, len(observation.values), settings.window // settings.hop)
+    rows = np.arange(0, len(observation.values), settings.window_hops)
     return Holds(
         spans=np.column_stack([rows, rows + 1]),
         means=observation.values[rows],

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from myoloop_edge.data.gestures import find_rest
-from myoloop_edge.data.recording import Recording, Signal
+from myoloop_edge.data.recording import Recording, Signal, nearest_counts
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
 from myoloop_host.bench.electrode_faults import add_hum, kill_channel, swap_leads
@@ -35,21 +35,16 @@ def _rest(recording: Recording) -> Array:
 
 def _noise(recording: Recording) -> Array:
     emg = recording.signal.emg
-    return _counts(np.random.default_rng(0).normal(0, emg.std(axis=0), emg.shape))
+    return nearest_counts(np.random.default_rng(0).normal(0, emg.std(axis=0), emg.shape))
 
 
 def _gains(signal: Signal) -> Signal:
     gains = 2 ** np.random.default_rng(0).uniform(-1, 1, signal.channels)
-    return replace(signal, emg=_counts(signal.emg * gains))
+    return replace(signal, emg=nearest_counts(signal.emg * gains))
 
 
 def _reversed(signal: Signal) -> Signal:
     return replace(signal, emg=signal.emg[:, ::-1].copy())
-
-
-def _counts(values: Array) -> Array:
-    counts: Array = np.rint(values).clip(-32768, 32767).astype(np.int16)
-    return counts
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from myoloop_edge import Recording, Signal
 from myoloop_edge.data.simulator import GESTURES, Wearing
 from myoloop_host import Model, adapt, evaluate, train
 from myoloop_host.adaptation.adapt import adapt_within
-from myoloop_host.adaptation.align.holds import DIGEST_MS, digest, find_holds, moments
+from myoloop_host.adaptation.align.holds import DIGEST_MS, digest, find_holds
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.evaluation.evaluate import evaluate_loaded
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.model import ANCHORS
+from myoloop_host.model.moments import moments_of
 from myoloop_host.training.budget import TrainingBudget
 
 
@@ -177,7 +178,7 @@ def test_the_papers_features_are_recalibrated_too(trained, monday, features):
 
 def test_holds_stay_within_gestures(model, friday):
     recording = friday.record(2, 2.0)
-    values = moments(model.settings, recording.signal.emg)
+    values = moments_of(model.settings, recording.signal.emg)
     spans = find_holds(model.settings, values, np.ones(len(values), dtype=bool)).spans
     centres = recording.label[model.settings.window // 2 :: model.settings.hop]
     assert all(len(set(centres[start + 2 : end - 2])) == 1 for start, end in spans)

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import entr
 
-from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.gestures import find_rest, movement_mask
 from myoloop_edge.data.recording import UNLABELLED, Signal
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.frontend import extract
@@ -20,14 +20,14 @@ from myoloop_host.adaptation.adapt import Adaptation
 from myoloop_host.adaptation.align import concluded
 from myoloop_host.adaptation.align.envelope.judging import judge_envelope
 from myoloop_host.adaptation.align.envelope.placing import place
-from myoloop_host.adaptation.align.envelope.strengths import Activity, Reference, Scale
+from myoloop_host.adaptation.align.envelope.strengths import Activity, LabelledStrengths, Scale
 from myoloop_host.adaptation.align.holds import digest
 from myoloop_host.adaptation.align.observation import FLAT, MIN_SECONDS, TOO_SHORT
 from myoloop_host.adaptation.align.verdict import TOO_FEW_GESTURES, Verdict
 from myoloop_host.model.architectures import ENVELOPE_FEATURES, LAPLACE, LINEAR
 from myoloop_host.model.feature_design import envelope_levels
-from myoloop_host.model.ignored import gesture_means
 from myoloop_host.model.model import Model, complete_wearing
+from myoloop_host.model.moments import gesture_means
 from myoloop_host.model.placement import Anchor, Geometry, Placement
 from myoloop_host.model.stored_signal import WEARING_MS, StoredSignal
 from myoloop_host.training.budget import FULL_BUDGET, TrainingBudget
@@ -53,8 +53,8 @@ def recalibrate(
         return concluded(model, Verdict(observed))
     calibration, today = observed
     wearing = complete_wearing(model)
-    latest = Reference.of(wearing, model.settings, model.gestures) if wearing else None
-    placed = place(today, calibration, latest, _moving(model))
+    latest = LabelledStrengths.of(wearing, model.settings, model.gestures) if wearing else None
+    placed = place(today, calibration, latest, movement_mask(model.gestures))
     placement = placed.placement
     if placed.reference is not calibration and model.anchors:
         placement = model.anchors[-1].placement
@@ -80,26 +80,28 @@ def recalibrate(
 
 def _share_used(model: Model, today: Activity, names: Array) -> float:
     """Of the movements. Their number is the perplexity of the time spent in each."""
-    held_ms = np.bincount(names, today.holds.duration_ms, len(model.gestures))[_moving(model)]
-    return (
-        float(np.exp(entr(held_ms / held_ms.sum()).sum())) / len(held_ms) if held_ms.any() else 0.0
-    )
+    held_ms = np.bincount(names, today.holds.duration_ms, len(model.gestures))
+    held_ms = held_ms[movement_mask(model.gestures)]
+    if not held_ms.any():
+        return 0.0
+    entropy = entr(held_ms / held_ms.sum()).sum()
+    return float(np.exp(entropy)) / len(held_ms)
 
 
 def _observe(
     model: Model, signals: Sequence[Signal], seed: int
-) -> tuple[Reference, Activity] | str:
+) -> tuple[LabelledStrengths, Activity] | str:
     """The calibration and today's signal, or else the outcome that says why that is of no use."""
     if sum(signal.seconds for signal in signals) < MIN_SECONDS:
         return TOO_SHORT
     emg = digest(model.settings, signals, seed)
     if np.all(emg == emg[0]):
         return FLAT
-    calibration = Reference.of(model.calibration, model.settings, model.gestures)
+    calibration = LabelledStrengths.of(model.calibration, model.settings, model.gestures)
     scale = Scale.of(model.settings, emg)
     if scale.knees.mean() < _LEAST_GAIN * calibration.scale.knees.mean():
         return TOO_FEW_GESTURES
-    sizes = np.linalg.norm(calibration.means[_moving(model)], axis=1)
+    sizes = np.linalg.norm(calibration.means[movement_mask(model.gestures)], axis=1)
     quiet_below = _QUIET_SHARE * sizes.min()
     today = Activity.of(emg, scale, quiet_below)
     if today.holds.duration_ms.sum() < 1000 * MIN_SECONDS:
@@ -110,11 +112,6 @@ def _observe(
     if today.active.sum() < 2 or today.dead.all():
         return TOO_FEW_GESTURES
     return calibration, today
-
-
-def _moving(model: Model) -> Array:
-    """The gestures other than rest."""
-    return np.flatnonzero(np.arange(len(model.gestures)) != find_rest(model.gestures))
 
 
 def _names(model: Model, today: Activity) -> Array:

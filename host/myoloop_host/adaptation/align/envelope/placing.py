@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.envelope.strengths import Activity, Reference, Scale
-from myoloop_host.model.ignored import placements
+from myoloop_host.adaptation.align.envelope.strengths import Activity, LabelledStrengths, Scale
 from myoloop_host.model.placement import Geometry, Placement
 from myoloop_host.model.stored_signal import StoredSignal
 
@@ -19,7 +18,7 @@ _TURN_HANDICAP = 1.3
 class Placed:
     """A labelled signal, and where its electrodes would sit today."""
 
-    reference: Reference
+    reference: LabelledStrengths
     placement: Placement
 
     def moved(self, today: Scale, gain_share: float) -> StoredSignal:
@@ -50,14 +49,17 @@ class Placed:
 
 
 def place(
-    today: Activity, calibration: Reference, latest: Reference | None, movements: Array
+    today: Activity,
+    calibration: LabelledStrengths,
+    latest: LabelledStrengths | None,
+    movements: Array,
 ) -> Placed:
     """The best of the calibration in every placement, and the `latest` recalibration unmoved.
 
     The second lets one wearing keep what was learnt from one recalibration to the next.
     """
     geometry = Geometry(today.scale.settings)
-    candidates = [Placed(calibration, placement) for placement in placements(geometry)]
+    candidates = [Placed(calibration, placement) for placement in geometry.placements()]
     if latest:
         candidates.append(Placed(latest, Placement()))
     return min(candidates, key=lambda candidate: candidate.misfit(today, movements))

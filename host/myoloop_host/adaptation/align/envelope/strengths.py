@@ -6,11 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from myoloop_edge.data.recording import nearest_counts
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
-from myoloop_host.adaptation.align.holds import Holds, cut_points, moments
+from myoloop_host.adaptation.align.holds import Holds, cut_points
 from myoloop_host.model.architectures import ENVELOPE_FEATURES
 from myoloop_host.model.feature_design import envelope_levels
+from myoloop_host.model.moments import moments_of
 from myoloop_host.model.stored_signal import StoredSignal
 
 # A channel's RMS is taken while the arm is in use, so that the share of rest does not count.
@@ -56,7 +58,7 @@ class Scale:
 
     def windows(self, emg: Array) -> Array:
         """Windows x channels."""
-        return moments(self.settings, emg)[:, : self.settings.channels]
+        return moments_of(self.settings, emg)[:, : self.settings.channels]
 
     def of_counts(self, emg: Array) -> Array:
         """Samples x channels."""
@@ -66,13 +68,11 @@ class Scale:
 
     def as_counts(self, strengths: Array) -> Array:
         rest, knee = self.settings.table.astype(float)
-        emg = rest + knee * np.sign(strengths) * np.expm1(np.abs(strengths))
-        counts: Array = np.rint(emg).clip(-32768, 32767).astype(np.int16)
-        return counts
+        return nearest_counts(rest + knee * np.sign(strengths) * np.expm1(np.abs(strengths)))
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class LabelledStrengths:
     """A labelled signal, as its gestures' strengths in its own scale."""
 
     signal: StoredSignal
@@ -81,13 +81,15 @@ class Reference:
     """Gestures x channels."""
 
     @staticmethod
-    def of(signal: StoredSignal, settings: FeatureSettings, gestures: Sequence[str]) -> "Reference":
+    def of(
+        signal: StoredSignal, settings: FeatureSettings, gestures: Sequence[str]
+    ) -> "LabelledStrengths":
         scale = Scale.of(settings, signal.emg)
         strengths = scale.windows(signal.emg)
         means = np.array(
             [np.median(strengths[signal.labels == n], axis=0) for n in range(len(gestures))]
         )
-        return Reference(signal, scale, means)
+        return LabelledStrengths(signal, scale, means)
 
 
 @dataclass(frozen=True, eq=False)
