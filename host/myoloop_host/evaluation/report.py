@@ -13,6 +13,7 @@ from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike, atomic_write
 from myoloop_edge.util.html import colours, render, time_ticks
 from myoloop_host.evaluation.evaluate import Evaluation
+from myoloop_host.evaluation.fitness import RULE, compare, judge, whole_percent
 from myoloop_host.evaluation.gate_curve import chart
 
 _TIMELINE_POINTS = 3000
@@ -103,6 +104,16 @@ def as_lines(evaluation: Evaluation) -> Iterator[str]:
         yield ("" if index else "\n") + f"{gate:<8}{missed:>8}{false:>24}"
 
 
+def verdict_lines(evaluations: Mapping[str, Evaluation]) -> Iterator[str]:
+    """The report's headline, for a terminal."""
+    fitnesses = {name: judge(one) for name, one in evaluations.items()}
+    for name, fitness in fitnesses.items():
+        yield f"\n{name}: {fitness.title.lower()}"
+        yield from (f"  {finding}" for finding in fitness.findings)
+    if comparison := compare(fitnesses):
+        yield f"\n{comparison}"
+
+
 def _score_lines(evaluation: Evaluation) -> Iterator[str]:
     for name, value in headlines(evaluation).items():
         yield f"{name:<18} {value}"
@@ -135,7 +146,9 @@ def write_report(
         {"name": name, "headlines": headlines(one), **_details(one.metrics), **_timeline(one)}
         for name, one in evaluations.items()
     ]
-    write_page(path, "report.html", title=title, notes=notes, sections=sections)
+    fitnesses = {name: judge(one) for name, one in evaluations.items()}
+    verdicts = {"fitnesses": fitnesses, "comparison": compare(fitnesses), "rule": RULE}
+    write_page(path, "report.html", title=title, notes=notes, sections=sections, **verdicts)
 
 
 def _details(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -145,7 +158,8 @@ def _details(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:
-    page = render("myoloop_host", template, {"percent": percent, "span": span}, **values)
+    filters = {"percent": percent, "whole_percent": whole_percent, "span": span}
+    page = render("myoloop_host", template, filters, **values)
     with atomic_write(path) as file:
         file.write(page)
 
