@@ -1,4 +1,4 @@
-"""What `run` and `record` share: the choice of a source."""
+"""What `run`, `record` and `studio` share: the choice of a source."""
 
 import argparse
 import math
@@ -33,11 +33,13 @@ class _OneSource(argparse.Action):
         namespace.source = values
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser, timed: bool = True) -> None:
+    """A `timed` command can be told when to stop."""
     parser.description = (parser.description or "").replace("\nexample", SOURCES_HELP + "\nexample")
     add = parser.add_argument
     add("--source", required=True, action=_OneSource, help="where the signal comes from")
-    options.add_seconds(parser)
+    if timed:
+        options.add_seconds(parser)
     add(
         "--speed",
         type=_speed,

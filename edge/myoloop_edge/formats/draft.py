@@ -155,6 +155,15 @@ def label_key(label: str) -> str:
     return unicodedata.normalize("NFKC", _tidied(label)).casefold()
 
 
+def stored_label(label: str, others: list[str]) -> str:
+    """A gesture's name as a recording will have it, if it can stand beside the `others`."""
+    if label_key(label) in _NO_LABEL:
+        raise InputError(f"{label!r} means that there is no label; choose another name")
+    if label_key(label) in map(label_key, others):
+        raise InputError(f"the gesture {label!r} is named twice")
+    return _tidied(label)
+
+
 def warn_if_refolding(overrides: Overrides) -> None:
     """For a layout that has samples, and no rows to unfold or to drop."""
     if overrides.samples_per_row > 1 or overrides.rows_per_sample > 1:

@@ -81,3 +81,9 @@ def add_sets_folder(parser: argparse.ArgumentParser) -> None:
 def recordings_folder() -> Path:
     """Where the benchmarks look for real recordings, unless they are told."""
     return Path(os.environ.get("MYOLOOP_DATA", "../shared"), "data")
+
+
+def port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 (any free one) to 65535")
+    return int(text)
