@@ -61,7 +61,7 @@ class Takes:
         shares = 1 / np.bincount(self._labels)[self._labels]
         self._shares = shares / shares.sum()
 
-    def draw(self, count: int) -> tuple[Tensor, Tensor, Tensor]:
+    def draw(self, count: int, augmented: bool = True) -> tuple[Tensor, Tensor, Tensor]:
         """Windows x channels x samples, their labels, and which of them are active.
 
         Each label is as likely as any other.
@@ -71,7 +71,7 @@ class Takes:
         speeds, gains = np.ones((2, count, length))
         copies = -(-random.integers(2 * _COPIES + 1, size=count) // _COPIES)
         for kind, augment in enumerate((speed_intensity, local_variation), 1):
-            if (chosen := copies == kind).any():
+            if augmented and (chosen := copies == kind).any():
                 speeds[chosen], gains[chosen] = augment(int(chosen.sum()), length, random)
         times = speeds.cumsum(axis=1)
         times += self._centres[rows, None] - times[:, [length // 2]]

@@ -20,8 +20,8 @@ from myoloop_host.training.loop import Trainer, seeded
 
 _LEARNING_RATE = 0.001
 _BATCH, _ITERATIONS = 32, 500
-_SELF_BATCH, _ROUNDS, _ROUND_ITERATIONS = 256, 5, 10
-_MAX_DROPPED = 0.5  # The paper does not give its lambda, nor how many rounds it takes.
+_SELF_BATCH, _ROUNDS, _ROUND_ITERATIONS = 256, 3, 50  # Section V-A, and figure 18.
+_MAX_DROPPED = 0.5  # The paper does not give its lambda.
 _BANDWIDTHS = (0.25, 0.5, 1.0, 2.0, 4.0)
 _MIN_SQUARE = 1.0  # Untrained features are nearly equal, and would have a huge gradient.
 
@@ -113,15 +113,18 @@ def teach(task: TransferTask) -> Teacher:
 
 
 def teach_baseline(task: TransferTask, adversarial: bool) -> Teacher:
-    """One branch on the pooled sources, with as many windows a step; if `adversarial`, DANN."""
+    """One branch on the pooled sources, with as many windows a step; if `adversarial`, DANN.
+
+    Augmentation is a part of EMGSense, which its baselines lack (section V-E).
+    """
     settings, random = task.settings, np.random.default_rng(task.seed)
     source = Takes(settings, StoredSignal.join(settings, task.sources), random)
     target, count = Takes(settings, task.target, random), _BATCH * len(task.sources)
 
     def loss(done: float) -> Tensor:
-        windows, labels, _ = source.draw(count)
+        windows, labels, _ = source.draw(count, augmented=False)
         if adversarial:
-            windows = torch.cat([windows, target.draw(count)[0]])
+            windows = torch.cat([windows, target.draw(count, augmented=False)[0]])
         embedded = branch.embed(network.segments(windows))
         gesture = functional.cross_entropy(branch.classifier(embedded[:count]), labels)
         if not adversarial:

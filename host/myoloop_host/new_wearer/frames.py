@@ -38,6 +38,17 @@ class LocallyConnected(nn.Module):
         return functional.relu(self.norm(linear.flatten(0, 1))).view_as(linear)
 
 
+class HalfDropout(nn.Module):
+    """Dropout of 0.5. It takes a random byte for each unit, ten times as fast as torch's own."""
+
+    def forward(self, values: Tensor) -> Tensor:
+        if not self.training:
+            return values
+        words = torch.empty(-(-values.numel() // 8), dtype=torch.int64, device=values.device)
+        draws = words.random_(-(2**63), None).view(torch.uint8)[: values.numel()]
+        return values * (draws & 2).view(values.shape).to(values.dtype)
+
+
 class FrameNetwork(nn.Module):
     """From frames x channels to each frame's probabilities."""
 
@@ -45,6 +56,8 @@ class FrameNetwork(nn.Module):
         super().__init__()
         maps, wide, last = budget.narrowed(64), budget.narrowed(512), budget.narrowed(128)
         places = image[0] * image[1]
+        # On a single row of electrodes, a kernel's other rows would only ever see padding.
+        kernel, padding = ((1, 3), (0, 1)) if image[0] == 1 else ((3, 3), (1, 1))
 
         def block(layer: nn.Conv2d | nn.Linear) -> nn.Module:
             nn.init.kaiming_normal_(layer.weight)
@@ -54,20 +67,22 @@ class FrameNetwork(nn.Module):
         self.convolutions = nn.Sequential(
             nn.Unflatten(1, (1, *image)),
             nn.BatchNorm2d(1),
-            block(nn.Conv2d(1, maps, 3, padding=1, bias=False)),
-            block(nn.Conv2d(maps, maps, 3, padding=1, bias=False)),
+            block(nn.Conv2d(1, maps, kernel, padding=padding, bias=False)),
+            block(nn.Conv2d(maps, maps, kernel, padding=padding, bias=False)),
         )
         # With the maps last, no layer copies its input, which halves a step on a CPU.
         self.convolutions.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.local = nn.Sequential(LocallyConnected(places, maps), LocallyConnected(places, maps))
+        head = nn.Linear(last, gestures)
+        nn.init.kaiming_normal_(head.weight)
         self.dense = nn.Sequential(
-            nn.Dropout(),
+            HalfDropout(),
             block(nn.Linear(places * maps, wide, bias=False)),
-            nn.Dropout(),
+            HalfDropout(),
             block(nn.Linear(wide, wide, bias=False)),
-            nn.Dropout(),
+            HalfDropout(),
             block(nn.Linear(wide, last, bias=False)),
-            nn.Linear(last, gestures),
+            head,
         )
 
     def logits(self, frames: Tensor) -> Tensor:
@@ -102,7 +117,10 @@ def shifted(frames: Tensor, image: tuple[int, int]) -> Tensor:
 
 @dataclass(frozen=True)
 class StreamsLoss:
-    """Algorithm 1: each block of a batch is from one wearing, and has statistics of its own."""
+    """Algorithm 1: each block of a batch is from one wearing, and has statistics of its own.
+
+    The paper shuffles all blocks together, so a longer wearing gives more of them.
+    """
 
     network: FrameNetwork
     wearings: Sequence[Pool]
@@ -110,8 +128,8 @@ class StreamsLoss:
     augment: Callable[[Tensor], Tensor] = torch.clone
 
     def __call__(self) -> Tensor:
-        losses = []
-        for index in torch.randint(len(self.wearings), (self.streams,)):
+        losses, lengths = [], torch.tensor([float(len(one)) for one in self.wearings])
+        for index in lengths.multinomial(self.streams, replacement=True):
             frames, labels = self.wearings[index].draw()
             logits = self.network.logits(self.augment(frames))
             losses.append(functional.cross_entropy(logits, labels))

@@ -56,6 +56,10 @@ class Teacher(ABC):
             self.network(batch.to(device()))
         self.network.eval()
 
+    def start_wearing(self) -> None:
+        """The band was put on again, so the next `adapt` replaces the statistics."""
+        self._adapted_batches = 0
+
     def save_onnx(self, path: PathLike) -> None:
         """A float32 network from a batch of `signal`, filtered counts, to `probabilities`."""
         example = self.inputs(torch.zeros(self.settings.window, self.settings.channels))[:1]

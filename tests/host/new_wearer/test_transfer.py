@@ -132,6 +132,13 @@ def test_each_stream_is_normalised_by_its_own_statistics():
     assert loss(100) == pytest.approx(loss(1), abs=1e-3)
 
 
+def test_dropout_keeps_half_of_the_units_and_their_mean():
+    with seeded(0):
+        values = frames.HalfDropout()(torch.ones(1001, 99))
+    assert values.unique().tolist() == [0, 2]
+    assert torch.all((values.mean(0) - 1).abs() < 0.15)
+
+
 def test_shifts_are_by_one_electrode_and_repeat_the_edge():
     with seeded(0):
         moved = frames.shifted(torch.arange(6).repeat(100, 1), (2, 3))
@@ -158,6 +165,14 @@ def test_adaptation_goes_on_as_a_moving_average(multi_stream, rectified):
         teacher.network.named_parameters(), multi_stream.teacher.network.parameters(), strict=True
     ):
         assert torch.equal(new, old), name
+
+
+def test_a_new_wearing_replaces_the_statistics(multi_stream, rectified):
+    teacher, signal = deepcopy(multi_stream.teacher), rectified(gain=8).signal
+    teacher.adapt(rectified().signal)
+    teacher.start_wearing()
+    teacher.adapt(signal)
+    assert np.allclose(teacher.probabilities(signal), multi_stream.teacher.probabilities(signal))
 
 
 def test_fine_tuning_follows_the_wearers_labels(rectified):
@@ -200,6 +215,8 @@ def test_augmentation_changes_speed_and_intensity_within_the_papers_bounds():
     speeds = np.abs(np.fft.rfft(windows, 2000)).argmax(axis=1) / 2 / 60
     assert (gains.min(), gains.max()) == pytest.approx((0.5, 1.5), abs=0.03)
     assert (speeds.min(), speeds.max()) == pytest.approx((0.8, 1.2), abs=0.02)
+    plain = takes.draw(100, augmented=False)[0][:, 0].numpy()
+    assert plain.std(axis=1) * 2**0.5 / 1000 == pytest.approx(1, abs=0.03)
 
 
 def test_local_variation_wanders_about_one():

@@ -60,6 +60,15 @@ def test_transfer_freezes_the_old_weights_and_folds_into_a_plain_network(small, 
     assert np.allclose(folded.probabilities(features_q16), expected, atol=1e-4)
 
 
+def test_the_pretrained_blocks_see_nothing_of_the_new_ones(small, turned):
+    model, chosen, seen = small("dnn"), architecture("dnn"), []
+    trained, (_, inputs) = open_network(model.network, chosen), windows(model, turned)
+    combined = Transfer(model.network.input_shape, chosen, trained).eval()
+    trained.blocks[-1].register_forward_hook(lambda _, __, outputs: seen.append(outputs))
+    trained(inputs), combined(inputs)
+    assert torch.equal(*seen)
+
+
 def test_adann_pairs_different_wearings_and_never_mixes_them(small):
     opened, seen = open_network(small("dnn").network, architecture("dnn")), []
     opened.body.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].unique().item()))
