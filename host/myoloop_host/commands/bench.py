@@ -11,6 +11,7 @@ from myoloop_host.commands import (
     bench_accuracy,
     bench_commands,
     bench_costs,
+    bench_papers,
     bench_sync,
     bench_tracking,
 )
@@ -18,7 +19,14 @@ from myoloop_host.commands import (
 
 def configure(parser: argparse.ArgumentParser) -> None:
     benchmarks = parser.add_subparsers(required=True, metavar="BENCHMARK")
-    for group in (bench_accuracy, bench_commands, bench_tracking, bench_costs, bench_sync):
+    for group in (
+        bench_accuracy,
+        bench_papers,
+        bench_commands,
+        bench_tracking,
+        bench_costs,
+        bench_sync,
+    ):
         group.add_to(benchmarks)
 
 

@@ -23,7 +23,7 @@ from myoloop_host.util.cluster import check_scheduler
 
 def add_to(benchmarks: Any) -> None:
     _configure_accuracy(options.add_action(benchmarks, _accuracy))
-    _add_subjects(options.add_action(benchmarks, _ablation))
+    add_subjects(options.add_action(benchmarks, _ablation))
     one = options.add_action(benchmarks, _rebuild)
     origins = "; ".join(f"{name}: {origin}" for name, (origin, _) in rebuild.SOURCES.items())
     one.add_argument("set", choices=rebuild.SOURCES, metavar="SET", help=origins)
@@ -31,16 +31,33 @@ def add_to(benchmarks: Any) -> None:
     options.add_output(one, "DIR", "the folder of sets", type=Path)
 
 
-def _add_subjects(parser: argparse.ArgumentParser) -> None:
+def add_subjects(parser: argparse.ArgumentParser, default_sets: str = "all") -> None:
     add = parser.add_argument
     host_options.add_sets_folder(parser)
-    add("--sets", nargs="+", metavar="SET", help="default: all")
+    add("--sets", nargs="+", metavar="SET", help=f"default: {default_sets}")
     add("--subjects", type=options.count, metavar="N", help="only the first N of each set")
     host_options.add_jobs(parser)
 
 
+def add_long_run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--length", type=_share, default=1.0, metavar="SHARE", help="of every training; default: 1")
+    add("--width", type=_share, default=1.0, metavar="SHARE", help="of the teachers; default: 1")
+    host_options.add_seed(parser)
+    add("--resume", type=Path, metavar="DIR", help="keep results here, and skip those it has")
+    host_options.add_cluster(parser)
+
+
+def checked_budget(args: argparse.Namespace) -> TrainingBudget:
+    """The budget that the options of `add_long_run` give, once the others are known to be sound."""
+    check_seed(args.seed)
+    if args.cluster:
+        check_scheduler(args.cluster, args.insecure)
+    return TrainingBudget(length=args.length, width=args.width)
+
+
 def _configure_accuracy(parser: argparse.ArgumentParser) -> None:
-    _add_subjects(parser)
+    add_subjects(parser)
     add = parser.add_argument
     add(
         "--method",
@@ -68,15 +85,11 @@ def _configure_accuracy(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"train on at most N other people or wearings; default: {Protocol.sources}",
     )
-    add("--length", type=_share, default=1.0, metavar="SHARE", help="of every training; default: 1")
-    add("--width", type=_share, default=1.0, metavar="SHARE", help="of the teachers; default: 1")
-    host_options.add_seed(parser)
     scores = {name: about for name, (_, about) in comparison.SCORES.items()}
     add("--score", choices=scores, default="int8", help=f"what is compared. {_listed(scores)}")
     add("--csv", metavar="FILE", help="also write a row for each task and method")
     options.add_report(parser)
-    add("--resume", type=Path, metavar="DIR", help="keep results here, and skip those it has")
-    host_options.add_cluster(parser)
+    add_long_run(parser)
 
 
 def _accuracy(args: argparse.Namespace) -> Iterable[str]:
@@ -96,11 +109,6 @@ def _accuracy(args: argparse.Namespace) -> Iterable[str]:
     jobs = _jobs(args)
     for path in filter(None, (args.csv, args.report)):
         check_output(path)
-    if args.cluster:
-        check_scheduler(args.cluster, args.insecure)
-    if args.resume:
-        args.resume.mkdir(exist_ok=True)
-        check_output(args.resume / "result.json")
     tasks = measure(jobs, args.jobs, args.cluster, args.resume)
     if args.csv:
         summary.write_csv(args.csv, tasks)
@@ -134,8 +142,7 @@ def _rebuild(args: argparse.Namespace) -> Iterable[str]:
 
 
 def _jobs(args: argparse.Namespace) -> list[Job]:
-    check_seed(args.seed)
-    budget = TrainingBudget(length=args.length, width=args.width)
+    budget = checked_budget(args)
     contenders = {
         text: Contender.parse(text, args.features, args.network, args.seed, budget, args.notch)
         for text in args.method

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from myoloop_edge import Recording
-from myoloop_host.bench.accuracy import jobs
+from myoloop_host.bench.accuracy import jobs, resuming
 from myoloop_host.bench.accuracy.episodes import Protocol
 from myoloop_host.bench.accuracy.people import find_subjects
 from myoloop_host.bench.accuracy.statistics import compare, holm
@@ -37,7 +37,7 @@ def bench(myoloop, data, tmp_path, monkeypatch):
         assert result.returncode == 0, result.stderr
         return result.stdout, list(csv.DictReader((tmp_path / "t").read_text().splitlines()))
 
-    monkeypatch.setattr(jobs, "run_jobs", lambda work, some, *_: map(work, some))
+    monkeypatch.setattr(resuming, "run_jobs", lambda work, some, *_: map(work, some))
     return run
 
 

@@ -1,10 +1,9 @@
-"""The accuracy benchmark's unit of work, and the folder that lets it resume."""
+"""The accuracy benchmark's unit of work."""
 
 import hashlib
-import json
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -13,11 +12,10 @@ import numpy as np
 from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.labels import sample_labels, window_labels
-from myoloop_edge.util.files import atomic_write
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.contenders import Contender, Outcome
 from myoloop_host.bench.accuracy.episodes import Episode
-from myoloop_host.bench.accuracy.workers import run_jobs
+from myoloop_host.bench.accuracy.resuming import run_resumably
 from myoloop_host.bench.floating import float_score
 from myoloop_host.evaluation.baselines import Baseline
 from myoloop_host.evaluation.evaluate import balanced_accuracy, evaluate_loaded
@@ -112,24 +110,7 @@ class Job:
 def measure(
     jobs: Sequence[Job], workers: int, cluster: str | None = None, resume: Path | None = None
 ) -> list[Task]:
-    """Each job's result is kept in `resume`, and a job that has one there is not run again."""
-    paths = {job: resume / f"{job.key()}.json" for job in jobs} if resume else {}
-    results = {job: found for job, path in paths.items() if (found := _kept(path))}
-    missing = [job for job in jobs if job not in results]
-    for tasks, job in zip(run_jobs(Job.run, missing, workers, cluster), missing, strict=True):
-        results[job] = tasks
-        if resume:
-            with atomic_write(paths[job]) as file:
-                file.write(json.dumps(list(map(asdict, tasks))).encode())
-    return [task for job in jobs for task in results[job]]
-
-
-def _kept(path: Path) -> list[Task]:
-    """Nothing if the result is missing or damaged."""
-    try:
-        return [Task(**fields) for fields in json.loads(path.read_bytes())]
-    except (FileNotFoundError, ValueError, TypeError):
-        return []
+    return [task for own in run_resumably(jobs, Task, workers, cluster, resume) for task in own]
 
 
 def _digest(path: Path) -> str:

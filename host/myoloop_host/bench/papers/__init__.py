@@ -1,0 +1,1 @@
+"""Three papers against their own baselines, each where its assumptions hold."""
