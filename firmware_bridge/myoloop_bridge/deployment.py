@@ -4,7 +4,6 @@ import hashlib
 import json
 import tempfile
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from myoloop_bridge.signals import HOST, Wiring, check_signal, describe_signal, 
 from myoloop_bridge.toolchain import FIRMWARE
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.core.image import bundle_image, memory_bytes
-from myoloop_edge.util.errors import CheckError, InputError, MyoloopError
+from myoloop_edge.util.errors import CheckError, InputError
 from myoloop_edge.util.files import PathLike, check_version
 
 SLOT_FORMAT = 1
@@ -109,14 +108,7 @@ def deploy(
 
 def _in_repl(port: str, folder: Path, commands: Sequence[Sequence[str]], step: str) -> str:
     scripts = [("run", _SCRIPTS / name) for name in ("myoloop.py", "installer.py")]
-    try:
-        return repl.run_mpremote(port, [*scripts, *commands], folder)
-    except BaseException as error:
-        with suppress(MyoloopError, OSError):
-            repl.restart(port, 1)
-        if isinstance(error, CheckError):
-            raise CheckError(f"{step}: {error}") from error
-        raise
+    return repl.visit(port, [*scripts, *commands], folder, step)
 
 
 def _survey(port: str, folder: Path) -> dict[str, Any]:

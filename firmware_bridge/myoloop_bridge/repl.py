@@ -10,7 +10,7 @@ from pathlib import Path
 
 from myoloop_bridge.client import Client
 from myoloop_bridge.protocol import Info, Stop
-from myoloop_edge.util.errors import CheckError, InputError
+from myoloop_edge.util.errors import CheckError, InputError, MyoloopError
 
 SILENCE_S = 20.0
 """For how long a board may show no progress."""
@@ -52,6 +52,18 @@ def run_mpremote(port: str, commands: Sequence[Sequence[str | Path]], folder: Pa
     if process.returncode:
         raise CheckError(output.strip().rpartition("\n")[2].strip() or "mpremote was stopped")
     return output
+
+
+def visit(port: str, commands: Sequence[Sequence[str | Path]], folder: Path, step: str) -> str:
+    """As `run_mpremote`, but a failure starts the board again, and is said after `step`."""
+    try:
+        return run_mpremote(port, commands, folder)
+    except BaseException as error:
+        with suppress(MyoloopError, OSError):
+            restart(port, 1)
+        if isinstance(error, CheckError):
+            raise CheckError(f"{step}: {error}") from error
+        raise
 
 
 def restart(port: str, wait_s: float) -> Info | str:

@@ -9,12 +9,14 @@ from myoloop_edge.inference.core import SOURCE_FOLDER
 from myoloop_edge.util.errors import CheckError, InputError
 
 FIRMWARE = Path(__file__).parent / "firmware"
+SCRIPTS = FIRMWARE / "micropython"
 
 _DEBIAN_PACKAGES = {
     "arm-none-eabi-gcc": "gcc-arm-none-eabi",
     "arm-none-eabi-objcopy": "gcc-arm-none-eabi",
     "arm-none-eabi-size": "gcc-arm-none-eabi",
     "objcopy": "binutils",
+    "riscv64-unknown-elf-gcc": "gcc-riscv64-unknown-elf",
 }
 
 
