@@ -9,7 +9,8 @@ from myoloop_edge.commands import options
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import check_output
 from myoloop_host.adaptation.adapt import DEFAULT_METHOD
-from myoloop_host.bench.accuracy import ablation, comparison, rebuild, summary
+from myoloop_host.bench import rebuild
+from myoloop_host.bench.accuracy import ablation, comparison, summary
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
 from myoloop_host.bench.accuracy.contenders import DELAYED, NAMES, Contender
 from myoloop_host.bench.accuracy.episodes import PROTOCOLS, Protocol

@@ -16,7 +16,7 @@ def rebuilt(myoloop, tmp_path):
     def run(name):
         result = myoloop("bench", "rebuild", name, tmp_path / "clone", "-o", tmp_path / "data")
         assert result.returncode == 0, result.stderr
-        assert find_subjects(tmp_path / "data", None, None)
+        assert find_subjects(tmp_path / "data", [name] if name == "daily" else None, None)
         return lambda path: Recording.load(tmp_path / "data" / f"{path}.npz")
 
     return run
@@ -133,3 +133,128 @@ def test_grid(rebuilt, tmp_path):
     assert (found.signal.seconds, found.signal.layout) == (45, "grid:16x4")
     for gesture in (1, 2, 3, 4):
         assert np.all(found.signal.emg[found.label == gesture, 58 + gesture] == 880)
+
+
+# The benchmark's own recordings are written back as the files that they were made from.
+
+
+def write_csv(path, numbers, form="%d"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savetxt(path, numbers, form, ",")
+
+
+def pieces(recording, starts):
+    """The samples and labels between these starts, in an order that shuffling does not change."""
+    table = np.column_stack([recording.signal.emg, recording.label]).astype(np.int16)
+    return sorted(piece.tobytes() for piece in np.split(table, starts[1:]))
+
+
+def assert_alike(found, published):
+    a, b = found.signal, published.signal
+    assert (a.rate_hz, a.layout, a.envelope) == (b.rate_hz, b.layout, b.envelope)
+    assert (found.gestures, set(found.values)) == (published.gestures, set(published.values))
+
+
+def test_turns(shared, rebuilt, refused, tmp_path):
+    def rest_starts(recording):
+        return [start for start, _, gesture in runs(recording.label) if gesture == 0]
+
+    (tmp_path / "clone").mkdir()
+    (tmp_path / "clone/h14.rar").touch()
+    assert "unpacked" in refused("bench", "rebuild", "turns", tmp_path / "clone", "-o", tmp_path)
+    published = Recording.load(shared / "data/turns/s14/01-test.npz")
+    names = [
+        "eversion",
+        "fist",
+        "open_hand",
+        "pinch_forefinger",
+        "pinch_middlefinger",
+        "two",
+        "varus",
+    ]
+    for rows in np.split(np.arange(len(published.label)), rest_starts(published)[1:]):
+        name = names[published.label[rows[-1]] - 1]
+        for position, repetition in np.ndindex(11, 3):
+            kept = rows if (position, repetition) == (10, 2) else rows[:50]
+            path = tmp_path / f"clone/h14/0/emg_p{position}_r{repetition}_{name}.csv"
+            write_csv(path, published.signal.emg[kept])
+    found = rebuilt("turns")("turns/s14/11-test")
+    assert_alike(found, published)
+    assert pieces(found, rest_starts(found)) == pieces(published, rest_starts(published))
+
+
+def test_clinic(shared, rebuilt, refused, tmp_path):
+    def holds(recording):
+        stretches = (run for run in runs(recording.label) if run[2] > 0)
+        return sorted((n, recording.signal.emg[a:b].tobytes()) for a, b, n in stretches)
+
+    parts = [Recording.load(shared / f"data/clinic/s01/01-{part}.npz") for part in ("fit", "test")]
+    emg = 4 * np.concatenate([one.signal.emg for one in parts]).astype(np.float32)
+    relabel = 1 + np.concatenate([one.label for one in parts]).astype(np.float32)[:, None]
+    (tmp_path / "clone/data").mkdir(parents=True)
+    for day, posture in ((1, 1), (1, 4), (2, 1), (5, 3), (8, 2)):
+        path = tmp_path / f"clone/data/user_1_day_{day}_posture_{posture}.mat"
+        savemat(path, {"emg": emg, "relabel": relabel})
+    load = rebuilt("clinic")
+    found = [load(f"clinic/s01/05-{part}") for part in ("fit", "test")]
+    assert_alike(found[0], parts[0])
+    assert list(map(holds, found)) == list(map(holds, parts))
+    assert sum(len(one.label) for one in found) == len(emg)
+
+    command = ["bench", "rebuild", "clinic", tmp_path / "clone", "-o", tmp_path / "other"]
+    savemat(path, {"emg": emg[:9000], "relabel": relabel[:9000]})
+    assert "needs over 4 takes" in refused(*command)
+    savemat(path, {"emg": emg})
+    assert f"{path.name} cannot be read" in refused(*command)
+
+
+def test_effort(shared, rebuilt, refused, tmp_path):
+    """In these made-up files the first channel swings by a take's class and repetition."""
+    for kind in ("Ramp", *(f"{percent}P" for percent in range(20, 90, 10))):
+        for gesture, repetition in np.ndindex(7, 4):
+            volts = np.full((4, 8), -0.05)
+            volts[:, 0] += np.array([1, -1, 1, -1]) * (10 * gesture + repetition + 1) / 1000
+            path = tmp_path / f"clone/S4/S4_{kind}_C{gesture + 1}_R{repetition + 1}.csv"
+            write_csv(path, volts, "%.5g")
+    load = rebuilt("effort")
+    for part, repetitions in (("01-fit", {1, 2, 3}), ("01-test", {4}), ("02-test", {2})):
+        found = load(f"effort/s04/{part}")
+        assert_alike(found, Recording.load(shared / f"data/effort/s04/{part}.npz"))
+        assert set(np.abs(found.signal.emg[:, 0]) - 10 * found.label) == repetitions
+        assert not found.signal.emg[:, 1:].any()
+    assert set(found.values["effort"][found.label == 0]) == {0}
+    assert set(found.values["effort"][found.label == 1]) == {*range(20, 90, 10)}
+
+    damaged = tmp_path / "clone/S4/S4_Ramp_C1_R1.csv"
+    for text in ("", "1,2,3\n", "a,b,c,d,e,f,g,h\n", "nan," * 7 + "1\n"):
+        damaged.write_text(text)
+        line = refused("bench", "rebuild", "effort", tmp_path / "clone", "-o", tmp_path / "other")
+        assert damaged.name in line
+
+
+def test_daily(shared, rebuilt, refused, tmp_path):
+    def take_starts(recording):
+        return [start for start, _, _ in runs(recording.values["take"])]
+
+    published = Recording.load(shared / "data/daily/s11/01-fit.npz")
+    person, classes = tmp_path / "clone/S11", (9, 4, 5, 3, 1, 0, 7, 2, 6, 8)
+    folders = {"day1": 20, "day2": 20, **{f"positions/{n}": 5 for n in (1, 2, 3, 4)}}
+    for folder, repetitions in folders.items():
+        for repetition, number in np.ndindex(repetitions, 10):
+            write_csv(person / f"{folder}/R_{repetition}_C_{number}_EMG.csv", np.ones((2, 8)))
+    for take in range(100):
+        repetition, gesture = divmod(take, 10)
+        emg = published.signal.emg[published.values["take"] == take]
+        write_csv(person / f"day1/R_{repetition}_C_{classes[gesture]}_EMG.csv", emg)
+    command = ["bench", "rebuild", "daily", tmp_path / "clone", "-o", tmp_path / "data"]
+    assert "clone eeddy/DiscreteMCI beside" in refused(*command)
+    for index, name in enumerate(("walk", "write", "type", "phone", "other")):
+        rows = [[1.7e9, *[index] * 8], [1.7e9, *[-index] * 8]]
+        write_csv(tmp_path / f"DiscreteMCI/DiscoDataset/S12/ADL/{name}_EMG.csv", rows, "%.1f")
+    load = rebuilt("daily")
+    found, life = load("daily/s11/01-fit"), load("daily/s11/life-b")
+    assert_alike(found, published)
+    assert pieces(found, take_starts(found)) == pieces(published, take_starts(published))
+    assert len(take_starts(load("daily/s11/03-test"))) == 120
+    assert_alike(life, Recording.load(shared / "data/daily/s11/life-b.npz"))
+    assert life.values["activity"].tolist() == (-life.signal.emg[:, 0]).tolist() == [*range(5)]
