@@ -1,7 +1,6 @@
 """The keyboard and mouse output, on an X server of its own."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,8 +10,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from Xlib import XK, X
-from Xlib.display import Display
+from Xlib import X
 
 from myoloop_edge import Decision, InputError
 from myoloop_edge.data.simulator import Wearing
@@ -29,55 +27,8 @@ flexion = { move = [200, -100] }
 """
 
 
-class Screen:
-    def __init__(self, name):
-        self.display = Display(name)
-        self.root = self.display.screen().root
-        mask = X.KeyPressMask | X.ButtonPressMask
-        window = self.root.create_window(0, 0, 800, 600, 0, X.CopyFromParent, event_mask=mask)
-        window.map()
-        window.set_input_focus(X.RevertToParent, X.CurrentTime)
-        self.display.sync()
-        self._presses = []
-
-    def code(self, name):
-        return self.display.keysym_to_keycode(XK.string_to_keysym(name))
-
-    def down(self):
-        """The codes of the keys that the server has as down, and whether the left button is."""
-        bits = self.display.query_keymap()
-        keys = {code for code in range(256) if bits[code // 8] >> code % 8 & 1}
-        return keys, bool(self.root.query_pointer().mask & X.Button1Mask)
-
-    def is_released(self):
-        return self.down() == (set(), False)
-
-    def holds_fist(self):
-        return self.down() == ({self.code("Shift_L"), self.code("w")}, True)
-
-    def pointer(self):
-        where = self.root.query_pointer()
-        return where.root_x, where.root_y
-
-    def presses(self, kind, detail):
-        self.display.sync()
-        while self.display.pending_events():
-            self._presses.append(self.display.next_event())
-        return sum(one.type == kind and one.detail == detail for one in self._presses)
-
-
-@pytest.fixture
-def screen(monkeypatch):
-    if not shutil.which("Xvfb"):
-        pytest.skip("Xvfb is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "800x600x24"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
-        try:
-            name = f":{int(server.stdout.readline())}"
-            monkeypatch.setenv("DISPLAY", name)
-            yield Screen(name)
-        finally:
-            server.terminate()
+def holds_fist(screen):
+    return screen.down() == ({screen.code("Shift_L"), screen.code("w")}, True)
 
 
 @pytest.fixture
@@ -94,9 +45,9 @@ def test_keys_are_held_with_a_gesture_and_released_without(screen, mapping, unti
     with ExitStack() as stack:
         send = open_output(f"keys:{mapping}", GESTURES, stack).send
         for ending in (update("rest"), update(None), update(None, fault="stalled")):
-            until(lambda: send(update("fist")) or screen.holds_fist())
+            until(lambda: send(update("fist")) or holds_fist(screen))
             until(lambda: send(ending) or screen.is_released())  # noqa: B023
-        until(lambda: send(update("fist")) or screen.holds_fist())
+        until(lambda: send(update("fist")) or holds_fist(screen))
     assert screen.is_released()
 
 
@@ -134,7 +85,7 @@ def test_no_signal_leaves_a_key_down(screen, stored, tmp_path, until, name):
     command += ["--source", tmp_path / "fist.npz", "--output", f"keys:{tmp_path / 'keys.toml'}"]
     with subprocess.Popen(command) as run:
         try:
-            until(screen.holds_fist)
+            until(lambda: holds_fist(screen))
             os.kill(run.pid, getattr(signal, name))
             until(screen.is_released)
         finally:

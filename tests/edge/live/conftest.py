@@ -1,0 +1,1 @@
+from screen_fixtures import screen  # noqa: F401
