@@ -15,7 +15,7 @@ test: $(VENV)/dev $(PI_VENV)
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 test-installs: $(VENV)/dev
-	$(BIN)/pytest -s tests/install/check_origins.py
+	$(BIN)/pytest -s tests/install/check_origins.py tests/install/check_32_bit.py
 
 # MicroPython's sources come in this package. They also need Debian's libnewlib-arm-none-eabi.
 test-arm-modules: $(VENV)/dev

@@ -89,8 +89,9 @@ class Tsd:
 
 def _warp_q8(signals_q6: Array) -> Array:
     """ln(v**2)**2. Magnitudes are under 2**23, so the result is under 2**18."""
-    magnitude = np.abs(signals_q6)
-    dropped = _DROPPED_BITS.take(magnitude >> 9).astype(np.int64)
+    # On a 32-bit system, numpy 1's `take` refuses int64 indices.
+    magnitude = np.abs(signals_q6).astype(np.intp, copy=False)
+    dropped = _DROPPED_BITS.take(magnitude >> 9).astype(np.intp)
     ln_square_q10 = LN_SQUARE_TABLE_Q10.take(magnitude >> dropped) + dropped * _LN4_Q10
     warped: Array = (ln_square_q10 * ln_square_q10) >> 12
     return warped
