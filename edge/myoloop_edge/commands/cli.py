@@ -36,7 +36,7 @@ COMMANDS = {
     "hil": ("myoloop_hil.commands.hil", "test a board or an emulator against the reference"),
     "soak": ("myoloop_hil.commands.soak", "test a target on a day of signal"),
     "inspect": ("myoloop_edge.commands.inspect", "show what a model, bundle or recording holds"),
-    "doctor": ("myoloop_edge.commands.doctor", "check the install and this machine's devices"),
+    "doctor": ("myoloop_edge.commands.doctor", "check the install, Bluetooth, ports and a board"),
     "bench": ("myoloop_host.commands.bench", "run a benchmark"),
 }
 

@@ -1,1 +1,1 @@
-"""Checks of what a first user trips on. They only look, and say which command would mend."""
+"""Checks of what a first user trips on. Each says which command would mend, and runs none."""

@@ -18,7 +18,10 @@ from myoloop_edge.util.extras import install_command, is_installed, pip_install
 
 _CORE = "myoloop_edge.inference.core._core"
 _PYTHON_BITS = 8 * struct.calcsize("P")
-_BOARD_COMPILERS = [("arm-none-eabi-gcc", "gcc-arm-none-eabi", "an Arm board")]
+_BOARD_COMPILERS = [
+    ("arm-none-eabi-gcc", "gcc-arm-none-eabi", "an Arm board"),
+    ("riscv64-unknown-elf-gcc", "gcc-riscv64-unknown-elf", "a RISC-V board"),
+]
 _EXTRAS = {
     "myo": "a Myo",
     "brainflow": "OpenBCI and BrainFlow's other boards",

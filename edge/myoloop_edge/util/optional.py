@@ -11,6 +11,7 @@ OPTIONAL_MODULES = {
     # From the edge.
     "gateway": "myoloop_bridge.gateway",  # `run --gateway`
     "serial_source": "myoloop_bridge.source",  # `--source serial:PORT`
+    "probe": "myoloop_bridge.probe",  # `doctor --port`
     "model": "myoloop_host.model.model",  # `inspect` of a model
     "matlab": "myoloop_host.importers.matlab",  # MATLAB files, which need scipy
     # From the host.

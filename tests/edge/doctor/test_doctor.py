@@ -12,6 +12,8 @@ from importlib import metadata
 
 import pytest
 
+from myoloop_bridge import repl
+from myoloop_bridge.emulators import MicroPythonBoard
 from myoloop_edge.doctor import devices, software
 
 Line = namedtuple("Line", "status said command")
@@ -152,6 +154,7 @@ def test_a_port_that_this_user_may_not_open_fails(doctor, machine, monkeypatch, 
     join = f'sudo usermod -aG {grp.getgrgid(group).gr_name} "$USER"'
     assert line.status == "FAIL"
     assert line.command == (join if mode == 0o660 else f'sudo chown "$USER" {port}')
+    assert doctor("--port", port)["MicroPython"].command == line.command
 
 
 def test_the_command_for_a_cytons_latency_timer_mends_it(doctor, machine):
@@ -161,3 +164,34 @@ def test_the_command_for_a_cytons_latency_timer_mends_it(doctor, machine):
     assert (line.status, "bursts" in line.said) == ("note", True)
     subprocess.run(line.command.replace("sudo ", ""), shell=True, check=True, capture_output=True)
     assert doctor()["ttyUSB0"].status == "ok"
+
+
+def test_a_source_that_may_not_open_its_port_points_here(refused, pty, monkeypatch, tmp_path):
+    def open_but_the_port(path, *arguments, real=os.open, **options):
+        if path == pty[1]:
+            raise PermissionError(13, "Permission denied")
+        return real(path, *arguments, **options)
+
+    monkeypatch.setattr(os, "open", open_but_the_port)
+    said = refused("record", "--source", f"lines:{pty[1]}", "--rate", 200, "-o", tmp_path / "a.npz")
+    assert "Permission denied; `myoloop doctor`" in said
+
+
+def test_a_boards_micropython_is_named(doctor, micropython):
+    with MicroPythonBoard() as board:
+        line = doctor("--port", board.port)["MicroPython"]
+    assert (line.status, line.said[:14]) == ("ok", "MicroPython 1.")
+
+
+def test_a_board_whose_micropython_is_too_old_fails(doctor, monkeypatch, pty):
+    answer = ("micropython", (1, 22, 2), "rp2", "Pico", 4614, [])
+    monkeypatch.setattr(repl, "visit", lambda *_: repr(answer))
+    line = doctor("--port", pty[1])["MicroPython"]
+    assert (line.status, "MicroPython 1.23" in line.said) == ("FAIL", True)
+
+
+def test_a_board_that_cannot_be_asked_fails(doctor, uninstall, tmp_path):
+    line = doctor("--port", tmp_path / "absent")["MicroPython"]
+    assert (line.status, "cannot open" in line.said) == ("FAIL", True)
+    uninstall("mpremote")
+    assert "myoloop[board]" in doctor("--port", tmp_path / "absent")["MicroPython"].command
