@@ -14,7 +14,7 @@ log = logging.getLogger("myoloop")
 def usable_names(names: Iterable[object], channels: int) -> tuple[str, ...]:
     """The names, if each channel has one of its own. Otherwise none."""
     cleaned = tuple(printable(str(name)).strip()[:_MAX_LENGTH] for name in names)
-    keys = set(map(_key, cleaned))
+    keys = set(map(name_key, cleaned))
     return cleaned if len(cleaned) == len(keys) == channels and "" not in keys else ()
 
 
@@ -35,7 +35,7 @@ def match_channels(wanted: Sequence[str], names: Sequence[str], title: str) -> l
         names: The signal's names, if it has any.
         title: What a warning calls the signal.
     """
-    wanted_keys, keys = list(map(_key, wanted)), list(map(_key, names))
+    wanted_keys, keys = list(map(name_key, wanted)), list(map(name_key, names))
     if not wanted or not names or wanted_keys == keys:
         return None
     if set(wanted_keys) <= set(keys):
@@ -51,5 +51,6 @@ def match_channels(wanted: Sequence[str], names: Sequence[str], title: str) -> l
     return None
 
 
-def _key(name: str) -> str:
+def name_key(name: str) -> str:
+    """What the spellings of one name share, whatever their case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name).casefold()

@@ -185,10 +185,9 @@ class Recording:
             values = {}
             for key in (name.removesuffix(".npy") for name in archive.namelist()):
                 with suppress(InputError):  # Users' files may hold anything else, even pickles.
-                    if _VALUE_NAME.fullmatch(key) and _is_per_sample(
-                        one := read_member(archive, key), signal
-                    ):
-                        values[key] = one
+                    member = read_member(archive, key) if _VALUE_NAME.fullmatch(key) else None
+                    if _is_per_sample(member, signal):
+                        values[key] = member
             return Recording(signal, read_member(archive, "label"), gestures, values)
 
     def save(self, path: PathLike) -> None:
@@ -232,6 +231,12 @@ def with_channels(signal: Signal, picked: Sequence[int]) -> Signal:
         offset=None if signal.offset is None else signal.offset[list(picked)],
         channel_names=tuple(signal.channel_names[n] for n in picked if signal.channel_names),
     )
+
+
+def as_measured(signal: Signal, counts: Array) -> Array:
+    """Rows of this signal's counts, as the values that its device measured."""
+    values: Array = counts * (signal.scale or 1.0)
+    return values if signal.offset is None else values + signal.offset
 
 
 def as_counts(samples: Array) -> Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_edge.data.overrides import Overrides, pick_columns, split_names
-from myoloop_edge.data.recording import UNLABELLED, Recording, Signal, with_channels
+from myoloop_edge.data.recording import UNLABELLED, Recording, Signal, as_measured, with_channels
 from myoloop_edge.formats.checks import warn_of_signal
 from myoloop_edge.formats.draft import Draft, choose_rate, label_key, rename, warn_if_refolding
 from myoloop_edge.formats.folders import find_takes, read_takes
@@ -74,8 +74,14 @@ def read(
     label = None if label_column is None else str(label_column)
     names = split_names(gestures) if isinstance(gestures, str) else tuple(gestures)
     listed = split_names(str(unmarked)) if isinstance(unmarked, str | int) else map(str, unmarked)
-    overrides = replace(
-        Overrides(rate_hz, picked, label, names, unit, layout, envelope),
+    overrides = Overrides(
+        rate_hz=rate_hz,
+        columns=picked,
+        label_column=label,
+        gestures=names,
+        unit=unit,
+        layout=layout,
+        envelope=envelope,
         encoding=encoding,
         unmarked=tuple(listed),
         variable=variable,
@@ -122,8 +128,7 @@ def read_column(path: PathLike, name: str, signal: Signal, overrides: Overrides)
         raise InputError(str(error).replace("--columns: ", "")) from error
     if column.emg.shape != (len(signal.emg), 1):
         raise InputError(f"{path}: {name!r} is not one column with a number on each line")
-    values: Array = column.emg[:, 0] * (column.scale or 1.0)
-    return values if column.offset is None else values + column.offset
+    return as_measured(column, column.emg).ravel()
 
 
 def is_stored(path: PathLike) -> bool:
@@ -161,17 +166,11 @@ def _read_foreign(path: Path, overrides: Overrides) -> Recording:
         if takes := find_takes(paths):
             read_takes(path, takes, draft)
         elif path.is_dir():
-            if not (kinds := loose_files(path, paths, binary=bool(overrides.channels))):
-                raise InputError("no file in this folder is of a kind that Myoloop reads")
-            for files in kinds:
-                if not draft.rows:
-                    draft = Draft(overrides)
-                    read_loose(path, files, read_file, draft)
+            draft = _read_loose_folder(path, paths, overrides)
         else:
             read_file(path, draft)
-            if not draft.has_labels and (
-                name := gesture_named(path, path.parent, overrides.gestures)
-            ):
+            name = gesture_named(path, path.parent, overrides.gestures)
+            if name and not draft.has_labels:
                 draft.overrides = replace(overrides, label_column=None)
                 draft.label_take(name)
         recording = draft.finish()
@@ -181,3 +180,15 @@ def _read_foreign(path: Path, overrides: Overrides) -> Recording:
     log.info("rate: %.8g Hz, %s", recording.signal.rate_hz, basis)
     warn_of_signal(recording.signal, draft.constant_channels)
     return recording
+
+
+def _read_loose_folder(folder: Path, paths: Sequence[Path], overrides: Overrides) -> Draft:
+    """The files of the first kind that holds any samples."""
+    if not (kinds := loose_files(folder, paths, binary=bool(overrides.channels))):
+        raise InputError("no file in this folder is of a kind that Myoloop reads")
+    for files in kinds:
+        draft = Draft(overrides)
+        read_loose(folder, files, read_file, draft)
+        if draft.rows:
+            break
+    return draft

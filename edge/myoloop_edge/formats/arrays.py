@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import numpy as np
 
 from myoloop_edge.data.armband import MAX_CHANNELS
-from myoloop_edge.formats.collector import MAX_VALUES
+from myoloop_edge.formats.collector import ABSURD, check_size
 from myoloop_edge.formats.header import Coder, Header, NoSignalError, Stamps, stamp_rows
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -38,15 +38,17 @@ class ArrayTable:
         width = len(header.names)
         if not 1 <= width <= MAX_COLUMNS:
             raise InputError(f"{width} channels; 1 to {MAX_CHANNELS} are supported")
-        if rows * width > MAX_VALUES:
-            raise InputError(f"more than {MAX_VALUES:,} values, which is the limit; split it")
+        check_size(rows * width)
         self.header, self._pieces, self._words = header, pieces, words or {}
         self.stamps: Stamps = []
         self.rows_read = 0
         start = next(iter(pieces(max(200, 24_000 // width))), None) if rows else None
         if start is None or not len(start):
             raise NoSignalError("it holds no samples")
-        self.sample = [[self._cell(*one) for one in enumerate(row)] for row in start.tolist()]
+        self.sample = [
+            [self._cell(column, value) for column, value in enumerate(row)]
+            for row in start.tolist()
+        ]
 
     @staticmethod
     def of(array: Array) -> "ArrayTable":
@@ -67,7 +69,7 @@ class ArrayTable:
             value = float(cell)
         except ValueError:
             return math.nan
-        return value if abs(value) < 1e30 else math.nan
+        return value if abs(value) < ABSURD else math.nan
 
     def blocks(
         self, channels: Sequence[int], coders: Mapping[int, Coder], clocks: Sequence[int]

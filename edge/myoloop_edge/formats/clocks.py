@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from myoloop_edge.data.armband import MAX_RATE_HZ, MIN_ENVELOPE_RATE_HZ, MIN_RATE_HZ
+from myoloop_edge.formats.collector import ABSURD
 from myoloop_edge.formats.header import Table
 from myoloop_edge.formats.vocabulary import time_unit_s, words
 from myoloop_edge.util.arrays import Array
@@ -17,6 +18,10 @@ _CLOCK = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?([.,][0-9]+)?")
 _DATE = re.compile(r"[0-9]{1,4}[-./][0-9]{1,2}[-./][0-9]{1,4}")
 CRYSTAL_TICK_S = 1 / 32768
 _DECIMAL_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
+_UNIX_S = 1e9, 4e9
+"""Unix time from 2001 to 2096."""
+_UNIX_MS = 1e12
+"""From here on a stamp is Unix time in milliseconds or finer, and no device's count of ticks."""
 _PAUSE_S = 2.0
 """No link holds samples back this long, so a longer gap is a pause in the recording."""
 _BLOCKS = 16
@@ -61,6 +66,11 @@ class _Clock:
     steady: bool
     """Whether the rows are evenly stamped, as only the device itself does."""
     stated_unit_s: float | None
+
+
+def is_unix_time(seconds: Array) -> Array:
+    within: Array = (seconds > _UNIX_S[0]) & (seconds < _UNIX_S[1])
+    return within
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -123,8 +133,8 @@ def _clock(table: Table, column: int, place: int) -> _Clock | None:
     start = np.array([_seconds_of(row[column], table.number) for row in table.sample])
     stamped = [(row, _seconds_of(cells[place], table.number)) for row, cells in table.stamps]
     rows, times = np.array(stamped).reshape(-1, 2).T
-    rows, times = rows[np.abs(times) < 1e30], times[np.abs(times) < 1e30]
-    start = start[np.abs(start) < 1e30]
+    rows, times = rows[np.abs(times) < ABSURD], times[np.abs(times) < ABSURD]
+    start = start[np.abs(start) < ABSURD]
     rough_step = _rough_step(np.arange(len(start)), start) or _rough_step(rows, times)
     if not rough_step or len(start) < 2 or len(rows) < 2:
         return None
@@ -132,7 +142,7 @@ def _clock(table: Table, column: int, place: int) -> _Clock | None:
     usual = np.median(steps)
     steady = bool(usual > 0 and np.mean(np.abs(steps - usual) <= 0.04 * usual) >= 0.9)
     unit_s = 1.0 if _CLOCK.search(table.sample[0][column]) else time_unit_s(name)
-    return _Clock(column, name, start, rows, times, rough_step, steady, unit_s)
+    return _Clock(column, name, start, rows, times, rough_step, steady, stated_unit_s=unit_s)
 
 
 def _rough_step(rows: Array, times: Array) -> float | None:
@@ -169,11 +179,11 @@ def _choose(
 
 def _guess_unit_s(clock: _Clock, tick_s: float | None, envelope: bool) -> float | None:
     step, first = clock.rough_step, clock.start[0]
-    if 1e9 < first < 4e9 and step < 1:
-        return 1.0  # Unix time.
-    if first < 1e12 and step >= 1 and tick_s:
+    if is_unix_time(first) and step < 1:
+        return 1.0
+    if first < _UNIX_MS and step >= 1 and tick_s:
         return tick_s
-    if first < 1e12 and clock.steady and np.median(np.diff(clock.start)) in (32, 64, 128, 256):
+    if first < _UNIX_MS and clock.steady and np.median(np.diff(clock.start)) in (32, 64, 128, 256):
         # The ticks of a watch crystal would pass for microseconds.
         return CRYSTAL_TICK_S if {"tick", "ticks"} & set(words(clock.name)) else None
     if first < 1e3 and (step == 1 or (0.025 < step < 0.25 and not envelope)):
@@ -200,7 +210,8 @@ def _measure(clock: _Clock, unit_s: float) -> Rate | None:
         caution = ""
     if clock.steady and doubt <= _SURE:
         return Rate(hz, f"from the steady clock in {title}", caution=caution)
-    return Rate(hz, f"fitted to the time stamps in {title}, over the whole file", True, caution)
+    basis = f"fitted to the time stamps in {title}, over the whole file"
+    return Rate(hz, basis, fitted=True, caution=caution)
 
 
 def _step_between_losses(clock: _Clock) -> float | None:

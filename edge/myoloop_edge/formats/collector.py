@@ -17,6 +17,8 @@ from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import MAX_UNPACKED_BYTES
 
 MAX_VALUES = MAX_UNPACKED_BYTES // 4
+ABSURD = 1e30
+"""No reading or time stamp is this large, so such a value counts as no number."""
 _IN_MEMORY_BYTES = 32 << 20
 _PIECE_VALUES = 1 << 19
 _MAX_DECIMALS = 9
@@ -28,6 +30,11 @@ _COARSE_COUNTS = 4
 """Rounding adds noise of about a tenth to a channel that typically moves this far."""
 
 log = logging.getLogger("myoloop")
+
+
+def check_size(values: int) -> None:
+    if values > MAX_VALUES:
+        raise InputError(f"more than {MAX_VALUES:,} values, which is the limit; split it")
 
 
 class Collector:
@@ -55,27 +62,19 @@ class Collector:
             self._low, self._high = np.full(channels, np.inf), np.full(channels, -np.inf)
         if channels != self.channels:
             raise InputError(f"{channels} channels, but what came before has {self.channels}")
-        if (self.rows + len(values)) * channels > MAX_VALUES:
-            raise InputError(f"more than {MAX_VALUES:,} values, which is the limit; split it")
+        check_size((self.rows + len(values)) * channels)
         self._low = np.minimum(self._low, values.min(axis=0))
         self._high = np.maximum(self._high, values.max(axis=0))
         peak = max(-self._low.min(), self._high.max())
-        if not peak < 1e30:
+        if not peak < ABSURD:
             raise InputError("a value is not a number, or is absurdly large")
         steps = np.abs(np.diff(values[:256].astype(float), axis=0))
         if len(steps):
             self._travel, self._steps = self._travel + np.median(steps, axis=0), self._steps + 1
-        while values.dtype.kind == "f" and self._decimals <= _MAX_DECIMALS:
-            shifted = values.astype(float) * 10.0**self._decimals
-            if np.all(np.abs(shifted - np.rint(shifted)) <= 1e-13 * np.abs(shifted)):
-                break
-            self._decimals += 1
+        if values.dtype.kind == "f":
+            self._decimals = _count_decimals(values, at_least=self._decimals)
         if self._dtype is np.int16 and (self._decimals or not _fits(self._low, self._high)):
-            wide = self._temporary()
-            for piece in self._pieces():
-                wide.write(piece.astype(float).tobytes())
-            self._file.close()
-            self._file, self._dtype = wide, np.float64
+            self._widen()
         self._file.write(values.astype(self._dtype).tobytes())
         self.rows += len(values)
 
@@ -99,10 +98,11 @@ class Collector:
                     scale, offset, pieces = levelled, 0 * offset, self._levelled(rate_hz)
             self._warn_of_coarse_channels(scale)
             if scale > typical > 0:
+                widest = int(np.argmax(high - low))
                 log.warning(
                     "channel %d spans %g to %g, which leaves little resolution for the rest; "
                     "cut out the spike, or leave the channel out with --columns",
-                    (widest := int(np.argmax(high - low))) + 1,
+                    widest + 1,
                     low[widest],
                     high[widest],
                 )
@@ -115,6 +115,14 @@ class Collector:
     @property
     def constant_channels(self) -> list[int]:
         return [int(index) for index in np.flatnonzero(self._low == self._high)]
+
+    def _widen(self) -> None:
+        """Keep float64 from now on, as int16 no longer holds the values."""
+        wide = self._temporary()
+        for piece in self._pieces():
+            wide.write(piece.astype(float).tobytes())
+        self._file.close()
+        self._file, self._dtype = wide, np.float64
 
     def _warn_of_coarse_channels(self, scale: float) -> None:
         steps = self._travel / max(1, self._steps)
@@ -159,6 +167,15 @@ class Collector:
             file.seek(0)
             data = bytearray(file.read())
         return np.ndarray((self.rows, self.channels), np.int16, data)
+
+
+def _count_decimals(values: Array, at_least: int) -> int:
+    """How many decimal places write these values exactly; one more than the limit if none do."""
+    for decimals in range(at_least, _MAX_DECIMALS + 1):
+        shifted = values.astype(float) * 10.0**decimals
+        if np.all(np.abs(shifted - np.rint(shifted)) <= 1e-13 * np.abs(shifted)):
+            return decimals
+    return _MAX_DECIMALS + 1
 
 
 def _fits(low: Array, high: Array) -> bool:

@@ -97,7 +97,14 @@ class Dialect:
 
 def sniff(lines: Sequence[str]) -> Dialect:
     """The dialect in which these lines, mostly rows of a table, hold the most numbers."""
+    delimiter = _likeliest_delimiter(lines)
+    rows = list(map(Dialect(delimiter).split, lines))
+    if delimiter == "," and _is_one_column_with_decimal_commas(rows):
+        return Dialect(";", ",")
+    return Dialect(delimiter, *_decimal_mark(rows))
 
+
+def _likeliest_delimiter(lines: Sequence[str]) -> str | None:
     def merit(delimiter: str | None) -> tuple[int, int]:
         rows = map(Dialect(delimiter).split, lines[-60:])
         cells = Counter(is_number(cell) for row in rows for cell in row if cell)
@@ -105,19 +112,24 @@ def sniff(lines: Sequence[str]) -> Dialect:
         return round(cells[True] / len(lines[-60:]) + 0.25), -cells[False]
 
     # Commas and spaces also occur within cells, so the other delimiters come first.
-    plain = [one for one in "\t;|" if one in lines[-1].strip(_INVISIBLE) and merit(one)[0]]
-    delimiter = max(plain or _DELIMITERS, key=merit)
-    rows = list(map(Dialect(delimiter).split, lines))
+    plain = [mark for mark in "\t;|" if mark in lines[-1].strip(_INVISIBLE) and merit(mark)[0]]
+    return max(plain or _DELIMITERS, key=merit)
+
+
+def _is_one_column_with_decimal_commas(rows: list[list[str]]) -> bool:
+    """Split at commas, these look like two columns, but -0 and 05 are no whole numbers."""
     pairs = [row for row in rows if len(row) == 2]
-    if (
-        delimiter == ","
-        and 2 * len(pairs) > len(rows)
+    return (
+        2 * len(pairs) > len(rows)
         and all(re.fullmatch(r"[0-9]+([eE][-+]?[0-9]+)?", row[1]) for row in pairs[-60:])
         and any(row[0] == "-0" or re.match("0[0-9]", row[1]) for row in pairs)
         and not any("." in row[0] for row in pairs[-60:])
         and len({row[0] for row in pairs}) < len(pairs)
-    ):
-        return Dialect(";", ",")  # One column with decimal commas.
+    )
+
+
+def _decimal_mark(rows: list[list[str]]) -> tuple[str, bool]:
+    """The mark that most cells vote for, and whether any of them groups thousands."""
     votes: Counter[tuple[str, bool]] = Counter()
     for column in zip_longest(*rows, fillvalue=""):
         numbers = [cell for cell in column if _NUMBER.fullmatch(cell)]
@@ -132,7 +144,7 @@ def sniff(lines: Sequence[str]) -> Dialect:
             else:
                 votes[marks[-1], len(marks) > 1] += 1
     decimal = max(".,", key=lambda mark: votes[mark, True] + votes[mark, False])
-    return Dialect(delimiter, decimal, votes[decimal, True] > 0)
+    return decimal, votes[decimal, True] > 0
 
 
 def _plain(cell: str) -> str:

@@ -110,36 +110,43 @@ class Draft:
         return Recording(signal, *self._gestures())
 
     def _gestures(self) -> tuple[Array | None, tuple[str, ...]]:
+        """Each sample's label, and the gestures: those of --gestures first, in its order."""
+        renamed = self._renamed(self._used_codes())
+        given = self.overrides.gestures
+        gestures = [*dict.fromkeys(name for name in given if name in renamed.values())]
+        gestures += [name for name in renamed.values() if name not in given]
+        lookup = np.full(len(self._names) + 1, UNLABELLED, dtype=np.int8)
+        lookup[list(renamed)] = [gestures.index(name) for name in renamed.values()]
+        for part in self._labels:
+            part[:] = lookup[part]
+        return (np.concatenate(self._labels) if renamed else None), tuple(gestures)
+
+    def _used_codes(self) -> list[int]:
+        """As they came, or by number if all the labels are numbers."""
         names = list(self._names.values())
         counts = np.zeros(256, dtype=int)
         for part in self._labels:
             counts += np.bincount(part.view(np.uint8), minlength=256)
-        used = np.flatnonzero(counts[: len(names)]).tolist()
         for code in np.flatnonzero(counts[: len(names)] == 1).tolist():
             log.warning(
                 "the label %r is on one row only; if it is no gesture, give --unmarked", names[code]
             )
+        used: list[int] = np.flatnonzero(counts[: len(names)]).tolist()
         if all(re.fullmatch(r"-?[0-9]+", names[code]) for code in used):
             used.sort(key=lambda code: int(names[code]))
-        renamed = dict(
-            zip(used, rename([names[code] for code in used], self.overrides), strict=True)
-        )
-        if changed := [
-            f"{names[code]} is {new or 'unmarked'}"
-            for code, new in renamed.items()
-            if new != names[code]
-        ]:
-            log.info("labels: %s", ", ".join(changed))
-        used = [code for code in used if renamed[code]]
-        renamed = {code: renamed[code] for code in used}
-        given = self.overrides.gestures
-        gestures = [*dict.fromkeys(name for name in given if name in renamed.values())]
-        gestures += [name for name in renamed.values() if name not in given]
-        lookup = np.full(len(names) + 1, UNLABELLED, dtype=np.int8)
-        lookup[used] = [gestures.index(renamed[code]) for code in used]
-        for part in self._labels:
-            part[:] = lookup[part]
-        return (np.concatenate(self._labels) if used else None), tuple(gestures)
+        return used
+
+    def _renamed(self, codes: list[int]) -> dict[int, str]:
+        """Each code's gesture. Those that --gestures leaves without a name are left out."""
+        names = list(self._names.values())
+        new_names = rename([names[code] for code in codes], self.overrides)
+        pairs = list(zip(codes, new_names, strict=True))
+        changes = [
+            f"{names[code]} is {new or 'unmarked'}" for code, new in pairs if new != names[code]
+        ]
+        if changes:
+            log.info("labels: %s", ", ".join(changes))
+        return {code: new for code, new in pairs if new}
 
 
 def _tidied(label: str) -> str:

@@ -9,7 +9,7 @@ from itertools import islice, pairwise
 from myoloop_edge.formats.clocks import CRYSTAL_TICK_S
 from myoloop_edge.formats.dialect import Dialect, is_number, readable
 from myoloop_edge.formats.header import Header
-from myoloop_edge.formats.vocabulary import kind_of, says_emg, unit_of, words
+from myoloop_edge.formats.vocabulary import kind_of, says_emg, unit_of, with_unit, words
 from myoloop_edge.util.errors import InputError
 
 Lines = Callable[[], Iterator[tuple[int, str]]]
@@ -59,10 +59,6 @@ def export_header(lines: Lines, dialect: Dialect) -> Header | None:
 def _number(text: str) -> float | None:
     found = re.fullmatch(r"([0-9]+(?:[.,][0-9]+)?(?:e[-+]?[0-9]{1,2})?) *(hz)?", text, re.I)
     return float(found[1].replace(",", ".")) if found else None
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
 
 
 def _opensignals(top: Sequence[tuple[int, str]]) -> Header | None:
@@ -138,7 +134,7 @@ def _vicon_devices(rate: _Row, devices: _Row, components: _Row, units: _Row) -> 
     for index, device in enumerate(devices.filled_right(components.width)):
         name, unit = components.cell(index), units.cell(index)
         name = f"{device}: {name}" if device else name
-        header.names.append(_with_unit(name, unit))
+        header.names.append(with_unit(name, unit))
         if "frame" in words(name):
             header.kinds[index] = "index"
         elif not unit_of([unit]):
@@ -189,7 +185,7 @@ def _noraxon(top: Sequence[_Row]) -> Header | None:
     header.rate_hz = _number(facts["frequency"])
     for index, name in enumerate(header.names):
         if name.casefold() == "value":  # A file of one signal.
-            name = _with_unit(facts.get("name") or name, facts.get("units", ""))
+            name = with_unit(facts.get("name") or name, facts.get("units", ""))
             header.names[index] = name
         if unit_of([name]) and kind_of(name) != "digital":
             header.kinds[index] = "emg" if unit_of([name]) == "uV" else "channel"
@@ -216,7 +212,7 @@ def _shimmer(top: Sequence[_Row]) -> Header | None:
     calibrated = [index for index in emg if "cal" in words(names[index])]
     header = Header([], labelled=False, first_line=top[first].line, tick_s=CRYSTAL_TICK_S)
     for index, name in enumerate(names):
-        header.names.append(_with_unit(name, units.cell(index).strip("*")))
+        header.names.append(with_unit(name, units.cell(index).strip("*")))
         if index in emg:
             header.kinds[index] = "emg" if index in (calibrated or emg) else "channel"
         elif "timestamp" in "".join(words(name)):
@@ -235,7 +231,7 @@ def _acqknowledge(top: Sequence[tuple[int, str]], rows: Sequence[_Row]) -> Heade
     if not found or not period or len(rows) < 2 * int(found[3]) + 6:
         return None
     end = 3 + 2 * int(found[3])
-    names = list(map(_with_unit, texts[3:end:2], texts[4:end:2]))
+    names = list(map(with_unit, texts[3:end:2], texts[4:end:2]))
     times = ["time"] * (rows[end].width - len(names))
     header = Header(times + names, labelled=False, first_line=rows[end + 1].line + 1)
     header.rate_hz = (1000 if found[2] == "msec" else 1) / period

@@ -92,15 +92,8 @@ def _3dc_evaluation(take: _Take, draft: Draft) -> None:
     before = draft.rows
     read_take(TextTable(take.path, draft.overrides), draft)
     count = draft.rows - before
-    # The samples sit in the evaluation's folder or in an EMG folder within it.
-    stamps, cues, asked = (
-        next(
-            (one for one in (up / name for up in take.path.resolve().parents[:2]) if one.exists()),
-            None,
-        )
-        or take.path.with_name(name)
-        for name in ("3dc_EMG_Timestamp_gesture.txt", "timestamps.txt", "gesture_asked.txt")
-    )
+    stamps = _beside(take.path, "3dc_EMG_Timestamp_gesture.txt")
+    cues, asked = _beside(take.path, "timestamps.txt"), _beside(take.path, "gesture_asked.txt")
     times = _each_line(stamps, _moment)
     if len(times) < count:
         raise InputError(f"{stamps.name} has {len(times)} times for {count} samples")
@@ -109,6 +102,14 @@ def _3dc_evaluation(take: _Take, draft: Draft) -> None:
     codes = [draft.code(_3dc_name(int(number), draft)) for number in numbers[: len(cued)]]
     lookup = np.array([draft.code(""), *codes], dtype=np.int8)
     draft.label(lookup[cued[: len(codes)].searchsorted(times[len(times) - count :])])
+
+
+def _beside(samples: Path, name: str) -> Path:
+    """The samples sit in the evaluation's folder, or in an EMG folder within it."""
+    for folder in samples.resolve().parents[:2]:
+        if (folder / name).exists():
+            return folder / name
+    return samples.with_name(name)
 
 
 def _moment(text: str) -> float:

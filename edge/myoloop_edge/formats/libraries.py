@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from myoloop_edge.formats.header import Header
-from myoloop_edge.formats.vocabulary import kind_of, unit_of
+from myoloop_edge.formats.vocabulary import kind_of, unit_of, with_unit
 from myoloop_edge.util.errors import InputError, MyoloopError
 from myoloop_edge.util.files import MAX_UNPACKED_BYTES
 
@@ -33,7 +33,7 @@ def signals_header(names: Sequence[str], units: Sequence[str], rate_hz: float | 
     header = Header([], rate_hz=rate_hz, labelled=False)
     volts = any(unit_of([unit]) for unit in units)
     for index, (name, unit) in enumerate(zip(names, units, strict=True)):
-        header.names.append(f"{name} ({unit})" if name and unit else name)
+        header.names.append(with_unit(name, unit) if name else "")
         kind = kind_of(header.names[-1])
         if kind == "label":
             header.labelled = True

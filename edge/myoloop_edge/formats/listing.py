@@ -1,7 +1,7 @@
 """What the readers of folders share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 
@@ -32,5 +32,7 @@ def natural(path: Path | str) -> str:
     return re.sub("[0-9]+", lambda digits: digits[0].zfill(12), str(path))
 
 
-def some(names: list[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+def some(names: Sequence[str], shown: int = 4) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(names) - shown:,} more" if len(names) > shown else ""
+    return ", ".join(names[:shown]) + more

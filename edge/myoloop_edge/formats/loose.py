@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from myoloop_edge.data.armband import UNITS
 from myoloop_edge.data.overrides import Overrides
-from myoloop_edge.data.recording import Signal
+from myoloop_edge.data.recording import Signal, as_measured
 from myoloop_edge.dsp.settings import RATE_TOLERANCE
 from myoloop_edge.formats.clocks import AGREEMENT
 from myoloop_edge.formats.draft import Draft, rename
@@ -30,6 +31,12 @@ _PIECE_ROWS = 1 << 16
 _PERSON = re.compile(r"(?<![a-z])(participant|person|subject|subj|sub|user)[-_ ]?[0-9]+", re.I)
 
 log = logging.getLogger("myoloop")
+
+
+class _FileRate(NamedTuple):
+    hz: float
+    rows: int
+    fitted: bool
 
 
 def loose_files(folder: Path, paths: Sequence[Path], binary: bool) -> list[list[Path]]:
@@ -59,7 +66,7 @@ def read_loose(
     _check_one_wearing(list(named), overrides)
     own_labels: dict[Path, tuple[str, ...]] = {}
     notes: dict[str, list[str]] = {}
-    rates: list[tuple[float, int, bool]] = []
+    rates: list[_FileRate] = []
     for name, gesture in named.items():
         # Numbered labels are named once all are known.
         own, lines = Draft(replace(overrides, gestures=())), dict[str, None]()
@@ -77,7 +84,7 @@ def read_loose(
         for line in lines:
             notes.setdefault(line.replace(f"{folder / name}: ", ""), []).append(str(name))
         _append(recording.signal, *first, draft)
-        rates.append((recording.signal.rate_hz, own.rows, own.rate_is_fitted))
+        rates.append(_FileRate(recording.signal.rate_hz, own.rows, own.rate_is_fitted))
         own_labels[name] = recording.gestures
         if recording.label is None:
             draft.label_take(gesture)
@@ -92,14 +99,14 @@ def read_loose(
     _check_labels(own_labels, named, overrides)
 
 
-def _pool_fitted_rates(rates: list[tuple[float, int, bool]], draft: Draft) -> None:
+def _pool_fitted_rates(rates: list[_FileRate], draft: Draft) -> None:
     """One device has one rate, which all files together show better than each does."""
-    found_hz = [rate_hz for rate_hz, _, _ in rates]
-    if len(set(found_hz)) < 2 or not any(fitted for _, _, fitted in rates):
+    found_hz = [rate.hz for rate in rates]
+    if len(set(found_hz)) < 2 or not any(rate.fitted for rate in rates):
         return
-    sure = [one for one in rates if not one[2]] or rates
-    seconds = sum(rows / rate_hz for rate_hz, rows, _ in sure)
-    draft.rate_hz = float(f"{sum(rows for _, rows, _ in sure) / seconds:.4g}")
+    sure = [rate for rate in rates if not rate.fitted] or rates
+    seconds = sum(rate.rows / rate.hz for rate in sure)
+    draft.rate_hz = float(f"{sum(rate.rows for rate in sure) / seconds:.4g}")
     draft.rate_basis = "fitted to the time stamps of all files"
     if max(found_hz) / min(found_hz) - 1 > RATE_TOLERANCE:
         log.warning(
@@ -115,7 +122,9 @@ def _check_one_wearing(names: Sequence[Path], overrides: Overrides) -> None:
     check_one_person(found[0].lower() for name in names if (found := _PERSON.search(str(name))))
     folders = dict.fromkeys(name.parent for name in names)
     others = [
-        str(one) for one in folders if not gesture_named(one / "-", Path(), overrides.gestures)
+        str(folder)
+        for folder in folders
+        if not gesture_named(folder / "-", Path(), overrides.gestures)
     ]
     if len(others) > 1:
         log.warning("joining %s; name one folder to keep wearings apart", some(others))
@@ -161,8 +170,5 @@ def _append(signal: Signal, first: Signal, first_draft: Draft, draft: Draft) -> 
     draft.rate_basis, draft.channel_names = first_draft.rate_basis, first_draft.channel_names
     draft.rate_hz, draft.layout, draft.envelope = first.rate_hz, first.layout, first.envelope
     draft.unit, factor = first.unit, UNITS[signal.unit] / UNITS[first.unit]
-    offset = 0 if signal.offset is None else signal.offset
     for start in range(0, len(signal.emg), _PIECE_ROWS):
-        draft.add(
-            (signal.emg[start : start + _PIECE_ROWS] * (signal.scale or 1.0) + offset) * factor
-        )
+        draft.add(factor * as_measured(signal, signal.emg[start : start + _PIECE_ROWS]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from myoloop_edge.formats.collector import MAX_VALUES
+from myoloop_edge.formats.collector import check_size
 from myoloop_edge.formats.draft import Draft, warn_if_refolding
 from myoloop_edge.formats.variables import Variables, read_variables, stated_rate
 from myoloop_edge.util.arrays import Array
@@ -35,9 +35,9 @@ def read_matlab(path: Path, draft: Draft, gesture: int | None = None) -> None:
 
 
 def _read(variables: Variables, draft: Draft, gesture: int | None) -> None:
-    arrays = {key.lower(): one for key, one in variables.items()}
-    numbers = {key: one for key, one in arrays.items() if _is_matrix(one)}
-    scalars = {key: float(one.item()) for key, one in numbers.items() if one.size == 1}
+    arrays = {key.lower(): array for key, array in variables.items()}
+    numbers = {key: array for key, array in arrays.items() if _is_matrix(array)}
+    scalars = {key: float(array.item()) for key, array in numbers.items() if array.size == 1}
     if draft.overrides.variable and gesture is None:
         return read_variables(variables, draft)
     if "emg" in numbers and set(_CUES) & numbers.keys():
@@ -63,8 +63,7 @@ def _read(variables: Variables, draft: Draft, gesture: int | None) -> None:
 
 
 def _whole(matrix: Any) -> Array:
-    if matrix.size > MAX_VALUES:
-        raise InputError(f"more than {MAX_VALUES:,} values, which is the limit; split it")
+    check_size(matrix.size)
     return np.asarray(matrix[:])
 
 

@@ -3,7 +3,6 @@
 It is plain HTML and SVG, so that the base install can write it and any browser can show it offline.
 """
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from html import escape
@@ -12,6 +11,7 @@ import numpy as np
 
 from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
 from myoloop_edge.formats.writer import describe
+from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike, atomic_write
 from myoloop_edge.util.html import colours, time_ticks
@@ -92,16 +92,15 @@ def _channels(recording: Recording) -> Iterator[str]:
 
 def _labels(label: Array, gestures: Sequence[str]) -> Iterator[str]:
     palette = colours(len(gestures))
-    edges = [0, *(np.flatnonzero(np.diff(label)) + 1).tolist(), len(label)]
     unit = _WIDTH / len(label)
-    runs = "".join(
+    bars = "".join(
         f'<rect x="{start * unit:.1f}" width="{(end - start) * unit:.1f}" height="100" '
-        f'fill="{palette[label[start]]}"><title>{escape(gestures[label[start]])}</title></rect>'
-        for start, end in itertools.pairwise(edges)
-        if label[start] != UNLABELLED
+        f'fill="{palette[gesture]}"><title>{escape(gestures[gesture])}</title></rect>'
+        for start, end, gesture in runs(label)
+        if gesture != UNLABELLED
     )
     yield f"<div></div>{_legend(list(map(escape, gestures)))}<div></div>"
-    yield f"<div>labels<small>blank is unmarked</small></div>{_svg(runs, 24)}<div></div>"
+    yield f"<div>labels<small>blank is unmarked</small></div>{_svg(bars, 24)}<div></div>"
 
 
 def _spectrum(signal: Signal) -> Iterator[str]:

@@ -12,7 +12,7 @@ from myoloop_edge.data.overrides import split_names
 from myoloop_edge.formats.arrays import ArrayTable, is_turned
 from myoloop_edge.formats.draft import Draft
 from myoloop_edge.formats.header import Header, NoSignalError
-from myoloop_edge.formats.listing import natural
+from myoloop_edge.formats.listing import natural, some
 from myoloop_edge.formats.tables import read_table
 from myoloop_edge.formats.vocabulary import kind_of, processing, stem
 from myoloop_edge.util.arrays import Array
@@ -53,7 +53,7 @@ def read_variables(variables: Variables, draft: Draft) -> None:
             parts[name], words[len(header.names)] = _numbered_words(value[:])
         else:
             continue
-        header.names.append(overrides.label_column or "" if asked else _leaf(name))
+        header.names.append((overrides.label_column or "") if asked else _leaf(name))
     log.info("variables: %s", _described(list(parts), parts))
     if others := [name for name in matrices if name not in parts]:
         log.info("left out: %s; --variable chooses", _described(others, matrices))
@@ -146,5 +146,5 @@ def _numbered_words(cells: Array) -> tuple[Array, list[str]]:
 
 
 def _described(names: list[str], matrices: Variables) -> str:
-    each = [f"{name} ({len(matrices[name])} x {_width(matrices[name])})" for name in names[:12]]
-    return ", ".join(each) + f" and {len(names) - 12} more" * (len(names) > 12)
+    each = [f"{name} ({len(matrices[name])} x {_width(matrices[name])})" for name in names]
+    return some(each, shown=12)

@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from myoloop_edge.data.channel_names import name_key
 from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.formats.clocks import is_unix_time
 from myoloop_edge.formats.header import Header
 from myoloop_edge.formats.vocabulary import kind_of, stem, unit_of
 from myoloop_edge.util.errors import InputError
@@ -68,11 +70,11 @@ def is_openbci(preamble: str) -> bool:
 
 
 def _emgworks(header: Header, signals: list[tuple[str, str, str]]) -> None:
-    stated = {_key(name): (_float(rate), unit) for name, rate, unit in signals}
+    stated = {name_key(name): (_float(rate), unit) for name, rate, unit in signals}
     header.labelled, header.ragged = False, True
     for index, name in enumerate(header.names):
-        if _key(name) in stated:
-            header.rates_hz[index], unit = stated[_key(name)]
+        if name_key(name) in stated:
+            header.rates_hz[index], unit = stated[name_key(name)]
             header.names[index] += f" ({unit})" * bool(unit_of([unit]))
             header.kinds[index] = kind_of(name)
 
@@ -90,7 +92,7 @@ def _openbci(header: Header, preamble: str, overrides: Overrides) -> None:
 
 def _is_myo(names: Sequence[str], sample: Sample) -> bool:
     """A Myo's samples come two to a stamp, and in bursts, so the stamps are a poor clock."""
-    if [_key(name) for name in names[:9]] != ["timestamp", *(f"emg{n}" for n in range(1, 9))]:
+    if [name_key(name) for name in names[:9]] != ["timestamp", *(f"emg{n}" for n in range(1, 9))]:
         return False
     distinct = len({row[0] for row in sample})
     cells = (cell for row in sample for cell in row[1:9])
@@ -107,17 +109,13 @@ def _brainflow(header: Header, sample: Sample, number: Callable[[str], float]) -
         return
     packages, times = (np.array([number(row[n]) for row in sample]) for n in (first, width - 2))
     counts = (packages[1:] == np.rint(packages[1:])) & (np.diff(packages) >= 0)
-    if min(np.mean(counts), np.mean((times > 1e9) & (times < 4e9))) < 0.9:
+    if min(np.mean(counts), np.mean(is_unix_time(times))) < 0.9:
         return
     channels, header.usual_hz = _BRAINFLOW_BOARDS[width - first]
     header.unit, header.labelled = "uV", False
     header.kinds = dict.fromkeys(range(width), "auxiliary") | {0: "index", first: "index"}
     header.kinds |= dict.fromkeys(range(first + 1, first + 1 + channels), "emg")
     header.kinds |= {width - 2: "time", width - 1: "marker"}
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).casefold()
 
 
 def _float(text: str) -> float:

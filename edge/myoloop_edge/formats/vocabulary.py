@@ -115,6 +115,10 @@ def processing(name: str) -> int:
     return max(ranks, default=0)
 
 
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
 def unit_of(names: Sequence[str]) -> str:
     """The unit that these names share, if they state one."""
     names = [re.sub(r"\(([muµ]) V\)$", r"(\1V)", name) for name in names]

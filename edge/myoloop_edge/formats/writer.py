@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from myoloop_edge.data.channel_names import only_count
-from myoloop_edge.data.recording import Recording
+from myoloop_edge.data.recording import Recording, as_measured
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import PathLike, atomic_write
 from myoloop_edge.util.spreadsheet import as_text
@@ -41,8 +41,7 @@ def write_recording(recording: Recording, path: PathLike) -> None:
         file.write(_row(names, delimiter).encode())
         rows = _PIECE_VALUES // signal.channels
         for start in range(0, len(signal.emg), rows):
-            values = signal.emg[start : start + rows] * (signal.scale or 1.0)
-            values += 0 if signal.offset is None else signal.offset
+            values = as_measured(signal, signal.emg[start : start + rows])
             times = np.arange(start, start + len(values)) / signal.rate_hz
             codes = [0] * len(values) if label is None else label[start : start + rows].tolist()
             table = zip(np.column_stack([times, values]).tolist(), codes, strict=True)

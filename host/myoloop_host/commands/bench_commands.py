@@ -7,8 +7,7 @@ from typing import Any
 
 from myoloop_edge.commands import options
 from myoloop_host.bench import daily, dead_channel, unknown_movements
-from myoloop_host.bench.accuracy.people import find_subjects
-from myoloop_host.bench.accuracy.workers import run_jobs
+from myoloop_host.bench.scoring import scores_by_set
 from myoloop_host.bench.tables import table_by_set
 from myoloop_host.commands import host_options
 
@@ -38,20 +37,15 @@ def _commands(args: argparse.Namespace) -> Iterator[str]:
 
 
 def _daily(args: argparse.Namespace) -> Iterator[str]:
-    people = find_subjects(args.data, ["daily"], args.subjects)
-    folders = [args.data / person.set_name / person.name for person in people]
-    return daily.daily_tables(list(run_jobs(daily.score_person, folders, args.jobs)))
+    scores = scores_by_set(daily.score_person, args.data, ["daily"], args.subjects, args.jobs)
+    return daily.daily_tables(scores["daily"])
 
 
 def _by_set(
     args: argparse.Namespace, sets: Sequence[str], score: Callable[[Path], dict[str, float]]
 ) -> dict[str, list[dict[str, float]]]:
-    people = find_subjects(args.data, sets, args.subjects)
-    folders = [args.data / person.set_name / person.name for person in people]
-    scores: dict[str, list[dict[str, float]]] = {name: [] for name in sets}
-    for person, scored in zip(people, run_jobs(score, folders, args.jobs), strict=True):
-        scores[person.set_name].append(scored)
-    return scores
+    scores = scores_by_set(score, args.data, sets, args.subjects, args.jobs)
+    return {name: scores[name] for name in sets}
 
 
 def _unknown(args: argparse.Namespace) -> Iterator[str]:

@@ -8,8 +8,7 @@ from typing import Any
 
 from myoloop_edge.commands import options
 from myoloop_host.bench import tracking
-from myoloop_host.bench.accuracy.people import find_subjects
-from myoloop_host.bench.accuracy.workers import run_jobs
+from myoloop_host.bench.scoring import scores_by_set
 from myoloop_host.bench.tables import by_halves, markdown_table
 from myoloop_host.commands import host_options
 
@@ -41,11 +40,7 @@ def _tracking(args: argparse.Namespace) -> Iterator[str]:
       myoloop bench tracking --tables on --sets shift turns
     """
     for index, (title, sets, score) in enumerate(map(_TABLES.__getitem__, args.tables)):
-        people = find_subjects(args.data, args.sets or sets, args.subjects)
-        folders = [args.data / person.set_name / person.name for person in people]
-        scores: dict[str, list[dict[str, float]]] = {}
-        for person, scored in zip(people, run_jobs(score, folders, args.jobs), strict=True):
-            scores.setdefault(person.set_name, []).append(scored)
+        scores = scores_by_set(score, args.data, args.sets or sets, args.subjects, args.jobs)
         gap = "\n" * bool(index)
         halves = "all people (the tuning half, the held-out half)"
         yield f"{gap}{title}, in percent unless a row names its unit: {halves}\n"
