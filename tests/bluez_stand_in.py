@@ -116,6 +116,12 @@ class BlueZ:
         self._do(self._disconnect, band)
         self._do(self._remove, band.path)
 
+    def lend(self, band):
+        """Some program connects, and takes the notifications through a socket, as bleak 2 does."""
+        self._do(self._discover, band)
+        self._do(self._connect, band)
+        self._do(self._change, band.characteristic(1), _CHARACTERISTIC, NotifyAcquired=True)
+
     def set_adapter(self, **properties):
         self._do(self._change, _HCI0, _ADAPTER, **properties)
 
@@ -209,12 +215,13 @@ class BlueZ:
                 if not self._scanners or not band.in_reach or self.is_connected(band):
                     continue
                 if band.path not in self._objects:
-                    names = {"Address": band.address, "Name": band.name, "Alias": band.name}
-                    state = {"Connected": False, "ServicesResolved": False, "Paired": False}
-                    self._add(
-                        band.path, _DEVICE, Adapter=_HCI0, UUIDs=[band.service], **names, **state
-                    )
+                    self._discover(band)
                 self._change(band.path, _DEVICE, RSSI=-60 - turn % 9)
+
+    def _discover(self, band):
+        names = {"Address": band.address, "Name": band.name, "Alias": band.name}
+        state = {"Connected": False, "ServicesResolved": False, "Paired": False}
+        self._add(band.path, _DEVICE, Adapter=_HCI0, UUIDs=[band.service], **names, **state)
 
     def _connect(self, band):
         band.connections += 1

@@ -12,7 +12,7 @@ from bleak.backends.bluezdbus.utils import get_dbus_authenticator
 from bleak.backends.device import BLEDevice
 from dbus_fast import BusType, Message, MessageFlag, MessageType, unpack_variants
 from dbus_fast.aio import MessageBus
-from dbus_fast.errors import DBusFastError
+from dbus_fast.errors import AuthError, DBusError, InvalidAddressError
 
 from myoloop_edge.util import linux
 
@@ -96,7 +96,7 @@ async def _managed_objects(start_service: bool) -> dict[str, dict[str, dict[str,
             reply = await bus.call(question)
         finally:
             bus.disconnect()
-    except (OSError, EOFError, DBusFastError) as error:
+    except (OSError, EOFError, AuthError, DBusError, InvalidAddressError) as error:
         cause = f"the Bluetooth service cannot be reached on D-Bus ({error})"
         raise BluetoothError(cause, _INSTALL) from error
     if reply.error_name == "org.freedesktop.DBus.Error.AccessDenied":

@@ -73,6 +73,12 @@ def test_a_band_that_a_living_process_reads_is_left_to_it(bluez, band, other_pro
     assert (band.commands, bluez.is_heard(band), other_process.poll()) == (SET_UP, True, None)
 
 
+def test_a_band_that_is_read_through_a_socket_is_left_alone_too(bluez, band, refusal):
+    bluez.lend(band)
+    assert "another program is using the Myo" in refusal()
+    assert (band.commands, bluez.is_connected(band)) == ([], True)
+
+
 def test_a_band_that_goes_away_and_comes_back_is_set_up_again(bluez, band, until):
     def wait_for(wanted):
         return until(lambda: wanted(event := next(events)) and event)
