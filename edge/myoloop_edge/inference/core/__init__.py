@@ -1,9 +1,11 @@
 """The C core: its sources, and its Python extension where that was built."""
 
 import os
+from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from myoloop_edge.inference.decisions import Outcome
 from myoloop_edge.util.errors import InputError, MyoloopError
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from myoloop_edge.inference.core import _core
 
 SOURCE_FOLDER = Path(__file__).parent / "c"
-"""Portable C99: `myoloop.h`, two private headers, and the `.c` files, all of which are needed."""
+"""Portable C99: `myoloop.h`, the private headers, and the `.c` files, all of which are needed."""
 
 
 def is_available() -> bool:
@@ -22,12 +24,20 @@ def is_available() -> bool:
 
 def open_stream(image: bytes) -> "_core.Stream":
     try:
+        return _stream_type()(image, Outcome)
+    except ValueError as error:
+        raise InputError(f"the C core refuses this model ({error})") from error
+
+
+@cache
+def _stream_type() -> "type[_core.Stream]":
+    """That of the quickest build that this processor can run. All give the same results."""
+    try:
         from myoloop_edge.inference.core import _core
     except ImportError as error:
         raise MyoloopError(
             "the C core was not built; install a C compiler and Python's headers, then reinstall"
         ) from error
-    try:
-        return _core.Stream(image, Outcome)
-    except ValueError as error:
-        raise InputError(f"the C core refuses this model ({error})") from error
+    if _core.HAS_VECTORS and find_spec(vector := f"{__name__}._core_vector"):
+        return cast("type[_core.Stream]", import_module(vector).Stream)
+    return _core.Stream

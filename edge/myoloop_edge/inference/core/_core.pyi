@@ -1,6 +1,8 @@
 from myoloop_edge.inference.decisions import Outcome
 from myoloop_edge.util.arrays import Array
 
+HAS_VECTORS: int
+
 class Stream:
     def __init__(self, image: bytes, outcome_type: type[Outcome], /) -> None: ...
     def push(self, samples: Array, /) -> list[Outcome]: ...

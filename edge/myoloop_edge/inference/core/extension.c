@@ -1,4 +1,9 @@
-/* The core as the CPython module myoloop_edge.inference.core._core. */
+/* The core as a CPython module: myoloop_edge.inference.core._core, unless it is given another name. */
+#ifndef MODULE_NAME
+#define MODULE_NAME "_core"
+#define MODULE_INIT PyInit__core
+#endif
+
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -13,6 +18,10 @@
 #include "c/graph.c"
 #include "c/health.c"
 #include "c/image.c"
+#include "c/kernels.c"
+#include "c/kernels_avx2.c"
+#include "c/kernels_dsp.c"
+#include "c/kernels_neon.c"
 #include "c/moments.c"
 #include "c/parts.c"
 #include "c/raw.c"
@@ -29,29 +38,26 @@
 #include "c/wake.c"
 #include "c/wearer.c"
 
-typedef size_t (*push_function)(myoloop_stream *, const int16_t *, size_t);
-
-#if defined(__x86_64__) && defined(__GNUC__)
-/* The same source compiled a second time, for processors that have AVX2. */
-__attribute__((target("avx2,bmi,bmi2,lzcnt"), flatten)) static size_t
-push_avx2(myoloop_stream *stream, const int16_t *samples, size_t count) {
-    return myoloop_push(stream, samples, count);
-}
-
-static push_function choose_push(void) {
-    int modern = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
-    return modern ? push_avx2 : myoloop_push;
-}
-#else
-static push_function choose_push(void) { return myoloop_push; }
+#if defined(__arm__) && defined(__linux__)
+#include <sys/auxv.h>
 #endif
+
+/* Whether this processor can run extension_vector.c, as setup.py compiles it. */
+static int has_vectors(void) {
+#if defined(__x86_64__) && defined(__GNUC__)
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+#elif defined(__arm__) && defined(__linux__)
+    return (getauxval(AT_HWCAP) & HWCAP_ARM_NEON) != 0;
+#else
+    return 0;
+#endif
+}
 
 typedef struct {
     PyObject_HEAD
     PyObject *image;
     PyTypeObject *outcome_type;
     void *memory;
-    push_function push;
     myoloop_model model;
     myoloop_stream stream;
 } Stream;
@@ -74,7 +80,6 @@ static PyObject *stream_new(PyTypeObject *type, PyObject *args, PyObject *keywor
     if (!self) return NULL;
     self->image = Py_NewRef(image);
     self->outcome_type = (PyTypeObject *)Py_NewRef(outcome_type);
-    self->push = choose_push();
     myoloop_status status =
         myoloop_load(&self->model, PyBytes_AS_STRING(image), (size_t)PyBytes_GET_SIZE(image));
     if (status == MYOLOOP_OK) {
@@ -137,7 +142,7 @@ static PyObject *run(Stream *self, PyObject *samples, int detailed) {
         windows = PyList_New(0);
     }
     for (const int16_t *next = buffer.buf; windows && left;) {
-        size_t taken = self->push(&self->stream, next, left);
+        size_t taken = myoloop_push(&self->stream, next, left);
         next += taken * channels, left -= taken;
         if (!self->stream.decided) continue;
         PyObject *window = describe_window(self, detailed);
@@ -199,7 +204,7 @@ static PyMethodDef stream_methods[] = {
 
 static PyTypeObject stream_type = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "myoloop_edge.inference.core._core.Stream",
+    .tp_name = "myoloop_edge.inference.core." MODULE_NAME ".Stream",
     .tp_basicsize = sizeof(Stream),
     .tp_flags = Py_TPFLAGS_DEFAULT,
     .tp_new = stream_new,
@@ -207,10 +212,13 @@ static PyTypeObject stream_type = {
     .tp_methods = stream_methods,
 };
 
-static struct PyModuleDef core_module = {PyModuleDef_HEAD_INIT, .m_name = "_core", .m_size = -1};
+static struct PyModuleDef core_module = {PyModuleDef_HEAD_INIT, .m_name = MODULE_NAME, .m_size = -1};
 
-PyMODINIT_FUNC PyInit__core(void) {
+PyMODINIT_FUNC MODULE_INIT(void) {
     PyObject *module = PyModule_Create(&core_module);
-    if (module && PyModule_AddType(module, &stream_type)) Py_CLEAR(module);
+    if (module && (PyModule_AddType(module, &stream_type) ||
+                   PyModule_AddIntConstant(module, "HAS_VECTORS", has_vectors()))) {
+        Py_CLEAR(module);
+    }
     return module;
 }

@@ -14,19 +14,27 @@ from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.engines import NumpyEngine
 
 BUILDS = {
-    "aarch64": ("aarch64-linux-gnu-gcc", "qemu-aarch64", []),
-    "armv7-neon": ("arm-linux-gnueabihf-gcc", "qemu-arm", ["-mfpu=neon"]),
-    "armv6": ("arm-linux-gnueabihf-gcc", "qemu-arm", ["-marm", "-march=armv6+fp"]),
+    "aarch64": ("aarch64-linux-gnu-gcc", "qemu-aarch64", [], "ML_NEON"),
+    "armv7-neon": (
+        "arm-linux-gnueabihf-gcc",
+        "qemu-arm",
+        ["-march=armv7-a", "-mfpu=neon"],
+        "ML_NEON",
+    ),
+    "armv6": ("arm-linux-gnueabihf-gcc", "qemu-arm", ["-marm", "-march=armv6+fp"], "ML_DSP"),
 }
 
 
 @pytest.fixture(scope="module", params=BUILDS)
 def check(request, tmp_path_factory):
     """A function that holds this build to numpy, in features, logits and decisions."""
-    compiler, qemu, flags = BUILDS[request.param]
+    compiler, qemu, flags, kernels = BUILDS[request.param]
     for tool in (compiler, qemu):
         if not shutil.which(tool):
             pytest.skip(f"{tool} is not installed")
+    header = SOURCE_FOLDER / "myoloop_kernels.h"
+    macros = subprocess.check_output([compiler, *flags, "-E", "-dM", header], text=True)
+    assert f"#define {kernels} " in macros
     folder = tmp_path_factory.mktemp(request.param)
     sources = [Path(__file__).with_name("trace.c"), *SOURCE_FOLDER.glob("*.c")]
     options = ["-O3", "-static", "-Wall", "-Werror", f"-I{SOURCE_FOLDER}", *flags]

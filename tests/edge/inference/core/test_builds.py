@@ -23,9 +23,9 @@ def run(*command, **options):
     return result.stdout
 
 
-@pytest.fixture(scope="module", params=["-DNATIVE", "-DMYOLOOP_PLAIN_C"])
+@pytest.fixture(scope="module", params=["-march=native", "-DMYOLOOP_PLAIN_C"])
 def exercise(request, tmp_path_factory):
-    """With MYOLOOP_PLAIN_C it divides and finds bits as the smallest processors must."""
+    """With MYOLOOP_PLAIN_C it does its arithmetic as the smallest processors must."""
     program = tmp_path_factory.mktemp("core") / "exercise"
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g"]
     driver = Path(__file__).with_name("exercise.c")

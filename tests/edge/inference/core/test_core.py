@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from myoloop_edge import InputError, Signal
 from myoloop_edge.dsp import fixed
 from myoloop_edge.dsp.features import FEATURE_SETS, tsd
+from myoloop_edge.dsp.health import Fault
 from myoloop_edge.inference import core
 from myoloop_edge.inference.core.image import bundle_image
 from myoloop_edge.inference.engines import CoreEngine, NumpyEngine
@@ -58,6 +59,35 @@ def test_every_stage_is_identical_in_any_blocks(random_bundle, name, seed, cuts)
 def test_the_largest_windows_and_arrays_are_identical(random_bundle, name, channels, rate_hz):
     bundle, _ = random_bundle(2, name, channels, rate_hz)
     assert core.open_stream(bundle_image(bundle)).self_test()
+
+
+@each_kind_of_bundle
+def test_the_build_for_processors_without_vectors_is_identical(random_bundle, monkeypatch, name):
+    from myoloop_edge.inference.core import _core
+
+    monkeypatch.setattr(core, "_stream_type", lambda: _core.Stream)
+    for seed in range(4):
+        bundle, emg = random_bundle(seed, name)
+        assert_same(CoreEngine(bundle).trace(emg), NumpyEngine(bundle).trace(emg))
+
+
+def test_hum_that_fades_is_a_fault_for_exactly_as_long(random_bundle):
+    """The core skips a window's older half where a bound shows that it cannot make it hum."""
+    bundle, _ = random_bundle(0, "moments", 1, 1000)
+    bundle.watch.channels[:], bundle.watch.hum_floor_q12[:] = 1, 0
+    bundle.settings.sections_q28[:] = 1 << 28, 0, 0, 0, 0  # No notch, nor any other filter.
+    random, time = np.random.default_rng(0), np.arange(bundle.settings.window)
+    engines, faults = (CoreEngine(bundle), NumpyEngine(bundle)), []
+    for _ in range(100):
+        strength = 1000 * np.exp(-time / random.uniform(30, 300))
+        hum = strength * np.sin(2 * np.pi * random.choice([50, 60]) * time / 1000)
+        emg = random.normal(hum, random.uniform(10, 300)).astype(np.int16)[:, None]
+        for engine in engines:
+            engine.reset()
+        (found,), (expected,) = (engine.push(emg) for engine in engines)
+        assert found == expected
+        faults.append(found.fault)
+    assert 10 < faults.count(Fault.HUM) < 90
 
 
 @each_feature_set

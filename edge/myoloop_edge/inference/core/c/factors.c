@@ -1,5 +1,5 @@
 /* A factor model of the moments, which the gate and the stand-in share. */
-#include "myoloop_private.h"
+#include "myoloop_kernels.h"
 
 #define ROUNDS 2
 
@@ -27,30 +27,11 @@ void ml_deviations(const ml_factors *factors, const int32_t *moments_q16,
     }
 }
 
-int64_t ml_dot(const int16_t *a, const int16_t *b, uint32_t count) {
-    int64_t sum = 0;
-#if defined(__ARM_FEATURE_DSP) && defined(__ARM_FEATURE_UNALIGNED) && defined(__GNUC__) && \
-    !defined(MYOLOOP_PLAIN_C)
-    /* SMLALD multiplies two pairs at once. A row of odd length leaves the next one unaligned. */
-    typedef struct {
-        int32_t both;
-    } __attribute__((packed, may_alias)) pair;
-    ML_UNROLL
-    for (; count >= 2; count -= 2, a += 2, b += 2) {
-        __asm__("smlald %Q0, %R0, %1, %2"
-                : "+r"(sum)
-                : "r"(((const pair *)a)->both), "r"(((const pair *)b)->both));
-    }
-#endif
-    for (uint32_t n = 0; n < count; n++) sum += (int64_t)a[n] * b[n];
-    return sum;
-}
-
 int64_t ml_weigh_scores(const int32_t *scores_q8, uint32_t count, const int16_t *weights,
                         uint32_t stride) {
     int64_t sum = 0;
     ML_UNROLL
-    for (uint32_t k = 0; k < count; k++) sum += (int64_t)scores_q8[k] * weights[k * stride];
+    for (uint32_t k = 0; k < count; k++) sum += ml_product(scores_q8[k], weights[k * stride]);
     return sum;
 }
 
@@ -77,7 +58,7 @@ void ml_complete(const ml_factors *factors, int16_t *deviations_q8, const uint16
             int64_t sum_q22 = known_q22[k];
             ML_UNROLL
             for (uint32_t n = 0; n < lost_count; n++) {
-                sum_q22 += (int64_t)deviations_q8[lost[n]] * direction_q14[lost[n]];
+                sum_q22 += (int32_t)deviations_q8[lost[n]] * direction_q14[lost[n]];
             }
             scores_q8[k] = (int32_t)(sum_q22 >> ML_DIRECTION_BITS);
         }

@@ -1,54 +1,77 @@
-/* The cascade of second-order sections. Each channel keeps the last two values of each node. */
-#include "myoloop_private.h"
+/* The cascade of second-order sections, which runs once a hop is complete.
+ *
+ * Node 0 is the input and node n the output of section n. Each keeps its last two values. Channels
+ * are filtered in groups of ML_LANES, whose numbers lie side by side. */
+#include "myoloop_kernels.h"
 
 #define STATE_BITS 12
 
-/* Filters `values` in place. `x` and `y` hold the previous two inputs and outputs, newest first. */
-static void run_section(const int32_t *section, int32_t *x, const int32_t *y, int32_t *values,
-                        uint32_t count) {
-    const int32_t b0 = section[0], b1 = section[1], b2 = section[2];
-    const int32_t a1 = -section[3], a2 = -section[4];
-    int32_t x1 = x[0], x2 = x[1], y1 = y[0], y2 = y[1];
-    for (const int32_t *end = values + count; values != end; values++) {
-        int32_t x0 = *values;
-        int64_t sum = (1 << 27) + (int64_t)b0 * x0;
-        sum += (int64_t)b1 * x1;
-        sum += (int64_t)b2 * x2;
-        sum += (int64_t)a2 * y2;
-        sum += (int64_t)a1 * y1;
-        x2 = x1, x1 = x0, y2 = y1;
-        *values = y1 = (int32_t)(sum >> 28);
-    }
-    x[0] = x1, x[1] = x2;
+static size_t state_values(const myoloop_model *model) { return 2 * (model->header->sections + 1); }
+
+size_t ml_filter_state_bytes(const myoloop_model *model) {
+    return ml_round_up(model->channels, ML_MAX_LANES) * state_values(model) * sizeof(int32_t);
+}
+
+void ml_filter_plan(myoloop_model *model) {
+    ml_need_scratch(model, ML_MAX_LANES * model->hop * sizeof(int32_t));
+}
+
+/* A channel's first value of state. The others follow, ML_LANES apart. */
+static int32_t *state_of(const myoloop_stream *stream, uint32_t channel) {
+    const uint32_t lane = channel % ML_LANES;
+    return stream->filter_q12 + (channel - lane) * state_values(stream->model) + lane;
 }
 
 void ml_restart_filter(myoloop_stream *stream, uint32_t channel) {
-    const size_t values = 2 * (stream->model->header->sections + 1);
-    ml_fill(stream->filter_q12 + channel * values, 0, values * sizeof(int32_t));
+    int32_t *state_q12 = state_of(stream, channel);
+    for (size_t n = 0; n < state_values(stream->model); n++) state_q12[n * ML_LANES] = 0;
     stream->filtering[channel / 8] &= (uint8_t)~(1 << channel % 8);
 }
 
-void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count) {
+/* A channel starts as if its first sample had always been there. */
+static void fill_lane(myoloop_stream *stream, uint32_t channel, int32_t *lane_q12) {
+    const size_t hop = stream->model->hop;
+    const int16_t *raw = stream->raw + ml_newest_hop(stream, channel);
+    ML_UNROLL
+    for (size_t t = 0; t < hop; t++) lane_q12[t * ML_LANES] = raw[t] * (1 << STATE_BITS);
+    if (ml_has_bit(stream->filtering, channel)) return;
+    int32_t *input_q12 = state_of(stream, channel);
+    input_q12[0] = input_q12[ML_LANES] = lane_q12[0];
+    ml_set_bit(stream->filtering, channel);
+}
+
+ML_APART static void empty_lane(myoloop_stream *stream, uint32_t channel, const int32_t *lane_q12) {
+    const size_t hop = stream->model->hop;
+    int32_t *signal_q6 = stream->signal_q6 + ml_newest_hop(stream, channel);
+    ML_UNROLL
+    for (size_t t = 0; t < hop; t++) {
+        const int32_t value_q7 = lane_q12[t * ML_LANES] >> (STATE_BITS - ML_SIGNAL_BITS - 1);
+        signal_q6[t] = ml_clamp((value_q7 + 1) >> 1, -ML_SIGNAL_LIMIT_Q6, ML_SIGNAL_LIMIT_Q6);
+    }
+}
+
+static void run_sections(const myoloop_model *model, int32_t *node_q12, int32_t *values_q12) {
+    const uint32_t hop = model->hop, sections = model->header->sections;
+    for (uint32_t section = 0; section < sections; section++, node_q12 += 2 * ML_LANES) {
+        ml_run_section(model->sections_q28 + 5 * section, node_q12, node_q12 + 2 * ML_LANES,
+                       values_q12, hop);
+    }
+    /* The last node is no section's input, so it is brought up to date here. */
+    for (uint32_t lane = 0; lane < ML_LANES; lane++) {
+        const int32_t *last_q12 = values_q12 + (hop - 1) * ML_LANES + lane;
+        node_q12[ML_LANES + lane] = hop > 1 ? last_q12[-ML_LANES] : node_q12[lane];
+        node_q12[lane] = *last_q12;
+    }
+}
+
+void ml_filter_hop(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
-    const uint32_t channels = model->channels, sections = model->header->sections;
-    for (uint32_t channel = 0; channel < channels; channel++) {
-        int16_t *raw = stream->raw + channel * model->window + stream->filled;
-        int32_t *values = stream->signal_q6 + channel * model->window + stream->filled;
-        int32_t *node = stream->filter_q12 + channel * 2 * (sections + 1);
-        for (uint32_t t = 0; t < count; t++) {
-            raw[t] = samples[t * channels + channel];
-            values[t] = raw[t] * (1 << STATE_BITS);
-        }
-        if (!ml_has_bit(stream->filtering, channel)) node[0] = node[1] = values[0];
-        ml_set_bit(stream->filtering, channel);
-        for (uint32_t section = 0; section < sections; section++, node += 2) {
-            run_section(model->sections_q28 + 5 * section, node, node + 2, values, count);
-        }
-        node[1] = count > 1 ? values[count - 2] : node[0];
-        node[0] = values[count - 1];
-        for (uint32_t t = 0; t < count; t++) {
-            int32_t rounded = ((values[t] >> (STATE_BITS - ML_SIGNAL_BITS - 1)) + 1) >> 1;
-            values[t] = ml_clamp(rounded, -ML_SIGNAL_LIMIT_Q6, ML_SIGNAL_LIMIT_Q6);
-        }
+    int32_t *values_q12 = (int32_t *)stream->scratch;
+    for (uint32_t first = 0; first < model->channels; first += ML_LANES) {
+        const uint32_t left = model->channels - first, lanes = left < ML_LANES ? left : ML_LANES;
+        if (lanes < ML_LANES) ml_fill(values_q12, 0, ML_LANES * model->hop * sizeof(int32_t));
+        for (uint32_t lane = 0; lane < lanes; lane++) fill_lane(stream, first + lane, values_q12 + lane);
+        run_sections(model, state_of(stream, first), values_q12);
+        for (uint32_t lane = 0; lane < lanes; lane++) empty_lane(stream, first + lane, values_q12 + lane);
     }
 }

@@ -26,7 +26,7 @@ uint32_t ml_exp2(int32_t value_q20) {
 }
 
 int32_t ml_ln_q16(int32_t log2_q20) {
-    return (int32_t)(((int64_t)log2_q20 * 726817 + (1 << 23)) >> 24);
+    return (int32_t)((ml_product(log2_q20, 726817) + (1 << 23)) >> 24);
 }
 
 int32_t ml_floor_divide(int32_t value, int32_t positive) {
@@ -34,6 +34,26 @@ int32_t ml_floor_divide(int32_t value, int32_t positive) {
     if (value >= 0) return (int32_t)((uint32_t)value / divisor);
     return -(int32_t)((ml_abs(value) + divisor - 1) / divisor);
 }
+
+#if SIZE_MAX <= UINT32_MAX || defined(MYOLOOP_PLAIN_C)
+/* One step of long division in base 2^16, by a divisor whose top bit is set. The guess from that
+ * divisor's high half is then at most 2 too large (Knuth, volume 2, 4.3.1). */
+static uint32_t next_digit(uint32_t *remainder, uint32_t brought_down, uint32_t divisor) {
+    uint32_t digit = *remainder / (divisor >> 16);
+    int64_t left = (int64_t)((uint64_t)*remainder << 16 | brought_down);
+    for (left -= (int64_t)((uint64_t)digit * divisor); left < 0; left += divisor) digit--;
+    *remainder = (uint32_t)left;
+    return digit;
+}
+
+static uint32_t divide_by_word(uint64_t value, uint32_t divisor) {
+    const int shift = 31 - ml_floor_log2(divisor);
+    const uint32_t low = (uint32_t)value << shift;
+    uint32_t remainder = (uint32_t)(value >> 32) << shift | (uint32_t)value >> 1 >> (31 - shift);
+    const uint32_t high_digit = next_digit(&remainder, low >> 16, divisor << shift);
+    return high_digit << 16 | next_digit(&remainder, low & 0xFFFF, divisor << shift);
+}
+#endif
 
 /* The quotient must be under 2**quotient_bits. 32-bit processors have no 64-bit division. */
 uint32_t ml_divide(uint64_t value, uint64_t divisor, int quotient_bits) {
@@ -43,6 +63,7 @@ uint32_t ml_divide(uint64_t value, uint64_t divisor, int quotient_bits) {
 #else
     uint32_t quotient = 0;
     if (!((value | divisor) >> 32)) return (uint32_t)value / (uint32_t)divisor;
+    if (!(divisor >> 32)) return divide_by_word(value, (uint32_t)divisor);
     uint64_t shifted = divisor * ((uint32_t)1 << (quotient_bits - 1));
     for (uint32_t bit = (uint32_t)1 << (quotient_bits - 1); bit; bit >>= 1, shifted >>= 1) {
         if (value >= shifted) {

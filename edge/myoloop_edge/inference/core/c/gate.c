@@ -1,5 +1,5 @@
 /* The gate: a window that is unlike the network's gesture for it votes for no gesture. */
-#include "myoloop_private.h"
+#include "myoloop_kernels.h"
 
 #define MAX_BORDERS 16
 #define MAX_STRICTNESS_Q8 (16 << 8)

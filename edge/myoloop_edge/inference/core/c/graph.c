@@ -1,103 +1,112 @@
 /* Input scaling and the int8 layers, with TFLite Micro's rounding.
  *
- * The inputs under a kernel are widened to int16 once, and then multiplied by two rows of weights
- * at a time. The input's zero point is already part of each bias. */
-#include "myoloop_private.h"
+ * The inputs under a kernel are gathered into a patch, which is multiplied by each row of weights.
+ * The input's zero point is already part of each bias. */
+#include "myoloop_kernels.h"
 
-#if defined(__ARM_FEATURE_DSP) && defined(__GNUC__) && !defined(MYOLOOP_PLAIN_C)
-
-/* SXTB16 widens bytes 0 and 2 of a word, or 1 and 3, so the inputs are kept in that order. */
-#define PLACE(index) (((index) & ~3u) | ((index) & 1) << 1 | ((index) >> 1 & 1))
-
-typedef int32_t __attribute__((may_alias)) packed;
-
-static inline int32_t add_four(int32_t sum, int32_t weights, int32_t even, int32_t odd) {
-    int32_t widened;
-    __asm__("sxtb16 %1, %2\n\tsmlad %0, %1, %3, %0\n\t"
-            "sxtb16 %1, %2, ror #8\n\tsmlad %0, %1, %4, %0"
-            : "+&r"(sum), "=&r"(widened)
-            : "r"(weights), "r"(even), "r"(odd));
-    return sum;
+static uint32_t count_places(const myoloop_layer *layer) {
+    return (layer->height - layer->kernel_height + 1) * ml_output_width(layer);
 }
 
-static void multiply_rows(int32_t sums[2], const int8_t *first, const int8_t *second,
-                          const int16_t *inputs, uint32_t count) {
-    const packed *a = (const packed *)first, *b = (const packed *)second;
-    const packed *x = (const packed *)inputs, *end = x + count / 2;
-    int32_t sum_a = 0, sum_b = 0;
-    for (; x != end; a += 4, b += 4, x += 8) {
-#pragma GCC unroll 4
-        for (int n = 0; n < 4; n++) {
-            sum_a = add_four(sum_a, a[n], x[2 * n], x[2 * n + 1]);
-            sum_b = add_four(sum_b, b[n], x[2 * n], x[2 * n + 1]);
-        }
+static uint32_t places_at_once(const myoloop_layer *layer) {
+    return count_places(layer) < ML_PLACES ? count_places(layer) : ML_PLACES;
+}
+
+/* For each patch: its sums, its values, and those values widened. */
+size_t ml_layer_scratch_bytes(const myoloop_layer *layer) {
+    const size_t values_bytes = ml_row_bytes(layer) * (sizeof(int8_t) + sizeof(int16_t));
+    return places_at_once(layer) * (layer->outputs * sizeof(int32_t) + values_bytes);
+}
+
+/* The Q31 product is rounded half up, and then the right shift half away from zero. */
+static int32_t rescale(int32_t sum, int32_t multiplier_q31, int32_t shift) {
+    if (!ML_USUALLY(shift < 0)) {
+        const int32_t shifted = (int32_t)((uint32_t)sum << shift);
+        return ml_clamp_wide((ml_product(shifted, multiplier_q31) + (1 << 30)) >> 31, 255);
     }
-    sums[0] = sum_a, sums[1] = sum_b;
+    /* The multiplier is under 1, so neither step by 1 can overflow. */
+    const int32_t high = (int32_t)((ml_product(sum, multiplier_q31) + (1 << 30)) >> 31);
+    const int32_t halves = (high - (high < 0)) >> (-shift - 1);
+    return (halves + 1) >> 1;
 }
 
-#else
-
-#define PLACE(index) (index)
-
-static void multiply_rows(int32_t sums[2], const int8_t *first, const int8_t *second,
-                          const int16_t *inputs, uint32_t count) {
-    int32_t sum_a = 0, sum_b = 0;
-    count &= ~(uint32_t)(ML_ROW_MULTIPLE - 1); /* tells a vectorising compiler what is so anyway */
-    for (size_t n = 0; n < count; n++) {
-        sum_a += first[n] * inputs[n];
-        sum_b += second[n] * inputs[n];
+ML_APART static void finish(const myoloop_layer *layer, const int32_t *sums, int8_t *out) {
+    const int8_t *activation = ml_activation_table(layer) + 128;
+    const ml_output *output = ml_outputs(layer), *end = output + layer->outputs;
+    const int32_t zero = layer->zero;
+    for (; output != end; output++) {
+        const int32_t steps = rescale(*sums++ + output->bias, output->multiplier_q31, output->shift);
+        *out++ = activation[ml_clamp(steps + zero, -128, 127)];
     }
-    sums[0] = sum_a, sums[1] = sum_b;
 }
 
-#endif
-
-static int8_t finish(const myoloop_layer *layer, const ml_output *output, int32_t sum) {
-    const int left = output->shift > 0 ? output->shift : 0, right = left - output->shift;
-    int32_t shifted = (int32_t)((uint32_t)(sum + output->bias) << left);
-    int32_t high = (int32_t)(((int64_t)shifted * output->multiplier_q31 + (1 << 30)) >> 31);
-    uint32_t size = (ml_abs(high) + ((uint32_t)1 << right >> 1)) >> right;
-    int32_t value = size > 255 ? 255 : (int32_t)size;
-    value = ml_clamp((high < 0 ? -value : value) + layer->zero, -128, 127);
-    return ml_activation_table(layer)[value + 128];
-}
-
-/* Widens one line under a causal kernel that ends at `x`. Before the line starts all is zero. */
-static size_t fill_causal(const myoloop_layer *layer, const int8_t *line, uint32_t x,
-                          int16_t *patch, size_t filled) {
-    for (uint32_t tap = layer->kernel_width; tap--;) {
+/* One line under a causal kernel that ends at `x`. Before the line starts all is zero. */
+static void gather_causal(const myoloop_layer *layer, const int8_t *line, uint32_t x, int8_t *to) {
+    for (uint32_t tap = layer->kernel_width; tap--; to += layer->depth) {
         const uint32_t back = tap * layer->dilation;
-        const int8_t *from = back > x ? NULL : line + (x - back) * layer->depth;
-        for (size_t n = 0; n < layer->depth; n++, filled++) {
-            patch[PLACE(filled)] = (int16_t)(from ? from[n] : layer->input_zero);
+        if (back > x) {
+            ml_fill(to, (int8_t)layer->input_zero, layer->depth);
+        } else {
+            ml_copy(to, line + (x - back) * layer->depth, layer->depth);
         }
     }
-    return filled;
 }
 
-static void run_layer(const myoloop_layer *layer, const int8_t *in, int8_t *out, int16_t *patch) {
-    const uint32_t row_bytes = ml_row_bytes(layer), span = layer->kernel_width * layer->depth;
-    for (uint32_t y = 0; y + layer->kernel_height <= layer->height; y++) {
-        for (uint32_t x = 0; x < ml_output_width(layer); x++) {
-            size_t filled = 0;
-            for (uint32_t line = y; line < y + layer->kernel_height; line++) {
-                const int8_t *from = in + line * layer->width * layer->depth;
-                if (layer->dilation) {
-                    filled = fill_causal(layer, from, x, patch, filled);
-                } else {
-                    from += x * layer->depth;
-                    for (size_t n = 0; n < span; n++, filled++) patch[PLACE(filled)] = from[n];
-                }
+static void gather_patch(const myoloop_layer *layer, const int8_t *in, uint32_t place,
+                         int8_t *patch) {
+    const uint32_t y = place / ml_output_width(layer), x = place % ml_output_width(layer);
+    const uint32_t span = layer->kernel_width * layer->depth, filled = layer->kernel_height * span;
+    for (uint32_t n = 0; n < layer->kernel_height; n++) {
+        const int8_t *line = in + (y + n) * layer->width * layer->depth;
+        if (layer->dilation) {
+            gather_causal(layer, line, x, patch + n * span);
+        } else {
+            ml_copy(patch + n * span, line + x * layer->depth, span);
+        }
+    }
+    ml_fill(patch + filled, 0, ml_row_bytes(layer) - filled);
+}
+
+static void run_layer(const myoloop_layer *layer, const uint32_t *row_terms, const int8_t *in,
+                      int8_t *out, void *scratch) {
+    const uint32_t places = count_places(layer), at_once = places_at_once(layer);
+    ml_product_job job;
+    job.weights = ml_weights(layer), job.rows = layer->outputs, job.length = ml_row_bytes(layer);
+    job.row_terms = row_terms;
+    job.sums = (int32_t *)scratch;
+    job.widened = (int16_t *)(job.sums + at_once * job.rows);
+    int8_t *patches = (int8_t *)(job.widened + at_once * job.length);
+    job.patches = patches;
+    for (uint32_t first = 0; first < places; first += at_once) {
+        job.places = places - first < at_once ? places - first : at_once;
+        for (uint32_t n = 0; n < job.places; n++) {
+            gather_patch(layer, in, first + n, patches + n * job.length);
+        }
+        ml_multiply(&job);
+        for (uint32_t n = 0; n < job.places; n++, out += job.rows) {
+            finish(layer, job.sums + n * job.rows, out);
+        }
+    }
+}
+
+static void scale_features(const myoloop_stream *stream, int8_t *inputs) {
+    const int32_t *features_q16 = stream->features_q16, *offset_q16 = stream->model->offset_q16;
+    const int32_t *gain_q24 = stream->model->gain_q24;
+    const size_t count = stream->model->features;
+    for (size_t n = 0; n < count; n++) inputs[n] = ml_input(features_q16[n], offset_q16[n], gain_q24[n]);
+}
+
+void ml_prepare_graph(myoloop_stream *stream) {
+    uint32_t *term = stream->row_terms;
+    for (uint32_t n = 0; n < stream->model->header->layers; n++) {
+        const myoloop_layer *layer = stream->model->layers[n];
+        const int8_t *weight = ml_weights(layer);
+        for (uint32_t row = 0; row < layer->outputs; row++) {
+            uint32_t sum = 0;
+            for (const int8_t *end = weight + ml_row_bytes(layer); weight != end; weight += 2) {
+                sum += (uint32_t)(weight[0] * weight[1]);
             }
-            for (; filled < row_bytes; filled++) patch[PLACE(filled)] = 0;
-            for (uint32_t n = 0; n < layer->outputs; n += 2) {
-                const int8_t *row = ml_weights(layer) + n * row_bytes;
-                const int paired = n + 1 < layer->outputs;
-                int32_t sums[2];
-                multiply_rows(sums, row, paired ? row + row_bytes : row, patch, row_bytes);
-                *out++ = finish(layer, ml_outputs(layer) + n, sums[0]);
-                if (paired) *out++ = finish(layer, ml_outputs(layer) + n + 1, sums[1]);
-            }
+            *term++ = sum;
         }
     }
 }
@@ -105,13 +114,13 @@ static void run_layer(const myoloop_layer *layer, const int8_t *in, int8_t *out,
 void ml_run_graph(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     int8_t *in = (int8_t *)stream->scratch, *out = in + model->activation_bytes;
-    int16_t *patch = (int16_t *)(void *)(out + model->activation_bytes);
-    for (uint32_t n = 0; n < model->features; n++) {
-        in[n] = ml_input(stream->features_q16[n], model->offset_q16[n], model->gain_q24[n]);
-    }
+    void *layer_scratch = out + model->activation_bytes;
+    const uint32_t *row_terms = stream->row_terms;
+    scale_features(stream, in);
     for (uint32_t n = 0; n < model->header->layers; n++) {
         int8_t *next = n + 1 == model->header->layers ? stream->logits : out;
-        run_layer(model->layers[n], in, next, patch);
+        run_layer(model->layers[n], row_terms, in, next, layer_scratch);
+        row_terms += model->layers[n]->outputs;
         out = in, in = next;
     }
 }

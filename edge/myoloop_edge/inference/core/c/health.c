@@ -20,15 +20,13 @@ static int is_flat(const int16_t *raw, uint32_t count) {
     return 1;
 }
 
-/* How many samples are at the two ends of a wide range, and where its middle is. */
-#if (defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M') || defined(MYOLOOP_PLAIN_C)
+#ifdef ML_SCALAR
 
-/* With no vectors one pass is quicker, as nearly every sample lies between the ends so far. */
-static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *middle) {
+/* With no vectors one pass is quicker, as most samples lie between the ends so far. */
+static void find_range(ml_range *range, const int16_t *raw, uint32_t count) {
     int32_t low = raw[0], high = raw[0];
     uint32_t at_low = 0, at_high = 0, above_low = 0, values_between = 0;
-    ML_UNROLL
-    for (const int16_t *end = raw + window; raw != end; raw++) {
+    for (const int16_t *end = raw + count; raw != end; raw++) {
         const int32_t sample = *raw;
         if ((uint32_t)sample - above_low < values_between) continue;
         if (sample < low) low = sample, at_low = 0;
@@ -37,35 +35,59 @@ static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *mid
         above_low = (uint32_t)(low + 1);
         values_between = high > low ? (uint32_t)(high - low - 1) : 0;
     }
-    *middle = (low + high) >> 1;
-    return high - low < SATURATED_SPAN ? 0 : at_low + at_high;
+    range->low = (int16_t)low, range->at_low = (uint16_t)at_low;
+    range->high = (int16_t)high, range->at_high = (uint16_t)at_high;
 }
 
 #else
 
-static uint32_t count_extremes(const int16_t *raw, uint32_t window, int32_t *middle) {
+static void find_range(ml_range *range, const int16_t *raw, uint32_t count) {
     int16_t low = raw[0], high = raw[0];
-    uint16_t extreme = 0;
-    ML_UNROLL
-    for (uint32_t t = 0; t < window; t++) {
+    uint16_t at_low = 0, at_high = 0;
+    for (uint32_t t = 0; t < count; t++) {
         low = raw[t] < low ? raw[t] : low;
         high = raw[t] > high ? raw[t] : high;
     }
-    *middle = (low + high) >> 1;
-    if (high - low < SATURATED_SPAN) return 0;
-    ML_UNROLL
-    for (uint32_t t = 0; t < window; t++) extreme += (raw[t] == low) | (raw[t] == high);
-    return extreme;
+    for (uint32_t t = 0; t < count; t++) at_low += raw[t] == low, at_high += raw[t] == high;
+    range->low = low, range->at_low = at_low;
+    range->high = high, range->at_high = at_high;
 }
 
 #endif
+
+static ml_range *ranges_of(const myoloop_stream *stream, uint32_t channel) {
+    return (ml_range *)stream->ranges + channel * (stream->model->past_hops + 1);
+}
+
+void ml_health_hop(myoloop_stream *stream) {
+    const uint32_t hop = stream->model->hop, newest = stream->filled / hop - 1;
+    for (uint32_t channel = 0; channel < stream->model->channels; channel++) {
+        const int16_t *raw = stream->raw + ml_newest_hop(stream, channel);
+        find_range(ranges_of(stream, channel) + newest, raw, hop);
+    }
+}
+
+/* How many samples of a window are at the two ends of a wide range, and where its middle is. */
+static uint32_t count_extremes(const myoloop_stream *stream, uint32_t channel, int32_t *middle) {
+    const ml_range *range = ranges_of(stream, channel), *last = range + stream->model->past_hops;
+    int32_t low = range->low, high = range->high;
+    uint32_t at_low = 0, at_high = 0;
+    for (; range <= last; range++) {
+        if (range->low < low) low = range->low, at_low = 0;
+        if (range->high > high) high = range->high, at_high = 0;
+        if (range->low == low) at_low += range->at_low;
+        if (range->high == high) at_high += range->at_high;
+    }
+    *middle = (low + high) >> 1;
+    return high - low < SATURATED_SPAN ? 0 : at_low + at_high;
+}
 
 typedef struct {
     int64_t real, imaginary;
 } tone;
 
-static void add_tone(tone *sum, const int32_t *x, uint32_t count, const int8_t *cosine,
-                     uint32_t window) {
+ML_APART static void add_tone(tone *sum, const int32_t *x, uint32_t count, const int8_t *cosine,
+                              uint32_t window) {
     const int8_t *sine = cosine + window;
     int64_t real = sum->real, imaginary = sum->imaginary;
     ML_UNROLL
@@ -79,29 +101,62 @@ static void add_tone(tone *sum, const int32_t *x, uint32_t count, const int8_t *
 static int64_t energy_q12(const int32_t *x, uint32_t count) {
     int64_t sum = 0;
     ML_UNROLL
-    for (uint32_t t = 0; t < count; t++) sum += (int64_t)x[t] * x[t];
+    for (uint32_t t = 0; t < count; t++) sum += ml_product(x[t], x[t]);
     return sum;
 }
 
-static int dominates(const tone *sum, uint64_t energy, uint32_t count, uint32_t sixteenths) {
+static uint64_t power_of(const tone *sum) {
     const int32_t re = (int32_t)(sum->real >> 11), im = (int32_t)(sum->imaginary >> 11);
-    const uint64_t power = (uint64_t)((int64_t)re * re + (int64_t)im * im);
-    return power > ((energy >> 8) * count >> 5) * sixteenths;
+    return (uint64_t)(ml_product(re, re) + ml_product(im, im));
 }
 
-/* The newer half comes first, and the whole window's sums go on from its. */
+static uint64_t power_of_hum(uint64_t energy_q12, uint32_t count, uint32_t sixteenths) {
+    return ((energy_q12 >> 8) * count >> 5) * sixteenths;
+}
+
+/* A signal in the older half of a window gives a tone whose square is at most the signal's energy
+ * times a gain: the larger eigenvalue of the cosine's and sine's Gram matrix, which Gershgorin's
+ * circles bound. Each sum is under 2^25. */
+void ml_health_plan(myoloop_model *model) {
+    for (uint32_t mains = 0; mains < 2; mains++) {
+        const int8_t *cosine = model->mains_q7 + 2 * mains * model->window;
+        const int8_t *sine = cosine + model->window;
+        int32_t cosines = 0, sines = 0, cross = 0;
+        for (uint32_t t = 0; t < model->window / 2; t++) {
+            cosines += cosine[t] * cosine[t], sines += sine[t] * sine[t];
+            cross += cosine[t] * sine[t];
+        }
+        const uint32_t gain_q14 = (uint32_t)(cosines > sines ? cosines : sines) + ml_abs(cross);
+        model->mains_gains_q0[mains] = (gain_q14 >> 14) + 1;
+    }
+}
+
+/* The most power that a window can have, given its newer half's and its older half's energy. Its
+ * tone is at most the sum of the halves' and a rounding of root 2, and for any three numbers
+ * (a + b + c)^2 <= 5 a^2 + 4/3 b^2 + 20 c^2. Here 11/8 stands for 4/3. All is under 2^63. */
+static uint64_t most_power(uint64_t newer_power, uint64_t older_q12, uint32_t gain_q0) {
+    const uint64_t older_power = ((older_q12 >> 8) + 1) * gain_q0;
+    return 5 * newer_power + 11 * ((older_power >> 3) + 1) + 40;
+}
+
+/* The newer half comes first. In EMG that nearly always shows that the whole cannot be hum. */
 static int is_hum(const myoloop_model *model, const int32_t *x, uint64_t floor_q12) {
     const uint32_t window = model->window, older = window / 2, newer = window - older;
     const uint64_t newer_q12 = (uint64_t)energy_q12(x + older, newer);
-    const uint64_t whole_q12 = newer_q12 + (uint64_t)energy_q12(x, older);
-    for (uint32_t mains = 0; mains < 2 && whole_q12 > floor_q12; mains++) {
+    const uint64_t older_q12 = (uint64_t)energy_q12(x, older), whole_q12 = newer_q12 + older_q12;
+    if (whole_q12 <= floor_q12) return 0;
+    const uint64_t newer_limit = power_of_hum(newer_q12, newer, 13);
+    const uint64_t whole_limit = power_of_hum(whole_q12, window, 11);
+    for (uint32_t mains = 0; mains < 2; mains++) {
         const int8_t *cosine = model->mains_q7 + 2 * mains * window;
         tone sum;
         sum.real = sum.imaginary = 0;
         add_tone(&sum, x + older, newer, cosine + older, window);
-        if (newer_q12 > floor_q12 && dominates(&sum, newer_q12, newer, 13)) return 1;
+        const uint64_t newer_power = power_of(&sum);
+        if (newer_q12 > floor_q12 && newer_power > newer_limit) return 1;
+        if (most_power(newer_power, older_q12, model->mains_gains_q0[mains]) <= whole_limit) continue;
         add_tone(&sum, x, older, cosine, window);
-        if (dominates(&sum, whole_q12, window, 11)) return 1;
+        if (power_of(&sum) > whole_limit) return 1;
     }
     return 0;
 }
@@ -120,7 +175,7 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
     }
     if (lies_flat) return MYOLOOP_FAULT_FLAT;
     int32_t middle;
-    const uint32_t extreme = count_extremes(raw, window, &middle);
+    const uint32_t extreme = count_extremes(stream, channel, &middle);
     if (model->watched[channel] != MAY_CLIP && 2 * extreme > window) return MYOLOOP_FAULT_SATURATED;
     if (ml_part(model, ML_STAND_IN) && 8 * extreme > window + 16) {
         int32_t *centred_q6 = (int32_t *)stream->scratch;

@@ -27,6 +27,8 @@ static int load_signal_path(myoloop_model *model, ml_reader *from) {
         !ml_within(header->window / header->hop, 2, MAX_HOPS) || header->sections > 8) {
         return 0;
     }
+    model->past_hops = header->window / header->hop - 1;
+    ml_filter_plan(model);
     model->sections_q28 = ml_take(from, header->sections * 5 * sizeof(int32_t));
     model->table = ml_take(from, header->table_bytes);
     if (from->short_of_bytes) return 0;
@@ -46,7 +48,7 @@ static int load_signal_path(myoloop_model *model, ml_reader *from) {
     return 0;
 }
 
-/* No input may ml_take a sum out of int32. */
+/* No input may take a sum out of int32. */
 static int outputs_are_safe(const myoloop_layer *layer) {
     const int8_t *weight = ml_weights(layer);
     const uint32_t row_bytes = ml_row_bytes(layer);
@@ -81,7 +83,8 @@ static uint32_t load_layer(const myoloop_layer *layer, ml_reader *from, uint32_t
 }
 
 static int load_graph(myoloop_model *model, ml_reader *from) {
-    uint32_t values = model->features, most_values = values, longest_row = 0;
+    uint32_t values = model->features, most_values = values;
+    size_t layer_bytes = 0;
     model->offset_q16 = ml_take(from, values * sizeof(int32_t));
     model->gain_q24 = ml_take(from, values * sizeof(int32_t));
     if (from->short_of_bytes || model->header->layers > MYOLOOP_MAX_LAYERS) return 0;
@@ -92,11 +95,12 @@ static int load_graph(myoloop_model *model, ml_reader *from) {
         const myoloop_layer *layer = model->layers[n] = ml_take(from, sizeof(myoloop_layer));
         values = load_layer(layer, from, values);
         if (!values) return 0;
+        model->rows += layer->outputs;
         if (values > most_values) most_values = values;
-        if (ml_row_bytes(layer) > longest_row) longest_row = ml_row_bytes(layer);
+        if (ml_layer_scratch_bytes(layer) > layer_bytes) layer_bytes = ml_layer_scratch_bytes(layer);
     }
     model->activation_bytes = ml_round_up(most_values, 4);
-    ml_need_scratch(model, 2 * model->activation_bytes + longest_row * sizeof(int16_t));
+    ml_need_scratch(model, 2 * model->activation_bytes + layer_bytes);
     return values == model->gestures;
 }
 
@@ -115,6 +119,7 @@ static int load_decisions(myoloop_model *model, ml_reader *from) {
     model->test_emg = ml_take(from, header->test_samples * header->channels * sizeof(int16_t));
     model->names = ml_take(from, header->names_bytes);
     if (from->short_of_bytes || model->softmax_q15[0] != 1u << 15) return 0;
+    ml_health_plan(model);
     for (uint32_t n = 0; n < 2 * header->gestures; n++) {
         if (ml_join(model->levels_q6 + 2 * n) >> 42) return 0;
     }
@@ -150,6 +155,8 @@ myoloop_status myoloop_load(myoloop_model *model, const void *image, size_t imag
     }
     if (header->feature_kind == ML_CONTOUR) valid = valid && ml_part(model, ML_BRIEF);
     if (!valid || from.left) return MYOLOOP_INVALID_IMAGE;
+    model->level_sums = model->sums;
+    ml_need_sums(model, 1);
     model->memory_bytes = ml_lay_out(model, NULL, NULL);
     return MYOLOOP_OK;
 }

@@ -112,7 +112,11 @@ typedef struct {
     const int8_t *mains_q7;
     const char *names;
     const myoloop_layer *layers[MYOLOOP_MAX_LAYERS];
-    size_t sums_bytes, scratch_bytes, activation_bytes, part_states_bytes;
+    uint32_t past_hops;         /* of a window: all but its newest */
+    uint32_t rows;              /* of weights, in all layers */
+    uint32_t mains_gains_q0[2]; /* see health.c */
+    size_t sums, level_sums, wearer_sums; /* how many in all, and where these two stages' start */
+    size_t scratch_bytes, activation_bytes, part_states_bytes;
     myoloop_part parts[MYOLOOP_MAX_PARTS]; /* by tag */
 } myoloop_model;
 
@@ -126,8 +130,11 @@ typedef struct {
 
     /* Private from here. */
     const myoloop_model *model;
-    void *sums, *scratch;
+    int64_t *sums;
+    void *scratch;
     int32_t *filter_q12, *signal_q6;
+    uint32_t *row_terms;
+    void *ranges;
     int16_t *raw;
     uint32_t filled, hop_end, slot, next_vote;
     uint8_t standing, restart_due;

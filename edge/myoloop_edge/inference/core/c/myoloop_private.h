@@ -13,11 +13,26 @@
 #define ML_DESCRIPTORS 7 /* moments for each channel */
 #define ML_ROW_MULTIPLE 16 /* rows of weights are padded with zeros to a multiple of this */
 
-/* Before a loop over a window. A Cortex-M has no vectors, so counting is much of such a loop. */
-#if defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M' && __GNUC__ >= 8
+/* A microcontroller has no vectors, and a branch costs it little. */
+#if (defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M') || defined(__XTENSA__) || \
+    (defined(__riscv) && __riscv_xlen == 32) || defined(MYOLOOP_PLAIN_C)
+#define ML_SCALAR
+#endif
+
+/* Before a loop over a window. Without vectors, counting is much of such a loop. */
+#if defined(ML_SCALAR) && __GNUC__ >= 8
 #define ML_UNROLL _Pragma("GCC unroll 4")
 #else
 #define ML_UNROLL
+#endif
+
+/* ML_APART keeps a tight loop out of its caller, whose variables would take its registers. */
+#ifdef __GNUC__
+#define ML_APART __attribute__((noinline))
+#define ML_USUALLY(condition) __builtin_expect(!!(condition), 1)
+#else
+#define ML_APART
+#define ML_USUALLY(condition) (condition)
 #endif
 
 enum { ML_TSD = 1, ML_SPECTROGRAM = 2, ML_MOMENTS = 3, ML_RAW = 4, ML_ENVELOPE = 5, ML_CONTOUR = 6 };
@@ -38,7 +53,11 @@ static inline int ml_has_bit(const uint8_t *bits, uint32_t n) { return bits[n / 
 static inline void ml_set_bit(uint8_t *bits, uint32_t n) { bits[n / 8] |= (uint8_t)(1 << n % 8); }
 
 static inline uint32_t ml_abs(int32_t value) {
+#ifdef ML_SCALAR
+    return (uint32_t)(value ^ value >> 31) - (uint32_t)(value >> 31);
+#else
     return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
+#endif
 }
 
 static inline uint64_t ml_abs64(int64_t value) {
@@ -46,6 +65,9 @@ static inline uint64_t ml_abs64(int64_t value) {
 }
 
 static inline int32_t ml_clamp(int32_t value, int32_t low, int32_t high) {
+#ifdef ML_SCALAR
+    if (ML_USUALLY((uint32_t)value - (uint32_t)low <= (uint32_t)high - (uint32_t)low)) return value;
+#endif
     return value < low ? low : value > high ? high : value;
 }
 
@@ -53,9 +75,23 @@ static inline int32_t ml_clamp_wide(int64_t value, int32_t limit) {
     return value < -limit ? -limit : value > limit ? limit : (int32_t)value;
 }
 
+/* The whole product. A Cortex-M0 multiplies only 32 bits, and the compiler's routine for it is a
+ * general one of 64 by 64, so there it is made from halves, in which no step overflows. */
+static inline int64_t ml_product(int32_t a, int32_t b) {
+#if defined(__ARM_ARCH_6M__) || defined(__ARM_ARCH_8M_BASE__) || defined(MYOLOOP_PLAIN_C)
+    const int32_t a_high = a >> 16, a_low = a & 0xFFFF, b_high = b >> 16, b_low = b & 0xFFFF;
+    const int32_t carried = a_high * b_low + (int32_t)((uint32_t)a_low * (uint32_t)b_low >> 16);
+    const int32_t middle = a_low * b_high + (carried & 0xFFFF);
+    const int32_t high = a_high * b_high + (carried >> 16) + (middle >> 16);
+    return (int64_t)((uint64_t)(uint32_t)high << 32 | (uint32_t)a * (uint32_t)b);
+#else
+    return (int64_t)a * b;
+#endif
+}
+
 /* A feature as the network's input. It and its offset are under 2^23, so the steps fit int32. */
 static inline int8_t ml_input(int32_t feature_q16, int32_t offset_q16, int32_t gain_q24) {
-    const int64_t scaled_q24 = (int64_t)(feature_q16 - offset_q16) * gain_q24;
+    const int64_t scaled_q24 = ml_product(feature_q16 - offset_q16, gain_q24);
     return (int8_t)ml_clamp((int32_t)((scaled_q24 + (1 << 23)) >> 24), -127, 127);
 }
 
@@ -82,7 +118,7 @@ static inline int ml_floor_log2(uint32_t value) {
 }
 
 /* fixed.c */
-extern const int16_t ml_ln_square_q10[512];
+extern const int16_t ml_ln_square_q10[512 + 1];
 int32_t ml_log2_q20(uint64_t value);
 uint32_t ml_exp2(int32_t value_q20);
 int32_t ml_ln_q16(int32_t log2_q20);
@@ -109,16 +145,48 @@ static inline void ml_need_scratch(myoloop_model *model, size_t bytes) {
     if (bytes > model->scratch_bytes) model->scratch_bytes = bytes;
 }
 
+/* Sums over a window are made a hop at a time, so that each sample is visited once. A stage keeps
+ * `count` sums for each of the past hops; this sets them aside, after the earlier stages'. */
+static inline void ml_need_sums(myoloop_model *model, size_t count) {
+    model->sums += count * model->past_hops;
+}
+
+/* Gives the sums of the window that a hop ends, and keeps the hop's in place of the oldest. `own`
+ * are its sums as if nothing came before it. `seam` are those of the terms that reach back into
+ * the last hop, so they are kept with that hop's, and leave the window when it does. */
+static inline void ml_add_hop(const myoloop_stream *stream, int64_t *restrict past,
+                              const int64_t *own, const int64_t *seam, int64_t *restrict window,
+                              size_t count) {
+    const size_t hops = stream->model->past_hops;
+    int64_t *oldest = past + stream->slot * count;
+    int64_t *last = (stream->slot ? oldest : past + hops * count) - count;
+    ML_UNROLL
+    for (size_t n = 0; n < count; n++) last[n] += seam[n], window[n] = own[n];
+    for (size_t hop = 0; hop < hops; hop++, past += count) {
+        ML_UNROLL
+        for (size_t n = 0; n < count; n++) window[n] += past[n];
+    }
+    ML_UNROLL
+    for (size_t n = 0; n < count; n++) oldest[n] = own[n];
+}
+
+/* Where a channel's last complete hop starts, in the stream's raw and filtered windows. */
+static inline size_t ml_newest_hop(const myoloop_stream *stream, uint32_t channel) {
+    return channel * stream->model->window + stream->filled - stream->model->hop;
+}
+
 /* stream.c */
 size_t ml_lay_out(const myoloop_model *model, myoloop_stream *stream, uint8_t *memory);
 uint64_t ml_channel_level_q6(const myoloop_stream *stream, uint32_t channel);
 
-/* filtering.c: appends samples to the stream's raw and filtered windows. */
-void ml_filter(myoloop_stream *stream, const int16_t *samples, uint32_t count);
+/* filtering.c: from the newest hop of the raw windows to that of the filtered ones. */
+size_t ml_filter_state_bytes(const myoloop_model *model);
+void ml_filter_plan(myoloop_model *model);
+void ml_filter_hop(myoloop_stream *stream);
 void ml_restart_filter(myoloop_stream *stream, uint32_t channel);
 
-/* A feature set has a `plan`, which checks its parameters and sets the model's sums_bytes and
- * scratch_bytes, and a `hop`, which runs after every hop and fills in a complete window. */
+/* A feature set has a `plan`, which checks its parameters and asks for sums and scratch, and a
+ * `hop`, which runs after every hop and fills in a complete window. Its sums come first. */
 int ml_tsd_plan(myoloop_model *model);
 void ml_tsd_hop(myoloop_stream *stream);
 int ml_spectrogram_plan(myoloop_model *model);
@@ -126,7 +194,8 @@ void ml_spectrogram_hop(myoloop_stream *stream);
 int ml_moments_plan(myoloop_model *model);
 void ml_moments_hop(myoloop_stream *stream);
 int ml_moments_fit(myoloop_model *model, const uint32_t steps[2], uint32_t count);
-void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int32_t *moments_q16);
+void ml_moments(myoloop_stream *stream, const uint32_t steps[2], int64_t *past,
+                int32_t *moments_q16);
 int ml_raw_plan(myoloop_model *model);
 void ml_raw_hop(myoloop_stream *stream);
 int ml_envelope_fit(const myoloop_model *model, uint32_t count);
@@ -155,7 +224,18 @@ static inline const ml_output *ml_outputs(const myoloop_layer *layer) {
 static inline const int8_t *ml_weights(const myoloop_layer *layer) {
     return (const int8_t *)(ml_outputs(layer) + layer->outputs);
 }
+size_t ml_layer_scratch_bytes(const myoloop_layer *layer);
+void ml_prepare_graph(myoloop_stream *stream);
 void ml_run_graph(myoloop_stream *stream);
+
+/* health.c keeps the range of each hop of each raw window, and how many samples are at its ends. */
+typedef struct {
+    int16_t low, high;
+    uint16_t at_low, at_high;
+} ml_range;
+
+void ml_health_plan(myoloop_model *model);
+void ml_health_hop(myoloop_stream *stream);
 
 /* health.c and decisions.c fill in stream->decision. */
 void ml_find_fault(myoloop_stream *stream);
@@ -195,7 +275,7 @@ static inline const int32_t *ml_spreads_q16(const myoloop_model *model, uint32_t
 }
 int32_t *ml_window_moments_q16(const myoloop_stream *stream);
 int ml_wearer_load(myoloop_model *model, ml_reader *from);
-void ml_wearer_before_network(myoloop_stream *stream);
+void ml_wearer_hop(myoloop_stream *stream);
 
 /* tracker.c */
 static inline int ml_is_tracking(const myoloop_stream *stream) {
@@ -223,7 +303,6 @@ void ml_take_factors(ml_factors *factors, ml_reader *from, uint32_t moments);
 int ml_factors_are_valid(const ml_factors *factors);
 void ml_deviations(const ml_factors *factors, const int32_t *moments_q16,
                    const int32_t *centres_q16, int16_t *deviations_q8);
-int64_t ml_dot(const int16_t *a, const int16_t *b, uint32_t count);
 /* What some scores imply for one value, whose weights lie `stride` apart. */
 int64_t ml_weigh_scores(const int32_t *scores_q8, uint32_t count, const int16_t *weights,
                         uint32_t stride);

@@ -46,7 +46,6 @@ void ml_reset_parts(myoloop_stream *stream) {
 }
 
 void ml_parts_before_network(myoloop_stream *stream) {
-    if (ml_part(stream->model, ML_WEARER)) ml_wearer_before_network(stream);
     if (ml_is_tracking(stream)) ml_tracker_before_network(stream);
     if (ml_part(stream->model, ML_STAND_IN)) ml_stand_in_before_network(stream);
     if (ml_part(stream->model, ML_BRIEF)) ml_brief_before_network(stream);

@@ -31,9 +31,10 @@ void ml_spectrogram_hop(myoloop_stream *stream) {
             for (uint32_t segment = 0; segment < SEGMENTS; segment++) {
                 const int32_t *x = signal_q6 + segment * step;
                 int64_t real = 0, imaginary = 0;
-                for (uint32_t t = 0; t < length; t++) {
-                    real += (int64_t)x[t] * cosine[t];
-                    imaginary += (int64_t)x[t] * sine[t];
+                ML_UNROLL
+                for (size_t t = 0; t < length; t++) {
+                    real += ml_product(x[t], cosine[t]);
+                    imaginary += ml_product(x[t], sine[t]);
                 }
                 if (sign < 0) real = -real, imaginary = -imaginary;
                 int32_t re = (int32_t)(real >> shift), im = (int32_t)(imaginary >> shift);

@@ -1,55 +1,9 @@
 /* How each gesture looks under each placement, and how two patterns are compared. */
+#include "myoloop_kernels.h"
 #include "myoloop_tracking.h"
 
 #define CENTRED_LIMIT_Q10 8191
 #define WHITENING_LIMIT_Q6 (1u << 18)
-
-/* The two loops in which the tracker spends its time. A Cortex-M4 takes two values at once. */
-#if defined(__ARM_FEATURE_DSP) && defined(__ARM_FEATURE_UNALIGNED) && defined(__GNUC__) && \
-    !defined(MYOLOOP_PLAIN_C)
-
-typedef int32_t __attribute__((may_alias, aligned(2))) two_values;
-
-static int32_t sum_of_products(const int16_t *a, const int16_t *b, uint32_t count) {
-    const two_values *a2 = (const two_values *)a, *b2 = (const two_values *)b;
-    int32_t sum = count & 1 ? a[count - 1] * b[count - 1] : 0;
-#pragma GCC unroll 8
-    for (uint32_t n = 0; n < count / 2; n++) {
-        __asm__("smlad %0, %1, %2, %0" : "+r"(sum) : "r"(a2[n]), "r"(b2[n]));
-    }
-    return sum;
-}
-
-static int32_t sum_of_squared_gaps(const int16_t *a, const int16_t *b, uint32_t count) {
-    const two_values *a2 = (const two_values *)a, *b2 = (const two_values *)b;
-    int32_t gaps = count & 1 ? a[count - 1] - b[count - 1] : 0, sum = gaps * gaps;
-#pragma GCC unroll 8
-    for (uint32_t n = 0; n < count / 2; n++) {
-        __asm__("qsub16 %1, %2, %3\n\tsmlad %0, %1, %1, %0"
-                : "+r"(sum), "=&r"(gaps)
-                : "r"(a2[n]), "r"(b2[n]));
-    }
-    return sum;
-}
-
-#else
-
-static int32_t sum_of_products(const int16_t *a, const int16_t *b, uint32_t count) {
-    int32_t sum = 0;
-    for (uint32_t n = 0; n < count; n++) sum += a[n] * b[n];
-    return sum;
-}
-
-static int32_t sum_of_squared_gaps(const int16_t *a, const int16_t *b, uint32_t count) {
-    int32_t sum = 0;
-    for (uint32_t n = 0; n < count; n++) {
-        const int16_t gap = (int16_t)(a[n] - b[n]);
-        sum += gap * gap;
-    }
-    return sum;
-}
-
-#endif
 
 static int all_within(const int16_t *values, uint32_t count, int32_t low, int32_t high) {
     for (uint32_t n = 0; n < count; n++) {
@@ -94,13 +48,13 @@ void ml_whiten(const ml_follower *f) {
         centred_q10[n] = (int16_t)ml_limited(picked_q10 - f->centre_q10[n], CENTRED_LIMIT_Q10);
     }
     for (uint32_t n = 0; n < count; n++) {
-        const int32_t sum_q16 = sum_of_products(f->whitening_q6 + n * count, centred_q10, count);
+        const int32_t sum_q16 = ml_small_dot(f->whitening_q6 + n * count, centred_q10, count);
         f->pattern[n] = (int16_t)ml_limited(sum_q16 >> 10, ML_COORDINATE_LIMIT_Q6);
     }
 }
 
 int32_t ml_pattern_distance_q8(const ml_follower *f, const int16_t *a, const int16_t *b) {
-    const uint32_t total_q12 = (uint32_t)sum_of_squared_gaps(a, b, f->coordinates);
+    const uint32_t total_q12 = (uint32_t)ml_sum_of_squared_gaps(a, b, f->coordinates);
     return ml_min((int32_t)((total_q12 >> 4) / f->coordinates), ML_DISTANCE_LIMIT_Q8);
 }
 

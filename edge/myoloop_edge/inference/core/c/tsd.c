@@ -1,10 +1,10 @@
-/* Temporal-spatial descriptors. Each sample is visited once: a hop's sums are added to every
- * window that is still open, which takes one slot for each hop of a window but the last. */
-#include "myoloop_private.h"
+/* Temporal-spatial descriptors, of each pair of channels' difference and of each channel.
+ *
+ * A window keeps only its lagged sums, from which the energies of its differences follow. */
+#include "myoloop_kernels.h"
 
 #define DESCRIPTORS 7
 #define WARPED_BITS 8
-#define LN4_Q10 1420
 #define LOG2_10_Q20 3483294
 
 typedef struct {
@@ -16,57 +16,38 @@ typedef struct {
     int32_t m0_q16;
 } tsd_logs;
 
+/* Where the tracker has found a channel, in the filtered windows, and 1 or -1 to multiply it by. */
+typedef struct {
+    int32_t offset, sign;
+} tsd_source;
+
 static uint32_t count_signals(const myoloop_model *model) {
     return model->channels * (model->channels + 1) / 2;
 }
 
+/* Each signal is described twice: plain, and warped. */
 int ml_tsd_plan(myoloop_model *model) {
-    size_t signals = count_signals(model), slots = model->window / model->hop - 1;
-    model->sums_bytes = slots * signals * 2 * sizeof(tsd_sums);
-    model->scratch_bytes = signals * 2 * sizeof(tsd_logs) + 2 * (model->hop + 2) * sizeof(int32_t);
+    const size_t signals = count_signals(model);
+    ml_need_sums(model, 2 * signals * ML_LAGGED_SUMS);
+    ml_need_scratch(model, 2 * signals * sizeof(tsd_logs) + 2 * (model->hop + 2) * sizeof(int32_t) +
+                               model->channels * sizeof(tsd_source));
     return model->features == DESCRIPTORS * signals;
 }
 
-static int32_t warp_q8(int32_t value_q6) {
-    uint32_t magnitude = ml_abs(value_q6);
-    int dropped = ml_floor_log2(magnitude | 256) - 8;
-    int32_t ln_square_q10 = ml_ln_square_q10[magnitude >> dropped] + dropped * LN4_Q10;
-    return (ln_square_q10 * ln_square_q10) >> 12;
-}
-
-/* The sums over v[2] to v[count + 1]; v[0] and v[1] are the samples before. */
-static void sum_samples(tsd_sums *sums, const int32_t *v, uint32_t count) {
-    int64_t total = 0, energy = 0, first_energy = 0, second_energy = 0, cross = 0;
-    for (uint32_t t = 0; t < count; t++) {
-        int32_t value = v[t + 2], first = value - v[t + 1], second = first - (v[t + 1] - v[t]);
-        total += value;
-        energy += (int64_t)value * value;
-        first_energy += (int64_t)first * first;
-        second_energy += (int64_t)second * second;
-        cross += (int64_t)value * second;
-    }
-    sums->total = total, sums->energy = energy, sums->cross = cross;
-    sums->first_energy = first_energy, sums->second_energy = second_energy;
-}
-
-static void add_sums(tsd_sums *to, const tsd_sums *a, const tsd_sums *b) {
-    to->total = a->total + b->total;
-    to->energy = a->energy + b->energy;
-    to->first_energy = a->first_energy + b->first_energy;
-    to->second_energy = a->second_energy + b->second_energy;
-    to->cross = a->cross + b->cross;
-}
-
-/* What changes in a hop's sums when zeros precede it, as they do at the start of a window. */
-static void opening_change(tsd_sums *change, const int32_t *v) {
-    int32_t first = v[2] - v[1], second = first - (v[1] - v[0]);
-    int32_t next = v[3] - v[2] - first, next_opening = v[3] - 2 * v[2];
-    int64_t square = (int64_t)v[2] * v[2];
-    change->total = change->energy = 0;
-    change->first_energy = square - (int64_t)first * first;
-    change->second_energy = square - (int64_t)second * second +
-                            (int64_t)next_opening * next_opening - (int64_t)next * next;
-    change->cross = square - (int64_t)v[2] * second + (int64_t)v[3] * (next_opening - next);
+/* Multiplies out the squared differences of a window that has zeros before it, and ends in these
+ * two values. A signal delayed by one sample or two has the energy of all but those. The lagged
+ * sums are under 2^58, and no step here is 16 times as large. */
+static void sums_from_lags(tsd_sums *sums, const int64_t lags[ML_LAGGED_SUMS], int32_t before_last,
+                           int32_t last) {
+    const int64_t energy = lags[ML_LAG_0], delayed_energy = energy - ml_product(last, last);
+    const int64_t twice_delayed_energy = delayed_energy - ml_product(before_last, before_last);
+    const int64_t delayed_lag_1 = lags[ML_LAG_1] - ml_product(last, before_last);
+    sums->total = lags[ML_TOTAL];
+    sums->energy = energy;
+    sums->first_energy = energy + delayed_energy - 2 * lags[ML_LAG_1];
+    sums->second_energy = energy + twice_delayed_energy + 2 * lags[ML_LAG_2] +
+                          4 * (delayed_energy - lags[ML_LAG_1] - delayed_lag_1);
+    sums->cross = energy - 2 * lags[ML_LAG_1] + lags[ML_LAG_2];
 }
 
 typedef struct {
@@ -119,58 +100,75 @@ static void blend_group(int32_t *features_q16, const tsd_logs *logs, uint32_t co
             int32_t a = logs[2 * n].log2_q20[kind] - (kind < 3 ? plain_spread : 0);
             int32_t b = logs[2 * n + 1].log2_q20[kind] - (kind < 3 ? warped_spread : 0);
             uint32_t sum = ml_abs(a) + ml_abs(b);
-            int32_t blend = (int32_t)ml_divide((uint64_t)ml_abs(a) * ml_abs(b), sum + !sum, 26);
+            int32_t blend = (int32_t)ml_divide(ml_abs64(ml_product(a, b)), sum + !sum, 26);
             *features_q16++ = ml_ln_q16((a ^ b) < 0 ? -blend : blend);
         }
     }
 }
 
-/* Adds one signal's hop to its slots, and describes the window that this completes. */
-static void advance(const myoloop_stream *stream, const int32_t *v, tsd_sums *slots,
-                    tsd_logs *logs, const tsd_window *window, int bits) {
-    const uint32_t hop = stream->model->hop, count = window->samples / hop - 1;
-    tsd_sums sums, other;
-    sum_samples(&sums, v, hop);
-    if (stream->filled == window->samples) {
-        add_sums(&other, slots + stream->slot, &sums);
-        describe(logs, &other, window, bits);
+/* Describes the window that one signal's hop ends. Two samples of the last hop precede `v`. */
+static void advance(const myoloop_stream *stream, const int32_t *v, int64_t *past, tsd_logs *logs,
+                    const tsd_window *window, int bits) {
+    const uint32_t hop = stream->model->hop;
+    int64_t own[ML_LAGGED_SUMS], seam[ML_LAGGED_SUMS], lags[ML_LAGGED_SUMS];
+    ml_lagged_sums(own, v + 2, hop - 2);
+    own[ML_TOTAL] += v[0] + v[1];
+    own[ML_LAG_0] += ml_product(v[0], v[0]) + ml_product(v[1], v[1]);
+    own[ML_LAG_1] += ml_product(v[1], v[0]);
+    seam[ML_TOTAL] = seam[ML_LAG_0] = 0;
+    seam[ML_LAG_1] = ml_product(v[0], v[-1]);
+    seam[ML_LAG_2] = ml_product(v[0], v[-2]) + ml_product(v[1], v[-1]);
+    ml_add_hop(stream, past, own, seam, lags, ML_LAGGED_SUMS);
+    if (stream->filled < window->samples) return;
+    tsd_sums sums;
+    sums_from_lags(&sums, lags, v[hop - 2], v[hop - 1]);
+    describe(logs, &sums, window, bits);
+}
+
+/* One source less another. Each is under 2^22. */
+static void subtract(int32_t *to, const int32_t *signal_q6, tsd_source from, tsd_source less,
+                     size_t count) {
+    const int32_t *a = signal_q6 + from.offset, *b = signal_q6 + less.offset;
+    if (from.sign == 1 && less.sign == 1) {
+        ML_UNROLL
+        for (size_t t = 0; t < count; t++) to[t] = a[t] - b[t];
+    } else {
+        ML_UNROLL
+        for (size_t t = 0; t < count; t++) to[t] = from.sign * a[t] - less.sign * b[t];
     }
-    for (uint32_t slot = 0; slot < count; slot++) add_sums(slots + slot, slots + slot, &sums);
-    opening_change(&other, v);
-    add_sums(slots + stream->slot, &other, &sums);
 }
 
 void ml_tsd_hop(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     const uint32_t channels = model->channels, signals = count_signals(model);
-    const uint32_t length = model->hop + 2, count = model->window / model->hop - 1;
+    const uint32_t pairs = signals - channels, length = model->hop + 2;
+    const size_t sums_a_signal = ML_LAGGED_SUMS * model->past_hops;
     const tsd_window window = {model->window, ml_log2_q20(model->window),
                                ml_log2_q20(model->window - 1)};
     tsd_logs *logs = (tsd_logs *)stream->scratch;
-    tsd_sums *slots = (tsd_sums *)stream->sums;
     int32_t *plain = (int32_t *)(logs + 2 * signals), *warped = plain + length;
-    /* The stream's first hop has nothing before it, and no open window that would care. */
+    tsd_source *sources = (tsd_source *)(warped + length);
+    /* The stream's first hop has nothing before it, and its seam is in no window. */
     const uint32_t missing = stream->filled == model->hop ? 2 : 0, present = length - missing;
-    const uint32_t recent = stream->filled - present;
+    const int32_t *recent_q6 = stream->signal_q6 + stream->filled - present;
+    const tsd_source nothing = {0, 0};
 
+    for (uint32_t n = 0; n < channels; n++) {
+        const int32_t *placed_q6 = ml_placed_channel_q6(stream, n, &sources[n].sign);
+        sources[n].offset = (int32_t)(placed_q6 - stream->signal_q6);
+    }
+    plain[0] = plain[1] = 0;
     for (uint32_t n = 0, left = 0, right = 1; n < signals; n++) {
-        int32_t *to = plain + missing, sign_a, sign_b;
-        plain[0] = plain[1] = 0;
-        if (n < signals - channels) {
-            const int32_t *a = ml_placed_channel_q6(stream, left, &sign_a) + recent;
-            const int32_t *b = ml_placed_channel_q6(stream, right, &sign_b) + recent;
-            for (uint32_t t = 0; t < present; t++) to[t] = sign_a * a[t] - sign_b * b[t];
-            if (++right == channels) right = ++left + 1;
-        } else {
-            const int32_t *a = ml_placed_channel_q6(stream, n + channels - signals, &sign_a);
-            for (uint32_t t = 0; t < present; t++) to[t] = sign_a * a[recent + t];
-        }
-        for (uint32_t t = 0; t < length; t++) warped[t] = warp_q8(plain[t]);
-        advance(stream, plain, slots + 2 * n * count, logs + 2 * n, &window, ML_SIGNAL_BITS);
-        advance(stream, warped, slots + (2 * n + 1) * count, logs + 2 * n + 1, &window, WARPED_BITS);
+        const int is_pair = n < pairs;
+        subtract(plain + missing, recent_q6, sources[is_pair ? left : n - pairs],
+                 is_pair ? sources[right] : nothing, present);
+        if (++right == channels) right = ++left + 1;
+        ml_warp(warped, plain, length);
+        int64_t *past = stream->sums + 2 * n * sums_a_signal;
+        advance(stream, plain + 2, past, logs + 2 * n, &window, ML_SIGNAL_BITS);
+        advance(stream, warped + 2, past + sums_a_signal, logs + 2 * n + 1, &window, WARPED_BITS);
     }
     if (stream->filled == model->window) {
-        const uint32_t pairs = signals - channels;
         blend_group(stream->features_q16, logs, pairs);
         blend_group(stream->features_q16 + DESCRIPTORS * pairs, logs + 2 * pairs, channels);
     }

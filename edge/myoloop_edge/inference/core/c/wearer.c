@@ -18,6 +18,7 @@ int ml_wearer_load(myoloop_model *model, ml_reader *from) {
     if (!wearer->beside) return wearer->moments == model->features;
     model->parts[ML_WEARER].state_bytes = wearer->moments * sizeof(int32_t);
     if (ml_takes_envelope(model->header)) return ml_envelope_fit(model, wearer->moments);
+    model->wearer_sums = model->sums;
     return ml_moments_fit(model, wearer->partner_steps, wearer->moments);
 }
 
@@ -25,12 +26,14 @@ int32_t *ml_window_moments_q16(const myoloop_stream *stream) {
     return ml_wearer_of(stream->model)->beside ? ml_state(stream, ML_WEARER) : stream->features_q16;
 }
 
-void ml_wearer_before_network(myoloop_stream *stream) {
-    const ml_wearer *wearer = ml_wearer_of(stream->model);
+void ml_wearer_hop(myoloop_stream *stream) {
+    const myoloop_model *model = stream->model;
+    const ml_wearer *wearer = ml_wearer_of(model);
+    int32_t *moments_q16 = ml_state(stream, ML_WEARER);
     if (!wearer->beside) return;
-    if (ml_takes_envelope(stream->model->header)) {
-        ml_envelope(stream, ml_state(stream, ML_WEARER));
-    } else {
-        ml_moments(stream, wearer->partner_steps, ml_state(stream, ML_WEARER));
+    if (!ml_takes_envelope(model->header)) {
+        ml_moments(stream, wearer->partner_steps, stream->sums + model->wearer_sums, moments_q16);
+    } else if (stream->filled == model->window) {
+        ml_envelope(stream, moments_q16);
     }
 }
