@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -103,25 +104,39 @@ def test_firmware_that_fails_its_self_test_says_so_and_decides_nothing(cortex_m,
             client.info()
 
 
-@pytest.mark.parametrize(
-    ("options", "track", "instructions", "ram_bytes"),
-    [
-        ({}, True, 300_000, 32_000),
-        ({"features": "tsd", "network": "dnn"}, False, 1_000_000, 32_000),
-        ({"features": "tsd", "network": "dnn"}, True, 1_000_000, 44_000),
-    ],
-    ids=["default", "tsd-dnn-frozen", "tsd-dnn"],
-)
-def test_a_hop_keeps_to_its_budget_on_the_cortex_m4(
-    cortex_m, shared, options, track, instructions, ram_bytes
-):
+@pytest.fixture(scope="module")
+def bundle_of_3dc(shared):
+    """How long a network was trained for makes no difference to what it costs."""
     from myoloop_host import train
     from myoloop_host.model.exporting import make_bundle
+    from myoloop_host.training.budget import TrainingBudget, using_budget
 
-    fit, test = (Recording.load(shared / f"data/3dc/s01/01-{one}.npz") for one in ("fit", "test"))
-    bundle = make_bundle(train([fit], **options))
+    @cache
+    def make(features):
+        fit = Recording.load(shared / "data/3dc/s01/01-fit.npz")
+        with using_budget(TrainingBudget(length=0.02)):
+            return make_bundle(train([fit], features=features))
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("features", "track", "cortex", "instructions", "ram_bytes"),
+    [
+        ("moments", False, "m4", 130_000, 21_000),
+        ("moments", True, "m4", 175_000, 34_000),
+        ("moments", True, "m0plus", 1_200_000, 34_000),
+        ("tsd", False, "m4", 510_000, 32_000),
+        ("tsd", True, "m4", 550_000, 44_000),
+        ("spectrogram", True, "m4", 2_500_000, 48_000),
+    ],
+)
+def test_a_hop_keeps_to_its_budget(
+    cortex_m, shared, bundle_of_3dc, features, track, cortex, instructions, ram_bytes
+):
+    bundle, test = bundle_of_3dc(features), Recording.load(shared / "data/3dc/s01/01-test.npz")
     assert (bundle.settings.channels, bundle.settings.hop) == (10, 50)
-    cost = budgets.measure(bundle if track else bundle.frozen(), test.signal.emg)
+    cost = budgets.measure(bundle if track else bundle.frozen(), test.signal.emg, cortex)
     weights = sum(np.size(layer.weights) for layer in bundle.graph.layers)
     assert weights / 2 < cost.instructions <= instructions
     assert 2 * 10 * bundle.settings.window < cost.ram_bytes <= ram_bytes

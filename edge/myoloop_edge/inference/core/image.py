@@ -1,6 +1,6 @@
 """Writes a bundle as the flat table that the C core runs, in place, from RAM or flash.
 
-docs/formats.md is the specification.
+docs/reference/formats.md is the specification.
 """
 
 import struct
