@@ -106,7 +106,8 @@ static inline uint64_t ml_join(const uint32_t words[2]) {
 
 /* The position of the highest set bit of a value that is not 0. */
 static inline int ml_floor_log2(uint32_t value) {
-#if defined(__GNUC__) && !defined(MYOLOOP_PLAIN_C) && !defined(__ARM_ARCH_6M__)
+#if defined(__GNUC__) && !defined(MYOLOOP_PLAIN_C) && !defined(__ARM_ARCH_6M__) && \
+    (!defined(__riscv) || defined(__riscv_zbb)) /* the others would call the compiler's library */
     return 31 - __builtin_clz(value);
 #else
     int position = 0;
