@@ -12,7 +12,7 @@ from myoloop_host import export, train
 def recording(gestures: str, source: str = "sim", repetitions: int = 3) -> Recording:
     """What `myoloop record` takes from the simulator. `gestures` has commas between the names."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "simulated.npz")
+        path = str(Path(folder, "simulated.npz"))
         command = [sys.executable, "-m", "myoloop_edge", "record", "--source", source, "-o", path]
         command += ["--gestures", gestures, "--repetitions", str(repetitions), "--speed", "max"]
         subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=True)

@@ -1,5 +1,6 @@
 """Which extra brings a missing module, and how to install it."""
 
+import os
 import shlex
 import sys
 from importlib.util import find_spec
@@ -51,7 +52,9 @@ def install_command(extra: str) -> str:
 
 def pip_install(*arguments: str) -> str:
     """The shell command that installs into this Python."""
-    return shlex.join([sys.executable, "-m", "pip", "install", *arguments])
+    # As on a Pi, whose service runs from an environment that root made.
+    needs_root = sys.prefix != sys.base_prefix and not os.access(sys.prefix, os.W_OK)
+    return shlex.join([*["sudo"] * needs_root, sys.executable, "-m", "pip", "install", *arguments])
 
 
 def is_installed(extra: str) -> bool:

@@ -58,6 +58,16 @@ def test_the_base_install_passes_and_is_told_of_each_extra(pi_python):
         assert commands[extra][1:] == ["-m", "pip", "install", f"myoloop[{extra}]"]
 
 
+def test_pip_gets_sudo_only_in_an_environment_of_roots(doctor, uninstall, monkeypatch):
+    uninstall("bleak")
+    may = os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: path != sys.prefix and may(path, mode))
+    monkeypatch.setattr(sys, "base_prefix", "/elsewhere")
+    assert doctor()["myo"].command.startswith("sudo ")
+    monkeypatch.setattr(sys, "base_prefix", sys.prefix)  # The system's own Python.
+    assert "sudo" not in doctor()["myo"].command
+
+
 def test_a_32_bit_system_is_not_sent_for_wheels_that_do_not_exist(doctor, uninstall, monkeypatch):
     uninstall("onnxruntime")
     assert "myoloop[host-lite]" in doctor()["host-lite"].command
