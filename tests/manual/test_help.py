@@ -9,10 +9,10 @@ from myoloop_edge.commands.cli import command_parser
 PARSERS = {parser.prog: parser for parser in parsers()}
 # Where docs/reference/commands.md says that an option takes another kind of value than elsewhere.
 APART = {
-    "--port": "myoloop serve",
-    "--output": "myoloop run",
-    "--method": "myoloop bench accuracy",
-    "--speed": "myoloop bench sync",
+    "--port": ["myoloop serve", "myoloop studio"],
+    "--output": ["myoloop run"],
+    "--method": ["myoloop bench accuracy"],
+    "--speed": ["myoloop bench sync"],
 }
 
 
@@ -37,7 +37,7 @@ def test_an_option_takes_the_same_kind_of_value_in_every_command():
     for name, parser in PARSERS.items():
         for action in shown(parser):
             for option in action.option_strings:
-                if APART.get(option) != name:
+                if name not in APART.get(option, ()):
                     numeric = getattr(action.type, "__name__", "Path") != "Path" and action.type
                     kinds.setdefault(option, set()).add((type(action), action.nargs, numeric))
     assert [option for option, found in kinds.items() if len(found) > 1] == []

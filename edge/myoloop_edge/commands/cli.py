@@ -18,6 +18,7 @@ from myoloop_edge.util.log import logging_to, printable, to_stderr
 # Each module has a docstring for --help, `configure(parser)` and `run(args)`.
 COMMANDS = {
     "demo": ("myoloop_host.commands.demo", "run the whole loop, with a server and an edge process"),
+    "studio": ("myoloop_host.commands.studio", "calibrate, check and try a model in a browser"),
     "train": ("myoloop_host.commands.train", "train a model on labelled recordings"),
     "adapt": ("myoloop_host.commands.adapt", "recalibrate a model on unlabelled signal"),
     "retrain": ("myoloop_host.commands.retrain", "recalibrate a model on labelled recordings"),

@@ -44,6 +44,9 @@ class Prompter(Protocol):
     def say(self, line: str) -> None:
         """Tell of something that has happened."""
 
+    def repeat(self, take: str, problem: str) -> None:
+        """Tell why a take is asked for again."""
+
 
 class TerminalPrompter:
     """`pressed` gives the key just pressed. Without it, nobody is there to be asked."""
@@ -67,6 +70,9 @@ class TerminalPrompter:
 
     def say(self, line: str) -> None:
         self._panel.say(line)
+
+    def repeat(self, take: str, problem: str) -> None:
+        self._panel.say(f"{take} will be taken again: {problem}.")
 
     def _frame(self, prompt: Prompt, done_s: float, trouble: str) -> list[Line]:
         if prompt.seconds < math.inf:

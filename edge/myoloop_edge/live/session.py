@@ -138,7 +138,7 @@ class Session:
                 spoilt += 1
                 if not self._prompter.attended and spoilt == _TRIES:
                     raise CheckError(f"{gesture} failed {_TRIES} times: {problem}") from None
-                self._prompter.say(f"{title} {gesture} will be taken again: {problem}.")
+                self._prompter.repeat(f"{title} {gesture}", str(problem))
 
     def record_freely(self, seconds: float, gestures: bool = True) -> None:
         """Without `gestures`, it asks for activity that a model can be told to ignore."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from myoloop_edge.commands import options, reading
-from myoloop_host.bench import converting, resources, speed, stalling
+from myoloop_host.bench import converting, resources, speed, stalling, studio
 from myoloop_host.commands import host_options
 
 
@@ -46,6 +46,18 @@ def add_to(benchmarks: Any) -> None:
     one.add_argument("recording", metavar="REC", help=options.RECORDING)
     one.add_argument("--stalls", type=options.count, default=30, metavar="N", help="default: 30")
     reading.configure(one)
+
+    one = options.add_action(benchmarks, _studio)
+    add = one.add_argument
+    add("--seconds", type=options.positive, default=60, metavar="S", help="of delays; default: 60")
+    options.add_hours(one, 1)
+    add(
+        "--times",
+        type=options.positive,
+        default=30,
+        metavar="N",
+        help="feed those hours at N times real time; default: 30",
+    )
 
 
 def _speed(args: argparse.Namespace) -> Iterator[str]:
@@ -94,6 +106,15 @@ def _stall(args: argparse.Namespace) -> Iterator[str]:
       myoloop bench stall hand.bundle monday.npz
     """
     return stalling.stall_delays(args.bundle, reading.signal(args.recording, args), args.stalls)
+
+
+def _studio(args: argparse.Namespace) -> Iterator[str]:
+    """How soon the studio shows a decision, and its memory. It needs playwright and Chromium.
+
+    example:
+      myoloop bench studio --hours 0.5
+    """
+    return studio.studio_costs(args.seconds, args.hours, args.times)
 
 
 def _add_recording(parser: argparse.ArgumentParser) -> None:

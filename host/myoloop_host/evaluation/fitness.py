@@ -26,6 +26,7 @@ TITLES: dict[Grade, str] = {
 # At 90% the vote mends most wrong windows. A gesture under 50% loses the vote more often than not.
 FIT_MEAN, FIT_WEAKEST = 0.9, 0.8
 _USABLE_MEAN, _USABLE_WEAKEST = 0.75, 0.5
+_USABLE_REST = 0.75  # Rest that is mistaken moves the hand unasked, which is worse than a miss.
 # The vote alone withholds the first tenth or so of a held gesture, so the bar for acting is lower.
 _FIT_ACTED = 0.6
 _FALSE_COMMANDS_A_TAKE = 0.1
@@ -33,8 +34,9 @@ _ALIKE = 0.02  # One poor repetition in a test of a few minutes moves the mean t
 
 RULE = (
     f"Fit to use means that gestures are recognised {FIT_MEAN:.0%} of the time on average, and "
-    f"each at least {FIT_WEAKEST:.0%}. Not fit means under {_USABLE_MEAN:.0%} on average, or one "
-    f"under {_USABLE_WEAKEST:.0%}. This is a rule of thumb, not a clinical standard."
+    f"each at least {FIT_WEAKEST:.0%}. Not fit means under {_USABLE_MEAN:.0%} on average, a "
+    f"gesture under {_USABLE_WEAKEST:.0%}, or rest under {_USABLE_REST:.0%}. "
+    "This is a rule of thumb, not a clinical standard."
 )
 
 
@@ -105,7 +107,7 @@ def compare(fitnesses: Mapping[str, Fitness]) -> str | None:
     figures = f"gestures are recognised {whole_percent(best.mean)} of the time, "
     figures += f"against {whole_percent(other.mean)}"
     if best.mean - other.mean < _ALIKE:
-        sentence = f"“{name}” and “{other_name}” do about as well: {figures}."
+        sentence = f"“{name}” and “{other_name}” do about as well on average: {figures}."
     else:
         sentence = f"“{name}” does better than “{other_name}”: {figures}."
     gesture = max(best.recognised, key=lambda g: other.recognised[g] - best.recognised[g])
@@ -134,6 +136,8 @@ def _graded(recognised: Mapping[str, float], mistakes: Mapping[str, str]) -> Fit
     else:
         findings.append(f"Record {_listed(weak)} again. If that does not help, use other gestures.")
     usable = mean >= _USABLE_MEAN and recognised[weakest] >= _USABLE_WEAKEST
+    if (rest := find_rest([*recognised])) is not None:
+        usable &= [*recognised.values()][rest] >= _USABLE_REST
     return Fitness("doubtful" if usable else "unfit", recognised, tuple(findings))
 
 

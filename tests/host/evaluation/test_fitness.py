@@ -19,6 +19,7 @@ GESTURES = ("rest", "fist", "open")
         ([[100, 0, 0], [0, 1000, 0], [1, 200, 799]], "doubtful", "“open”, at 79%"),
         ([[85, 15, 0], [0, 85, 15], [0, 16, 84]], "doubtful", "Record “open” again"),
         ([[100, 0, 0], [10, 45, 45], [0, 0, 100]], "unfit", "most often taken for “open”"),
+        ([[70, 30, 0], [0, 100, 0], [0, 0, 100]], "unfit", "“rest”, at 70%"),
         ([[26, 74, 0], [0, 26, 74], [74, 0, 26]], "unfit", "check how the band sits"),
     ],
 )

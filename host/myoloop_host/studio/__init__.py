@@ -1,0 +1,1 @@
+"""The studio: a local page that leads from putting a band on to a tested model."""

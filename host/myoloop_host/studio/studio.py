@@ -1,0 +1,389 @@
+"""What the studio is doing, and all that the page can ask of it.
+
+The state lives here and on disk, so a page can be closed or reloaded at any time.
+One thread, in `work`, reads the band. Actions come from other threads, and interrupt it.
+"""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from myoloop_edge.data.recording import Recording
+from myoloop_edge.live.session import USUAL_TAKES
+from myoloop_edge.live.takes import Take
+from myoloop_edge.sources.base import Stream
+from myoloop_edge.sources.simulated import Simulated
+from myoloop_edge.util.errors import InputError, MyoloopError
+from myoloop_host.studio import saving
+from myoloop_host.studio.band import Band, InterruptedTaskError
+from myoloop_host.studio.calibration import Calibration, Gate, Notes, Wearer, find_calibrations
+from myoloop_host.studio.checking import Trained, check, train_and_check
+from myoloop_host.studio.choices import Choices, Slot
+from myoloop_host.studio.game import Direction, Game, score
+from myoloop_host.studio.player import Player
+from myoloop_host.studio.recorder import ActivityRecorder, Recorder, TakeRecorder
+
+ACTIONS = (
+    *("begin", "open", "describe_wearer", "choose", "record", "record_activity", "drop_activity"),
+    *("stop", "check", "set_gate", "play", "save", "dismiss", "close"),
+)
+"""The methods that a page may call. Their arguments are checked against their annotations."""
+
+_MIN_ACTIVITY_S, _MAX_ACTIVITY_S = 10, 1200  # A model keeps no more.
+_KEPT_SCORES, _KEPT_NOTICES = 20, 3
+
+
+class Studio:
+    def __init__(self, band: Band, data: Path, source_options: Sequence[str]) -> None:
+        """`source_options` are those with which `myoloop run` reads the same band."""
+        self.state: dict[str, Any] = {}
+        """What changes seldom. It is replaced whole."""
+        self.closed = threading.Event()
+        self._band, self._data, self._source_options = band, data, source_options
+        self._lock, self._training_lock = threading.RLock(), threading.Lock()
+        self._pages: tuple[Callable[[], None], ...] = ()
+        self._notices: deque[str] = deque(maxlen=_KEPT_NOTICES)
+        self._calibration = Calibration(data, Notes(started=time.time()))
+        self._others: dict[Path, Notes] = {}
+        self._reopened = self._interrupted = False
+        self._recorder: Recorder | None = None
+        self._player: Player | None = None
+        self._trained: Trained | None = None
+        self._failure = ""
+        band.is_interrupted, band.on_news = lambda: self._interrupted, self._tell_pages
+        self._publish()
+
+    def open_latest(self) -> None:
+        with self._changing():
+            self._others = find_calibrations(self._data)
+            if self._others:
+                self.open(next(iter(self._others)).name)
+
+    def work(self) -> None:
+        """Read the band, until the studio is closed."""
+        self._band.connect()
+        with self._changing():
+            self._start_player()
+        try:
+            while not self.closed.is_set():
+                with suppress(InterruptedTaskError):
+                    self._do_next_task()
+        except EOFError:
+            self._publish()
+            self.closed.wait()
+
+    def live(self) -> dict[str, Any]:
+        """What changes many times a second."""
+        monitor, outage = self._band.monitor, self._band.outage
+        recorder, player = self._recorder, self._player
+        return {
+            **(monitor.view if monitor else {}),
+            "outage": outage and {"name": outage.name, "detail": outage.detail},
+            "prompt": recorder and recorder.view,
+            "decision": player and player.view,
+        }
+
+    @contextmanager
+    def watched(self, tell: Callable[[], None]) -> Iterator[None]:
+        """`tell` is called, on any thread, when there is news. Nothing is recorded unwatched."""
+        with self._lock:
+            self._pages += (tell,)
+        try:
+            yield
+        finally:
+            with self._changing():
+                self._pages = tuple(page for page in self._pages if page is not tell)
+                if not self._pages:
+                    self._stop_unwatched()
+
+    def notify(self, notice: str) -> None:
+        with self._changing():
+            if notice not in self._notices:
+                self._notices.append(notice)
+
+    # The actions.
+
+    def begin(self, wearer: Wearer) -> None:
+        """A new calibration. A known wearer's starts with the choices of their last."""
+        with self._changing_at_rest():
+            notes, known = Notes(wearer=wearer.strip(), started=time.time()), self._all_notes()
+            if last := next((n for n in known.values() if n.wearer == notes.wearer), None):
+                notes = notes.model_copy(
+                    update={"choices": last.choices, "left_arm": last.left_arm}
+                )
+            self._switch_to(Calibration(self._data, notes))
+
+    def open(self, folder: str) -> None:
+        with self._changing_at_rest():
+            known = {path.name: (notes, path) for path, notes in self._all_notes().items()}
+            if folder not in known:
+                raise InputError("there is no such calibration")
+            self._switch_to(calibration := Calibration(self._data, *known[folder]))
+            try:
+                if saved := saving.load(calibration):
+                    self._adopt(check(*saved, []))
+            except MyoloopError as error:
+                calibration.note(saved=None)
+                self.notify(f"{error}. Check and save the calibration again.")
+
+    def describe_wearer(self, wearer: Wearer, left_arm: bool) -> None:
+        with self._changing():
+            self._calibration.note(wearer=wearer.strip(), left_arm=left_arm)
+
+    def choose(self, choices: Choices) -> None:
+        with self._changing_at_rest(), self._revising():
+            self._calibration.choose(choices)
+
+    def record(self, slots: tuple[Slot, ...], strict: bool = True) -> None:
+        """Prompt for these takes, in place of any that are being prompted for."""
+        with self._changing():
+            choices = self._calibration.notes.choices
+            if not slots or not set(slots) <= set(choices.slots):
+                raise InputError("these takes are not among those chosen")
+            keep = partial(self._keep_take, self._calibration, choices, self._stream())
+            self._start(TakeRecorder(choices, list(dict.fromkeys(slots)), strict, keep))
+
+    def record_activity(
+        self, seconds: Annotated[float, Field(ge=_MIN_ACTIVITY_S, le=_MAX_ACTIVITY_S)]
+    ) -> None:
+        with self._changing_at_rest():
+            keep = partial(self._keep_activity, self._calibration, self._stream())
+            self._start(ActivityRecorder(seconds, keep))
+
+    def drop_activity(self) -> None:
+        with self._changing_at_rest(), self._revising():
+            self._calibration.drop_activity()
+
+    def stop(self) -> None:
+        """End a recording or a game."""
+        with self._changing():
+            self._recorder, self._interrupted = None, True
+            if self._player:
+                self._player.game = None
+
+    def check(self) -> None:
+        """Train, unless that is done. The band is read, and pages are served, meanwhile."""
+        with self._training_lock:
+            with self._changing_at_rest():
+                if self._trained:
+                    return
+                calibration, notes = self._calibration, self._calibration.notes
+                inputs = calibration.recording(), calibration.activity, notes.choices
+            try:
+                trained, failure = train_and_check(*inputs), ""
+            except MyoloopError as error:
+                trained, failure = None, str(error)
+            with self._changing():
+                if (
+                    calibration is self._calibration
+                    and calibration.notes.revision == notes.revision
+                ):
+                    self._adopt(trained, failure)
+
+    def set_gate(self, gate: Gate) -> None:
+        with self._changing_at_rest():
+            self._calibration.note(gate=gate)
+            if self._player:
+                self._player.gate, self._interrupted = gate, True
+
+    def play(self, controls: dict[Direction, str]) -> None:
+        with self._changing_at_rest():
+            choices = self._calibration.notes.choices
+            self._stream()
+            if not self._player:
+                raise InputError("check the calibration first")
+            if not set(controls.values()) <= set(choices.movements) - {choices.wake}:
+                raise InputError("only the model's commands can steer")
+            self._player.game = Game(controls, choices.brief)
+
+    def save(self) -> None:
+        with self._changing_at_rest():
+            if not (self._trained and self._trained.bundle):
+                raise InputError("there is no model that a device could run; check first")
+            saving.save(self._calibration, self._trained.model, self._trained.bundle)
+
+    def dismiss(self) -> None:
+        with self._changing():
+            self._notices.clear()
+
+    def close(self) -> None:
+        self.closed.set()
+        self.stop()
+
+    # On the thread that reads the band.
+
+    def _do_next_task(self) -> None:
+        with self._lock:
+            self._interrupted = self.closed.is_set()
+            recorder, player = self._recorder, self._player
+        self._band.waits_for_bursts = recorder is not None
+        if recorder:
+            return self._run_recorder(recorder)
+        self._band.source.cue("")
+        if player:
+            player.run(self._band, self._keep_score)
+        for _ in self._band:
+            pass
+
+    def _run_recorder(self, recorder: Recorder) -> None:
+        try:
+            recorder.run(self._band)
+        except (MyoloopError, OSError) as error:  # Such as a full disk.
+            self.notify(f"Recording stopped: {error}")
+        finally:
+            with self._changing():
+                if self._recorder is recorder:
+                    self._recorder = None
+
+    def _keep_take(
+        self, calibration: Calibration, choices: Choices, stream: Stream, slot: Slot, take: Take
+    ) -> None:
+        with self._changing(), self._revising():
+            if calibration.notes.choices == choices:
+                calibration.keep_take(slot, take, stream)
+
+    def _keep_activity(
+        self, calibration: Calibration, stream: Stream, activity: Recording | None
+    ) -> None:
+        with self._changing(), self._revising():
+            if activity and activity.signal.seconds >= _MIN_ACTIVITY_S:
+                calibration.keep_activity(activity, stream)
+            else:
+                self.notify(f"The activity lasted under {_MIN_ACTIVITY_S} s, and was not kept.")
+
+    def _keep_score(self, game: Game) -> None:
+        with self._changing():
+            notes = self._calibration.notes
+            latest = score(game.attempts, notes.revision, notes.gate, self._is_simulated)
+            try:
+                self._calibration.note(scores=(*notes.scores, latest)[-_KEPT_SCORES:])
+            except InputError as error:
+                self.notify(f"The game's result was not kept: {error}")
+
+    # All below runs under the lock.
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            finally:
+                self._publish()
+
+    @contextmanager
+    def _changing_at_rest(self) -> Iterator[None]:
+        with self._changing():
+            if self._recorder or self._is_playing:
+                raise InputError(f"stop the {'recording' if self._recorder else 'game'} first")
+            yield
+
+    @contextmanager
+    def _revising(self) -> Iterator[None]:
+        """Drop the model if the block changes what it was made from."""
+        revision = self._calibration.notes.revision
+        try:
+            yield
+        finally:
+            if self._calibration.notes.revision != revision:
+                self._adopt(None)
+
+    @property
+    def _is_playing(self) -> bool:
+        return bool(self._player and self._player.game)
+
+    @property
+    def _is_simulated(self) -> bool:
+        return isinstance(self._band.source, Simulated)
+
+    @property
+    def _is_other_band(self) -> bool:
+        streams = {self._calibration.notes.stream, self._band.stream}
+        return len(streams - {None}) > 1
+
+    def _stream(self) -> Stream:
+        """That of the band, if it can be used with this calibration."""
+        if not self._band.stream or (self._band.outage and self._band.outage.name == "ended"):
+            raise InputError("there is no signal")
+        if self._is_other_band:
+            raise InputError("this calibration is of another kind of armband; start a new one")
+        return self._band.stream
+
+    def _start(self, recorder: Recorder) -> None:
+        self.stop()
+        self._recorder = recorder
+        self._notices.clear()
+
+    def _stop_unwatched(self) -> None:
+        if self._recorder:
+            self.notify(
+                "The page was closed or reloaded, so recording stopped. "
+                "Every finished take is kept."
+            )
+        elif self._is_playing:
+            self.notify("The page was closed or reloaded, so the game was ended without a score.")
+        else:
+            return
+        self.stop()
+
+    def _switch_to(self, calibration: Calibration) -> None:
+        self._others, self._calibration = self._all_notes(), calibration
+        self._reopened = calibration.folder is not None
+        self._adopt(None)
+
+    def _all_notes(self) -> dict[Path, Notes]:
+        """By folder, the newest first."""
+        own = self._calibration
+        found = self._others | ({own.folder: own.notes} if own.folder else {})
+        return dict(sorted(found.items(), key=lambda entry: -entry[1].started))
+
+    def _adopt(self, trained: Trained | None, failure: str = "") -> None:
+        """`failure` says why the takes gave no model."""
+        self._trained, self._failure, self._player = trained, failure, None
+        self._interrupted |= self._recorder is None
+        self._start_player()
+
+    def _start_player(self) -> None:
+        trained = self._trained
+        if trained and trained.bundle and self._band.stream and not self._is_other_band:
+            self._player = Player(trained.bundle, self._calibration.notes.gate, trained.model.wake)
+
+    def _publish(self) -> None:
+        calibration, stream = self._calibration, self._band.stream
+        notes, takes = calibration.notes, calibration.takes
+        self.state = {
+            **notes.model_dump(exclude={"format_version", "stream", "saved"}),
+            "serial": self.state.get("serial", 0) + 1,
+            "folder": calibration.folder and calibration.folder.name,
+            "calibrations": [
+                {"folder": folder.name, "wearer": other.wearer, "started": other.started}
+                for folder, other in self._all_notes().items()
+            ],
+            "band": stream and vars(stream),
+            "simulated": self._is_simulated,
+            "other_band": self._is_other_band,
+            "reopened": self._reopened,
+            "takes": [
+                {"slot": slot, "done": slot in takes, "doubt": slot in takes and takes[slot].doubt}
+                for slot in notes.choices.slots
+            ],
+            "activity_s": calibration.activity and calibration.activity.seconds,
+            "recording": self._recorder is not None,
+            "failure": self._failure,
+            "usual_takes": [USUAL_TAKES[False], USUAL_TAKES[True]],
+            "playing": self._is_playing,
+            "check": self._trained and self._trained.view,
+            "saved": saving.describe(calibration, self._source_options),
+            "notices": list(self._notices),
+        }
+        self._tell_pages()
+
+    def _tell_pages(self) -> None:
+        for tell in self._pages:
+            tell()
