@@ -8,11 +8,11 @@ from myoloop_edge.data.recording import Recording
 from myoloop_edge.util.errors import InputError
 from myoloop_host.model.ignored import ignored_after_retraining
 from myoloop_host.model.model import FORMAT_VERSION, Model
-from myoloop_host.model.stored_signal import CALIBRATION_MS, WEARING_MS
+from myoloop_host.model.stored_signal import WEARING_MS
 from myoloop_host.training.brief import fit_brief
 from myoloop_host.training.budget import current_budget
 from myoloop_host.training.confusion import noting_confusion
-from myoloop_host.training.train import check_seed, labelled_signal
+from myoloop_host.training.train import check_seed, kept_calibration, labelled_signal
 
 # Each module has `retrain(model, wearing, seed, budget) -> (Model, facts)`. It is imported when
 # chosen, because it needs torch.
@@ -64,7 +64,7 @@ def retrain(
     seconds = round(sum(one.signal.seconds for one in recordings), 1)
     result: Model = replace(
         retrained,
-        calibration=wearing.bounded(settings, CALIBRATION_MS),
+        calibration=kept_calibration(settings, wearing),
         earlier=earlier[-EARLIER_WEARINGS:],
         wearings=(),
         anchors=(),

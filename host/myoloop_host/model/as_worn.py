@@ -6,6 +6,7 @@ import numpy as np
 
 from myoloop_edge.data.gestures import movement_mask
 from myoloop_edge.util.arrays import Array
+from myoloop_host.model.feature_design import envelope_levels
 from myoloop_host.model.model import Model, complete_wearing
 from myoloop_host.model.moments import gesture_means
 from myoloop_host.model.placement import Geometry, Placement
@@ -16,8 +17,7 @@ def signals_as_worn(model: Model) -> list[StoredSignal]:
     """The calibration, with its channels where the band was last found, and the latest wearing."""
     calibration = model.calibration
     # An envelope's calibration may rest at other levels, so it is left out if a wearing will do.
-    has_levels = model.settings.name == "envelope" and not model.settings.brief
-    if has_levels and (wearing := complete_wearing(model)):
+    if _has_levels(model) and (wearing := complete_wearing(model)):
         return [wearing]
     if model.anchors:
         geometry, placement = Geometry(model.settings), model.anchors[-1].placement
@@ -30,15 +30,14 @@ def moments_as_worn(model: Model, moments: Array) -> Array:
     if not model.anchors:
         return moments.astype(float)
     geometry, anchor = Geometry(model.settings), model.anchors[-1]
-    calibrated = gesture_means(model.settings, model.calibration, len(model.gestures))
-    gains = _gains(model, geometry, calibrated, anchor.means, anchor.placement)
+    gains = _gains(model, geometry, _calibrated_means(model), anchor.means, anchor.placement)
     return _moved(geometry, moments, anchor.placement, gains)
 
 
 def moments_as_recalibrated(model: Model, moments: Array, calibration: StoredSignal) -> Array:
     """Rows of moments from the calibration's wearing, moved to where a new one has the band."""
     settings, geometry = model.settings, Geometry(model.settings)
-    old_means = gesture_means(settings, model.calibration, len(model.gestures))
+    old_means = _calibrated_means(model)
     new_means = gesture_means(settings, calibration, len(model.gestures))
     before, after = old_means[:, : settings.channels], new_means[:, : settings.channels]
 
@@ -57,6 +56,19 @@ def moments_as_recalibrated(model: Model, moments: Array, calibration: StoredSig
     agreement = (_moved(geometry, old_means, placement, gains) * new_means).sum(axis=0)
     placement = replace(placement, flipped=_flipped(geometry, agreement))
     return _moved(geometry, moments, placement, gains)
+
+
+def _has_levels(model: Model) -> bool:
+    """Whether its features count from resting levels, which a recalibration replaces."""
+    return model.settings.name == "envelope" and not model.settings.brief
+
+
+def _calibrated_means(model: Model) -> Array:
+    """Gestures x moments, as they were measured when the calibration was made."""
+    settings = model.settings
+    if _has_levels(model) and model.anchors:
+        settings = replace(settings, table=envelope_levels(model.calibration.emg))
+    return gesture_means(settings, model.calibration, len(model.gestures))
 
 
 def _moved(geometry: Geometry, moments: Array, placement: Placement, gains: Array) -> Array:

@@ -99,7 +99,7 @@ def train(
         settings,
         name,
         fitted,
-        calibration.bounded(settings, CALIBRATION_MS),
+        kept_calibration(settings, calibration),
         history=({"step": "train", "seconds": seconds, "seed": seed, **facts},),
         ignored=ignored,
         wake=wake,
@@ -177,6 +177,14 @@ def labelled_signal(
         return find_takes(settings, gestures, signal)
     check_examples(settings, gestures, signal)
     return signal
+
+
+def kept_calibration(settings: FeatureSettings, signal: StoredSignal) -> StoredSignal:
+    """What a model keeps of a `labelled_signal`.
+
+    Brief takes are cut down already, and need the unlabelled windows that `bounded` would drop.
+    """
+    return signal if settings.brief else signal.bounded(settings, CALIBRATION_MS)
 
 
 def labelled_parts(

@@ -6,8 +6,9 @@ import pytest
 from myoloop_edge import InputError, Recording
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.inference.labels import runs
-from myoloop_host import Model, evaluate, train
+from myoloop_host import Model, evaluate, retrain, train
 from myoloop_host.model import ignored
+from myoloop_host.model.brief import known_takes
 from myoloop_host.training import brief
 
 
@@ -109,3 +110,13 @@ def test_the_ignored_signal_is_bounded_and_drawn_from_all_of_it(record, monkeypa
     assert model.ignored_seconds == 20
     first, last = model.ignored[:, :8].reshape(2, -1).mean(axis=1)
     assert last - first > 2
+
+
+@pytest.mark.parametrize("again", [False, True], ids=["train", "retrain"])
+def test_more_than_ten_minutes_of_takes_keep_their_contours(again):
+    """Cut down as held gestures are, only their peaks would be left to say what a gesture is."""
+    wearing = Wearing(channels=4, rate_hz=20, envelope=True)
+    few, many = train([wearing.record_brief(10)], brief=True), wearing.record_brief(80, seed=1)
+    model = retrain(few, [many]) if again else train([many], brief=True)
+    expected, found = (known_takes(one).templates.means for one in (few, model))
+    assert np.abs(found - expected).mean() < 0.15

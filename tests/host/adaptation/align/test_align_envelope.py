@@ -8,6 +8,8 @@ import pytest
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.data.simulator import Wearing
 from myoloop_host import Model, adapt, evaluate, export, train
+from myoloop_host.model.as_worn import moments_as_worn
+from myoloop_host.model.moments import moments_of
 
 MONDAY = Wearing(channels=4, rate_hz=50, envelope=True)
 FRIDAY = replace(MONDAY, drift=0.25, day=1)
@@ -134,3 +136,14 @@ def test_prosthesis_electrodes_on_the_next_day(shared):
     assert accuracy(adapt(first, [later.signal]).model, test) > accuracy(first, test) + 0.1
     at_rest = replace(later.signal, emg=later.signal.emg[later.label == 0])
     assert not adapt(first, [at_rest]).accepted
+
+
+def test_what_is_ignored_is_not_moved_by_new_resting_levels():
+    def raised(recording):
+        return changed(recording, lambda emg: emg + 150).signal
+
+    chores = Recording(MONDAY.go_about(60))
+    model = train([MONDAY.record(4)], ignore=[chores.signal])
+    model = adapt(model, [raised(MONDAY.record(4, seed=1))]).model
+    expected = moments_of(model.settings, raised(chores).emg)
+    assert np.abs(moments_as_worn(model, model.ignored) - expected).mean() < 0.1
