@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -33,6 +34,19 @@ def _no_system_bus(tmp_path_factory):
     os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={tmp_path_factory.getbasetemp()}/no-bus"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _compiler_cache(tmp_path_factory):
+    """Dozens of tests build the same core into a firmware. With ccache, the first compiles it."""
+    if not (ccache := shutil.which("ccache")):
+        return
+    links, run = tmp_path_factory.mktemp("compilers"), tmp_path_factory.getbasetemp()
+    for compiler in filter(shutil.which, ("gcc", "arm-none-eabi-gcc", "riscv64-unknown-elf-gcc")):
+        (links / compiler).symlink_to(ccache)
+    os.environ["PATH"] = f"{links}{os.pathsep}{os.environ['PATH']}"
+    whole_run = run.parent if "PYTEST_XDIST_WORKER" in os.environ else run
+    os.environ.setdefault("CCACHE_DIR", str(whole_run / "ccache"))
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(os.environ.get("MYOLOOP_DATA", Path(__file__).parents[2] / "shared"))
@@ -57,15 +71,17 @@ def friday():
 def trained(monday):
     """A function from a feature set's name to a model trained on `monday`."""
     from myoloop_host import train
+    from myoloop_host.training.budget import TrainingBudget, using_budget
 
-    models = {}
+    # Simulated gestures are learnt in a few epochs, and a convolution's epochs are slow.
+    lengths = {"spectrogram": 0.25, "raw": 0.1}
 
-    def model(features="tsd"):
-        if features not in models:
-            models[features] = train([monday], features=features)
-        return models[features]
+    @cache
+    def model(features):
+        with using_budget(TrainingBudget(length=lengths.get(features, 1.0))):
+            return train([monday], features=features)
 
-    return model
+    return lambda features="tsd": model(features)
 
 
 @pytest.fixture(scope="session")

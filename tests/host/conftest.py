@@ -21,9 +21,10 @@ def record():
 
 @pytest.fixture(scope="session")
 def accuracy():
-    from myoloop_host import evaluate
+    """Unlike `evaluate`, it makes no bundle to draw the gate's curve with."""
+    from myoloop_host.evaluation.evaluate import evaluate_loaded
 
-    return lambda model, recording: evaluate(model, recording).metrics["balanced_accuracy"]
+    return lambda model, recording: evaluate_loaded(model, recording).metrics["balanced_accuracy"]
 
 
 @pytest.fixture(scope="session")

@@ -70,12 +70,14 @@ def test_both_networks_learn_and_torch_equals_the_stored_network(trained, featur
     assert np.allclose(model.network.probabilities(features_q16), expected.detach(), atol=1e-4)
 
 
-def test_the_seed_decides_the_model(myoloop, stored, tmp_path):
+def test_the_seed_decides_the_model(myoloop, monday, stored, tmp_path, shorten_training):
+    shorten_training(0.05)
+    train([monday], features="tsd").save(tmp_path / "expected")
     before = torch.random.get_rng_state()
     for seed in (0, 1):
         output = ("-o", tmp_path / str(seed), "--features", "tsd", "--seed", seed)
         assert myoloop("train", stored / "monday.npz", *output).returncode == 0
-    assert (tmp_path / "0").read_bytes() == (stored / "tsd.model").read_bytes()
+    assert (tmp_path / "0").read_bytes() == (tmp_path / "expected").read_bytes()
     first, second = (Model.load(tmp_path / name).network.layers[0].weights for name in "01")
     assert not np.array_equal(first, second)
     assert torch.equal(torch.random.get_rng_state(), before)

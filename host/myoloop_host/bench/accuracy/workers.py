@@ -1,11 +1,11 @@
 """Spreads a benchmark's jobs over processes, or over a Dask cluster."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
-from importlib.util import find_spec
 from multiprocessing import get_context
 from typing import TypeVar
 
@@ -55,7 +55,9 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 def _on_one_thread(work: Callable[[Job], Result], job: Job) -> Result:
-    if find_spec("torch"):
-        import_module("torch").set_num_threads(1)
+    # torch takes seconds to import and most jobs need none. One that does gets it with one thread.
+    os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)
     with threadpool_limits(1), no_progress():
         return work(job)

@@ -8,7 +8,7 @@ import pytest
 
 from myoloop_edge import Recording, Signal
 from myoloop_edge.data.simulator import GESTURES, Wearing
-from myoloop_host import Model, adapt, evaluate, train
+from myoloop_host import Model, adapt, train
 from myoloop_host.adaptation.adapt import adapt_within
 from myoloop_host.adaptation.align.holds import DIGEST_MS, digest, find_holds
 from myoloop_host.bench.accuracy.conditions import CONDITIONS
@@ -29,7 +29,7 @@ def model(monday):
 
 
 def score(model, test):
-    return evaluate(model, test).metrics["balanced_accuracy"]
+    return evaluate_loaded(model, test).metrics["balanced_accuracy"]
 
 
 def altered(recording, change, **fields):
@@ -65,7 +65,9 @@ def test_gestures_that_were_not_seen_move_with_the_band(model):
     signals, test = wear(Wearing(turn_degrees=45, drift=0.1, day=1), gestures=used)
     result = adapt(model, signals)
     assert result.details["gestures_seen"] == used
-    before, after = (evaluate(one, test).metrics["per_gesture"] for one in (model, result.model))
+    before, after = (
+        evaluate_loaded(one, test).metrics["per_gesture"] for one in (model, result.model)
+    )
     unseen = set(GESTURES) - set(used)
     assert min(before[name]["recall"] for name in unseen) < 0.3
     assert min(after[name]["recall"] for name in unseen) > 0.7
@@ -168,9 +170,10 @@ def test_a_later_sync_keeps_what_an_earlier_one_learnt_of_other_gestures(model):
 
 
 @pytest.mark.parametrize("features", ["tsd", "spectrogram"])
-def test_the_papers_features_are_recalibrated_too(trained, monday, features):
+def test_the_papers_features_are_recalibrated_too(trained, monday, features, shorten_training):
     model = trained() if features == "tsd" else train([monday], features=features, network="linear")
     signals, test = wear(Wearing(turn_degrees=70, drift=0.1, day=1), gestures=GESTURES[:5])
+    shorten_training(0.25)
     result = adapt(model, signals)
     assert result.model.settings.name == features
     assert score(model, test) < 0.6 < 0.85 < score(result.model, test)
@@ -209,8 +212,9 @@ def test_the_command_reports_as_json_and_needs_no_torch(stored, tmp_path):
     assert report["gestures_seen"] == list(GESTURES)
 
 
-def test_scadann_takes_the_default_model(model, friday):
+def test_scadann_takes_the_default_model(model, friday, shorten_training):
     signals, test = wear(friday)
+    shorten_training(0.25)
     result = adapt(model, signals, method="scadann")
     assert result.reason.startswith("replaced the linear network with dnn")
     assert (result.model.architecture, len(result.model.network.layers)) == ("dnn", 4)
@@ -267,8 +271,11 @@ def test_swapped_leads_are_found_and_cost_nothing(shared, subject, tmp_path):
     assert score(stored, swapped.test(test)) > score(sound.model, test) - 0.01
 
 
-def test_swapped_leads_reach_the_papers_features_and_can_be_swapped_back(trained, friday):
+def test_swapped_leads_reach_the_papers_features_and_can_be_swapped_back(
+    trained, friday, shorten_training
+):
     signals, test = wear(friday, lambda emg: emg * [1, -1, 1, 1, 1, -1, 1, 1])
+    shorten_training(0.25)
     result = adapt(trained(), signals)
     assert result.details["swapped_channels"] == [2, 6]
     assert score(result.model, test) > 0.85

@@ -7,7 +7,8 @@ import pytest
 
 from myoloop_edge import Pipeline, Recording
 from myoloop_edge.data.simulator import Wearing
-from myoloop_host import Model, adapt, evaluate, export, train
+from myoloop_host import Model, adapt, export, train
+from myoloop_host.evaluation.evaluate import evaluate_loaded
 from myoloop_host.model.as_worn import moments_as_worn
 from myoloop_host.model.moments import moments_of
 
@@ -26,7 +27,7 @@ def loose(recording):
 
 
 def accuracy(model, recording):
-    return evaluate(model, recording).metrics["balanced_accuracy"]
+    return evaluate_loaded(model, recording).metrics["balanced_accuracy"]
 
 
 @pytest.fixture(scope="module")

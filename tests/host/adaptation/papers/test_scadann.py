@@ -6,8 +6,9 @@ import torch
 
 from myoloop_edge import Recording, Signal
 from myoloop_edge.inference.frontend import extract
-from myoloop_host import Model, adapt, evaluate, train
+from myoloop_host import Model, adapt, train
 from myoloop_host.adaptation.papers.dann import DomainHead
+from myoloop_host.evaluation.evaluate import evaluate_loaded
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.stored_signal import WEARINGS
 from myoloop_host.training.torch_network import TorchNetwork
@@ -26,7 +27,7 @@ def adapted_file(trained, stored, tmp_path_factory):
 
 
 def accuracy(model, recording):
-    return evaluate(model, recording).metrics["balanced_accuracy"]
+    return evaluate_loaded(model, recording).metrics["balanced_accuracy"]
 
 
 def test_the_domain_gradient_is_reversed_below_the_head():
@@ -47,7 +48,7 @@ def test_a_turned_band_is_read_better(trained, adapted, friday):
 
 
 def test_replay_holds_pseudo_labels_that_beat_the_old_model(trained, adapted, stored):
-    old = evaluate(trained(), Recording.load(stored / "friday.npz"))
+    old = evaluate_loaded(trained(), Recording.load(stored / "friday.npz"))
     truth = old.truth
     (wearing,) = adapted.wearings
     kept = (truth >= 0) & (wearing.labels >= 0)
@@ -76,12 +77,13 @@ def test_labelled_signal_is_not_taken(trained, monday):
         adapt(trained(), [monday])
 
 
-def test_earlier_wearings_are_replayed_and_bounded(adapted, friday):
+def test_earlier_wearings_are_replayed_and_bounded(adapted, friday, shorten_training):
     """Stored signal that calls every fist `open` must show in the next model."""
     (wearing,) = adapted.wearings
     fist, opened = map(adapted.gestures.index, ("fist", "open"))
     lie = replace(wearing, labels=np.where(wearing.labels == fist, opened, wearing.labels))
     signal = friday.record(1, seed=2).signal
+    shorten_training(0.25)
     honest, misled = (
         adapt(replace(adapted, wearings=(one,) * WEARINGS), [signal], method="scadann").model
         for one in (wearing, lie)
@@ -89,12 +91,13 @@ def test_earlier_wearings_are_replayed_and_bounded(adapted, friday):
     assert len(misled.wearings) == WEARINGS
     assert np.array_equal(misled.wearings[-1].emg, signal.emg)
     test = friday.record(1, seed=3, gestures=["fist"])
-    sure, unsure = (evaluate(model, test).confidence.mean() for model in (honest, misled))
+    sure, unsure = (evaluate_loaded(model, test).confidence.mean() for model in (honest, misled))
     assert unsure < sure - 0.05
 
 
-def test_the_convnet_adapts_and_exports(trained, friday):
+def test_the_convnet_adapts_and_exports(trained, friday, shorten_training):
     model, test = trained("spectrogram"), friday.record(2, seed=1)
+    shorten_training(0.25)
     result = adapt(model, [friday.record(2).signal], method="scadann")
     assert accuracy(result.model, test) > accuracy(model, test)
     assert make_bundle(result.model).about["quantisation"]["same_top_gesture"] > 0.98
