@@ -24,6 +24,8 @@ class Architecture:
     learning_rate: float
     dropout: float = 0.5
     batch: int = 512
+    least_batch: int | None = None
+    """If given, a short calibration is trained in smaller batches, down to this size."""
     dilations: tuple[int, ...] = ()
     """Of the hidden layers, if they are causal. The last layer then takes means over time."""
 
@@ -86,7 +88,8 @@ ARCHITECTURES = {
         partial(_closed_form, LAPLACE, _MAX_LAPLACE_FEATURES), learning_rate=0.002515
     ),
     "dnn": Architecture(_dnn, learning_rate=0.002515),
-    "convnet": Architecture(_convnet, learning_rate=0.001316),
+    # Its time is nearly all convolutions, which cost the same for every window of a batch.
+    "convnet": Architecture(_convnet, learning_rate=0.001316, least_batch=128),
     # The paper's batches of 512 would be a whole calibration, at a second a step on a CPU.
     "tcn": Architecture(_tcn, learning_rate=0.002233, batch=64, dilations=(1, 2, 4)),
 }

@@ -1,5 +1,7 @@
 """Fits a new network to labelled windows by gradient descent."""
 
+from math import ceil
+
 import numpy as np
 
 from myoloop_edge.data.recording import UNLABELLED
@@ -11,6 +13,8 @@ from myoloop_host.training.loop import Pool, Trainer, adopt_statistics, seeded, 
 from myoloop_host.training.torch_network import TorchNetwork
 
 _FINISHING_EPOCHS = 9
+# The shortest epoch of 8 steps then draws half of the windows, which overlap by more than half.
+_SMALL_BATCHES_A_PASS = 16
 
 
 def fit_layers(
@@ -41,15 +45,17 @@ def fit_torch_network(
 
     A calibration has about three repetitions, so the held-out one is too much to go without.
     """
+    batch = architecture.batch
+    if architecture.least_batch:
+        batch = min(max(len(split[0]) // _SMALL_BATCHES_A_PASS, architecture.least_batch), batch)
     training, validation, everything = (
-        Pool(inputs, labels, rows, architecture.batch)
-        for rows in (*split, np.flatnonzero(labels != UNLABELLED))
+        Pool(inputs, labels, rows, batch) for rows in (*split, np.flatnonzero(labels != UNLABELLED))
     )
     trainer = Trainer(network, architecture.learning_rate, budget=budget)
-    facts = trainer.fit(
-        "training", supervised_loss(network, training), training.batches, validation
-    )
+    # Smaller batches take no more steps than full ones would.
+    steps, last_steps = (ceil(len(one) / architecture.batch) for one in (training, everything))
+    facts = trainer.fit("training", supervised_loss(network, training), steps, validation)
     loss = supervised_loss(network, everything)
-    trainer.run("finishing", loss, everything.batches, _FINISHING_EPOCHS)
+    trainer.run("finishing", loss, last_steps, _FINISHING_EPOCHS)
     adopt_statistics(network, everything)
     return facts
