@@ -9,6 +9,8 @@ from myoloop_edge import Pipeline, Recording
 from myoloop_edge.inference.bundle import FORMAT_VERSION, Bundle
 from myoloop_host import Model, adapt, evaluate, export
 
+pytestmark = pytest.mark.holding("recording.npz")
+
 
 @pytest.mark.parametrize("name", ["moments", "tsd", "spectrogram", "raw"])
 def test_a_bundle_predicts_what_it_did(myoloop, folder, name):

@@ -4,6 +4,7 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from myoloop_edge import Recording
 from myoloop_edge.data.simulator import Wearing
@@ -11,6 +12,8 @@ from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.util.processes import Server
+
+pytestmark = pytest.mark.holding("server")
 
 
 def test_a_device_starts_and_rolls_back_with_no_host(myoloop, folder):
