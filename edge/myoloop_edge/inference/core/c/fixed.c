@@ -29,12 +29,6 @@ int32_t ml_ln_q16(int32_t log2_q20) {
     return (int32_t)((ml_product(log2_q20, 726817) + (1 << 23)) >> 24);
 }
 
-int32_t ml_floor_divide(int32_t value, int32_t positive) {
-    uint32_t divisor = (uint32_t)positive;
-    if (value >= 0) return (int32_t)((uint32_t)value / divisor);
-    return -(int32_t)((ml_abs(value) + divisor - 1) / divisor);
-}
-
 #if SIZE_MAX <= UINT32_MAX || defined(MYOLOOP_PLAIN_C)
 /* One step of long division in base 2^16, by a divisor whose top bit is set. The guess from that
  * divisor's high half is then at most 2 too large (Knuth, volume 2, 4.3.1). */

@@ -123,7 +123,6 @@ extern const int16_t ml_ln_square_q10[512 + 1];
 int32_t ml_log2_q20(uint64_t value);
 uint32_t ml_exp2(int32_t value_q20);
 int32_t ml_ln_q16(int32_t log2_q20);
-int32_t ml_floor_divide(int32_t value, int32_t positive);
 uint32_t ml_divide(uint64_t value, uint64_t divisor, int quotient_bits);
 
 /* image.c. ml_take gives the next array of an image; look at short_of_bytes before reading it. */

@@ -55,28 +55,42 @@ typedef struct {
     int32_t log_samples, log_steps;
 } tsd_window;
 
+/* The first three logarithms are left as the energies', for describe_moments. */
 static void describe(tsd_logs *logs, const tsd_sums *sums, const tsd_window *window, int bits) {
     const int32_t unit = 2 * bits * ML_ONE_Q20, steps = 2 * window->log_steps;
-    int32_t e0 = ml_log2_q20((uint64_t)sums->energy) - unit;
-    int32_t e1 = ml_log2_q20((uint64_t)sums->first_energy) - unit - steps;
-    int32_t e2 = ml_log2_q20((uint64_t)sums->second_energy) - unit - steps;
-    int32_t log_m0 = ml_floor_divide(e0, 20) + LOG2_10_Q20;
-    int32_t m0 = (int32_t)ml_exp2(log_m0 + 20 * ML_ONE_Q20);
-    int32_t m2 = (int32_t)ml_exp2(ml_floor_divide(e1, 20) + LOG2_10_Q20 + 20 * ML_ONE_Q20);
-    int32_t m4 = (int32_t)ml_exp2(ml_floor_divide(e2, 20) + LOG2_10_Q20 + 20 * ML_ONE_Q20);
-    int32_t gap2 = ml_log2_q20(ml_abs(m0 - m2)) - 20 * ML_ONE_Q20;
-    int32_t gap4 = ml_log2_q20(ml_abs(m0 - m4)) - 20 * ML_ONE_Q20;
-    uint64_t total = ml_abs64(sums->total);
-    uint64_t centred = (uint64_t)sums->energy - ml_divide(total, window->samples, 23) * total;
-    logs->m0_q16 = m0 >> 4;
-    logs->log2_q20[0] = log_m0;
-    logs->log2_q20[1] = gap2;
-    logs->log2_q20[2] = gap4;
-    logs->log2_q20[3] = log_m0 - gap2 - gap4;
-    logs->log2_q20[4] = ml_floor_divide(2 * e1 - e0 - e2, 40);
+    const uint64_t total = ml_abs64(sums->total);
+    const uint64_t centred = (uint64_t)sums->energy - ml_divide(total, window->samples, 23) * total;
+    logs->log2_q20[0] = ml_log2_q20((uint64_t)sums->energy) - unit;
+    logs->log2_q20[1] = ml_log2_q20((uint64_t)sums->first_energy) - unit - steps;
+    logs->log2_q20[2] = ml_log2_q20((uint64_t)sums->second_energy) - unit - steps;
     logs->log2_q20[5] = ((ml_log2_q20(centred) - window->log_steps) >> 1) -
                         (ml_log2_q20(total) - window->log_samples);
     logs->log2_q20[6] = ml_log2_q20(ml_abs64(sums->first_energy - sums->cross)) - unit;
+}
+
+/* Rounds down. The logarithms are far above -2^30, so the lifted value is never negative. */
+static int32_t divide_log(int32_t value_q20, int32_t divisor) {
+    const int32_t lift = (1 << 30) / divisor;
+    return (int32_t)((uint32_t)(value_q20 + lift * divisor) / (uint32_t)divisor) - lift;
+}
+
+/* Each step here waits for the last, so a loop of its own lets a processor overlap the signals. */
+static void describe_moments(tsd_logs *logs, uint32_t count) {
+    for (; count; count--, logs++) {
+        const int32_t e0 = logs->log2_q20[0], e1 = logs->log2_q20[1], e2 = logs->log2_q20[2];
+        const int32_t log_m0 = divide_log(e0, 20) + LOG2_10_Q20;
+        const int32_t m0 = (int32_t)ml_exp2(log_m0 + 20 * ML_ONE_Q20);
+        const int32_t m2 = (int32_t)ml_exp2(divide_log(e1, 20) + LOG2_10_Q20 + 20 * ML_ONE_Q20);
+        const int32_t m4 = (int32_t)ml_exp2(divide_log(e2, 20) + LOG2_10_Q20 + 20 * ML_ONE_Q20);
+        const int32_t gap2 = ml_log2_q20(ml_abs(m0 - m2)) - 20 * ML_ONE_Q20;
+        const int32_t gap4 = ml_log2_q20(ml_abs(m0 - m4)) - 20 * ML_ONE_Q20;
+        logs->m0_q16 = m0 >> 4;
+        logs->log2_q20[0] = log_m0;
+        logs->log2_q20[1] = gap2;
+        logs->log2_q20[2] = gap4;
+        logs->log2_q20[3] = log_m0 - gap2 - gap4;
+        logs->log2_q20[4] = divide_log(2 * e1 - e0 - e2, 40);
+    }
 }
 
 /* `logs` alternates between plain and warped, so one kind is every second entry. */
@@ -92,7 +106,7 @@ static int32_t log_spread(const tsd_logs *logs, uint32_t count) {
     return ((ml_log2_q20(squares) - ml_log2_q20(count - 1)) >> 1) - 16 * ML_ONE_Q20;
 }
 
-static void blend_group(int32_t *features_q16, const tsd_logs *logs, uint32_t count) {
+ML_APART static void blend_group(int32_t *features_q16, const tsd_logs *logs, uint32_t count) {
     const int32_t plain_spread = log_spread(logs, count);
     const int32_t warped_spread = log_spread(logs + 1, count);
     for (int kind = 0; kind < DESCRIPTORS; kind++) {
@@ -111,13 +125,12 @@ static void advance(const myoloop_stream *stream, const int32_t *v, int64_t *pas
                     const tsd_window *window, int bits) {
     const uint32_t hop = stream->model->hop;
     int64_t own[ML_LAGGED_SUMS], seam[ML_LAGGED_SUMS], lags[ML_LAGGED_SUMS];
-    ml_lagged_sums(own, v + 2, hop - 2);
-    own[ML_TOTAL] += v[0] + v[1];
-    own[ML_LAG_0] += ml_product(v[0], v[0]) + ml_product(v[1], v[1]);
-    own[ML_LAG_1] += ml_product(v[1], v[0]);
     seam[ML_TOTAL] = seam[ML_LAG_0] = 0;
     seam[ML_LAG_1] = ml_product(v[0], v[-1]);
     seam[ML_LAG_2] = ml_product(v[0], v[-2]) + ml_product(v[1], v[-1]);
+    ml_lagged_sums(own, v, hop);
+    ML_UNROLL
+    for (int kind = 0; kind < ML_LAGGED_SUMS; kind++) own[kind] -= seam[kind];
     ml_add_hop(stream, past, own, seam, lags, ML_LAGGED_SUMS);
     if (stream->filled < window->samples) return;
     tsd_sums sums;
@@ -169,6 +182,7 @@ void ml_tsd_hop(myoloop_stream *stream) {
         advance(stream, warped + 2, past + sums_a_signal, logs + 2 * n + 1, &window, WARPED_BITS);
     }
     if (stream->filled == model->window) {
+        describe_moments(logs, 2 * signals);
         blend_group(stream->features_q16, logs, pairs);
         blend_group(stream->features_q16 + DESCRIPTORS * pairs, logs + 2 * pairs, channels);
     }
