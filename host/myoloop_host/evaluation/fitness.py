@@ -82,7 +82,7 @@ def judge(evaluation: Evaluation) -> Fitness:
     untested = [g for n, g in enumerate(gestures) if g not in fitness.recognised and n != rest]
     if untested:
         finding = f"The recording lacks {_listed(untested)}, so the model is only partly tested."
-        grade = "unfit" if fitness.grade == "unfit" else "unknown"
+        grade: Grade = "unfit" if fitness.grade == "unfit" else "unknown"
         return replace(fitness, grade=grade, findings=(*fitness.findings, finding))
     return fitness
 

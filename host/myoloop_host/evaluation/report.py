@@ -1,7 +1,7 @@
 """Evaluations for people: as lines of text, and as one self-contained HTML page."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -158,7 +158,11 @@ def _details(metrics: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def write_page(path: PathLike, template: str, **values: Any) -> None:
-    filters = {"percent": percent, "whole_percent": whole_percent, "span": span}
+    filters: dict[str, Callable[..., str]] = {
+        "percent": percent,
+        "whole_percent": whole_percent,
+        "span": span,
+    }
     page = render("myoloop_host", template, filters, **values)
     with atomic_write(path) as file:
         file.write(page)
