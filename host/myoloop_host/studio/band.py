@@ -6,6 +6,7 @@ from dataclasses import replace
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.live.feed import Feed, Outage, Samples
 from myoloop_edge.sources.base import Source, Stream
+from myoloop_edge.sources.simulated import Simulated
 from myoloop_host.studio.monitor import Monitor
 
 
@@ -29,6 +30,10 @@ class Band(Feed):
         self.is_interrupted: Callable[[], bool] = lambda: False
         self.on_news: Callable[[], None] = lambda: None
         self._shared = super().__iter__()
+
+    @property
+    def is_simulated(self) -> bool:
+        return isinstance(self.source, Simulated)
 
     def connect(
         self, default_hz: float | None = None, envelope: bool = False, names: Sequence[str] = ()

@@ -61,6 +61,7 @@ class Calibration:
 
     def __init__(self, data: Path, notes: Notes, folder: Path | None = None) -> None:
         self.notes, self.folder, self._data = notes, folder, data
+        self.reopened = folder is not None
         self.takes: dict[Slot, Take] = {}
         self.activity: Signal | None = None
         self._read_takes()

@@ -1,14 +1,12 @@
-"""What the studio is doing, and all that the page can ask of it.
+"""All that the page can ask of the studio, and when it may.
 
 The state lives here and on disk, so a page can be closed or reloaded at any time.
-One thread, in `work`, reads the band. Actions come from other threads, and interrupt it.
 """
 
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,19 +14,19 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from myoloop_edge.data.recording import Recording
-from myoloop_edge.live.session import USUAL_TAKES
 from myoloop_edge.live.takes import Take
 from myoloop_edge.sources.base import Stream
-from myoloop_edge.sources.simulated import Simulated
 from myoloop_edge.util.errors import InputError, MyoloopError
-from myoloop_host.studio import saving
-from myoloop_host.studio.band import Band, InterruptedTaskError
+from myoloop_host.studio import saving, views
+from myoloop_host.studio.band import Band
 from myoloop_host.studio.calibration import Calibration, Gate, Notes, Wearer, find_calibrations
 from myoloop_host.studio.checking import Trained, check, train_and_check
 from myoloop_host.studio.choices import Choices, Slot
 from myoloop_host.studio.game import Direction, Game, score
+from myoloop_host.studio.pages import Pages
 from myoloop_host.studio.player import Player
 from myoloop_host.studio.recorder import ActivityRecorder, Recorder, TakeRecorder
+from myoloop_host.studio.tasks import Tasks
 
 ACTIONS = (
     *("begin", "open", "describe_wearer", "choose", "record", "record_activity", "drop_activity"),
@@ -37,28 +35,29 @@ ACTIONS = (
 """The methods that a page may call. Their arguments are checked against their annotations."""
 
 _MIN_ACTIVITY_S, _MAX_ACTIVITY_S = 10, 1200  # A model keeps no more.
-_KEPT_SCORES, _KEPT_NOTICES = 20, 3
+_KEPT_SCORES = 20
 
 
 class Studio:
     def __init__(self, band: Band, data: Path, source_options: Sequence[str]) -> None:
         """`source_options` are those with which `myoloop run` reads the same band."""
-        self.state: dict[str, Any] = {}
-        """What changes seldom. It is replaced whole."""
         self.closed = threading.Event()
         self._band, self._data, self._source_options = band, data, source_options
         self._lock, self._training_lock = threading.RLock(), threading.Lock()
-        self._pages: tuple[Callable[[], None], ...] = ()
-        self._notices: deque[str] = deque(maxlen=_KEPT_NOTICES)
+        self._pages, self._tasks = Pages(), Tasks(band)
         self._calibration = Calibration(data, Notes(started=time.time()))
         self._others: dict[Path, Notes] = {}
-        self._reopened = self._interrupted = False
-        self._recorder: Recorder | None = None
-        self._player: Player | None = None
         self._trained: Trained | None = None
         self._failure = ""
-        band.is_interrupted, band.on_news = lambda: self._interrupted, self._tell_pages
+        band.on_news = self._pages.tell
         self._publish()
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self._pages.state
+
+    def live(self) -> dict[str, Any]:
+        return views.live_view(self._band, self._tasks)
 
     def open_latest(self) -> None:
         with self._changing():
@@ -72,41 +71,27 @@ class Studio:
         with self._changing():
             self._start_player()
         try:
-            while not self.closed.is_set():
-                with suppress(InterruptedTaskError):
-                    self._do_next_task()
+            self._tasks.run(self.closed, self._end_recording, self._keep_score)
         except EOFError:
-            self._publish()
+            self._pages.tell()
             self.closed.wait()
-
-    def live(self) -> dict[str, Any]:
-        """What changes many times a second."""
-        monitor, outage = self._band.monitor, self._band.outage
-        recorder, player = self._recorder, self._player
-        return {
-            **(monitor.view if monitor else {}),
-            "outage": outage and {"name": outage.name, "detail": outage.detail},
-            "prompt": recorder and recorder.view,
-            "decision": player and player.view,
-        }
 
     @contextmanager
     def watched(self, tell: Callable[[], None]) -> Iterator[None]:
         """`tell` is called, on any thread, when there is news. Nothing is recorded unwatched."""
         with self._lock:
-            self._pages += (tell,)
+            self._pages.add(tell)
         try:
             yield
         finally:
             with self._changing():
-                self._pages = tuple(page for page in self._pages if page is not tell)
-                if not self._pages:
+                self._pages.remove(tell)
+                if not self._pages.listeners:
                     self._stop_unwatched()
 
     def notify(self, notice: str) -> None:
         with self._changing():
-            if notice not in self._notices:
-                self._notices.append(notice)
+            self._pages.notify(notice)
 
     # The actions.
 
@@ -164,9 +149,7 @@ class Studio:
     def stop(self) -> None:
         """End a recording or a game."""
         with self._changing():
-            self._recorder, self._interrupted = None, True
-            if self._player:
-                self._player.game = None
+            self._tasks.record(None)
 
     def check(self) -> None:
         """Train, unless that is done. The band is read, and pages are served, meanwhile."""
@@ -190,18 +173,19 @@ class Studio:
     def set_gate(self, gate: Gate) -> None:
         with self._changing_at_rest():
             self._calibration.note(gate=gate)
-            if self._player:
-                self._player.gate, self._interrupted = gate, True
+            if player := self._tasks.player:
+                player.gate = gate
+                self._tasks.decide(player)
 
     def play(self, controls: dict[Direction, str]) -> None:
         with self._changing_at_rest():
             choices = self._calibration.notes.choices
             self._stream()
-            if not self._player:
+            if not (player := self._tasks.player):
                 raise InputError("check the calibration first")
             if not set(controls.values()) <= set(choices.movements) - {choices.wake}:
                 raise InputError("only the model's commands can steer")
-            self._player.game = Game(controls, choices.brief)
+            player.game = Game(controls, choices.brief)
 
     def save(self) -> None:
         with self._changing_at_rest():
@@ -211,7 +195,7 @@ class Studio:
 
     def dismiss(self) -> None:
         with self._changing():
-            self._notices.clear()
+            self._pages.dismiss()
 
     def close(self) -> None:
         self.closed.set()
@@ -219,28 +203,10 @@ class Studio:
 
     # On the thread that reads the band.
 
-    def _do_next_task(self) -> None:
-        with self._lock:
-            self._interrupted = self.closed.is_set()
-            recorder, player = self._recorder, self._player
-        self._band.waits_for_bursts = recorder is not None
-        if recorder:
-            return self._run_recorder(recorder)
-        self._band.source.cue("")
-        if player:
-            player.run(self._band, self._keep_score)
-        for _ in self._band:
-            pass
-
-    def _run_recorder(self, recorder: Recorder) -> None:
-        try:
-            recorder.run(self._band)
-        except (MyoloopError, OSError) as error:  # Such as a full disk.
-            self.notify(f"Recording stopped: {error}")
-        finally:
-            with self._changing():
-                if self._recorder is recorder:
-                    self._recorder = None
+    def _end_recording(self, failure: str) -> None:
+        with self._changing():
+            if failure:
+                self.notify(f"Recording stopped: {failure}")
 
     def _keep_take(
         self, calibration: Calibration, choices: Choices, stream: Stream, slot: Slot, take: Take
@@ -261,7 +227,7 @@ class Studio:
     def _keep_score(self, game: Game) -> None:
         with self._changing():
             notes = self._calibration.notes
-            latest = score(game.attempts, notes.revision, notes.gate, self._is_simulated)
+            latest = score(game.attempts, notes.revision, notes.gate, self._band.is_simulated)
             try:
                 self._calibration.note(scores=(*notes.scores, latest)[-_KEPT_SCORES:])
             except InputError as error:
@@ -280,8 +246,10 @@ class Studio:
     @contextmanager
     def _changing_at_rest(self) -> Iterator[None]:
         with self._changing():
-            if self._recorder or self._is_playing:
-                raise InputError(f"stop the {'recording' if self._recorder else 'game'} first")
+            if self._tasks.recorder:
+                raise InputError("stop the recording first")
+            if self._tasks.is_playing:
+                raise InputError("stop the game first")
             yield
 
     @contextmanager
@@ -293,14 +261,6 @@ class Studio:
         finally:
             if self._calibration.notes.revision != revision:
                 self._adopt(None)
-
-    @property
-    def _is_playing(self) -> bool:
-        return bool(self._player and self._player.game)
-
-    @property
-    def _is_simulated(self) -> bool:
-        return isinstance(self._band.source, Simulated)
 
     @property
     def _is_other_band(self) -> bool:
@@ -316,17 +276,16 @@ class Studio:
         return self._band.stream
 
     def _start(self, recorder: Recorder) -> None:
-        self.stop()
-        self._recorder = recorder
-        self._notices.clear()
+        self._tasks.record(recorder)
+        self._pages.dismiss()
 
     def _stop_unwatched(self) -> None:
-        if self._recorder:
+        if self._tasks.recorder:
             self.notify(
                 "The page was closed or reloaded, so recording stopped. "
                 "Every finished take is kept."
             )
-        elif self._is_playing:
+        elif self._tasks.is_playing:
             self.notify("The page was closed or reloaded, so the game was ended without a score.")
         else:
             return
@@ -334,7 +293,6 @@ class Studio:
 
     def _switch_to(self, calibration: Calibration) -> None:
         self._others, self._calibration = self._all_notes(), calibration
-        self._reopened = calibration.folder is not None
         self._adopt(None)
 
     def _all_notes(self) -> dict[Path, Notes]:
@@ -345,45 +303,22 @@ class Studio:
 
     def _adopt(self, trained: Trained | None, failure: str = "") -> None:
         """`failure` says why the takes gave no model."""
-        self._trained, self._failure, self._player = trained, failure, None
-        self._interrupted |= self._recorder is None
+        self._trained, self._failure = trained, failure
         self._start_player()
 
     def _start_player(self) -> None:
-        trained = self._trained
+        trained, player = self._trained, None
         if trained and trained.bundle and self._band.stream and not self._is_other_band:
-            self._player = Player(trained.bundle, self._calibration.notes.gate, trained.model.wake)
+            player = Player(trained.bundle, self._calibration.notes.gate, trained.model.wake)
+        self._tasks.decide(player)
 
     def _publish(self) -> None:
-        calibration, stream = self._calibration, self._band.stream
-        notes, takes = calibration.notes, calibration.takes
-        self.state = {
-            **notes.model_dump(exclude={"format_version", "stream", "saved"}),
-            "serial": self.state.get("serial", 0) + 1,
-            "folder": calibration.folder and calibration.folder.name,
-            "calibrations": [
-                {"folder": folder.name, "wearer": other.wearer, "started": other.started}
-                for folder, other in self._all_notes().items()
-            ],
-            "band": stream and vars(stream),
-            "simulated": self._is_simulated,
+        state = {
+            **views.calibration_view(self._calibration, self._all_notes()),
+            **views.band_view(self._band, self._tasks),
             "other_band": self._is_other_band,
-            "reopened": self._reopened,
-            "takes": [
-                {"slot": slot, "done": slot in takes, "doubt": slot in takes and takes[slot].doubt}
-                for slot in notes.choices.slots
-            ],
-            "activity_s": calibration.activity and calibration.activity.seconds,
-            "recording": self._recorder is not None,
             "failure": self._failure,
-            "usual_takes": [USUAL_TAKES[False], USUAL_TAKES[True]],
-            "playing": self._is_playing,
             "check": self._trained and self._trained.view,
-            "saved": saving.describe(calibration, self._source_options),
-            "notices": list(self._notices),
+            "saved": saving.describe(self._calibration, self._source_options),
         }
-        self._tell_pages()
-
-    def _tell_pages(self) -> None:
-        for tell in self._pages:
-            tell()
+        self._pages.publish(state)
