@@ -42,8 +42,9 @@ def train_and_check(recording: Recording, activity: Signal | None, choices: Choi
             bundle = checked_bundle(model)
         except CheckError as error:
             warnings.append(str(error))
-    # The page has its own words for the confused pairs.
-    return check(model, bundle, [line for line in warnings if line != model.confusion()])
+    if confusion := model.confusion():  # The page has its own words for the confused pairs.
+        warnings = [line for line in warnings if confusion not in line]
+    return check(model, bundle, warnings)
 
 
 def check(model: Model, bundle: Bundle | None, warnings: list[str]) -> Trained:

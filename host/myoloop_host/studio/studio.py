@@ -99,10 +99,9 @@ class Studio:
         """A new calibration. A known wearer's starts with the choices of their last."""
         with self._changing_at_rest():
             notes, known = Notes(wearer=wearer.strip(), started=time.time()), self._all_notes()
-            if last := next((n for n in known.values() if n.wearer == notes.wearer), None):
-                notes = notes.model_copy(
-                    update={"choices": last.choices, "left_arm": last.left_arm}
-                )
+            if last := self._last_of(notes.wearer):
+                kept = {"choices": known[last].choices, "left_arm": known[last].left_arm}
+                notes = notes.model_copy(update=kept)
             self._switch_to(Calibration(self._data, notes))
 
     def open(self, folder: str) -> None:
@@ -119,8 +118,14 @@ class Studio:
                 self.notify(f"{error}. Check and save the calibration again.")
 
     def describe_wearer(self, wearer: Wearer, left_arm: bool) -> None:
+        """Before anything is recorded, naming a known wearer opens their last calibration."""
         with self._changing():
-            self._calibration.note(wearer=wearer.strip(), left_arm=left_arm)
+            wearer, calibration = wearer.strip(), self._calibration
+            is_newly_named = wearer not in ("", calibration.notes.wearer) and not calibration.folder
+            if is_newly_named and (last := self._last_of(wearer)):
+                self.open(last.name)
+            else:
+                calibration.note(wearer=wearer, left_arm=left_arm)
 
     def choose(self, choices: Choices) -> None:
         with self._changing_at_rest(), self._revising():
@@ -300,6 +305,10 @@ class Studio:
         own = self._calibration
         found = self._others | ({own.folder: own.notes} if own.folder else {})
         return dict(sorted(found.items(), key=lambda entry: -entry[1].started))
+
+    def _last_of(self, wearer: str) -> Path | None:
+        known = self._all_notes()
+        return next((folder for folder in known if known[folder].wearer == wearer), None)
 
     def _adopt(self, trained: Trained | None, failure: str = "") -> None:
         """`failure` says why the takes gave no model."""

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.util.processes import Command, wait_for
 
-MARKUP = "<img src=x> & Zoë's"
+MARKUP = "<img src=x> & Zoë's very long-named grip"
 
 
 def press(page, name, role="button"):
@@ -67,6 +67,7 @@ def test_five_steps_end_in_a_bundle_that_runs(page, visit, myoloop, tmp_path):
     press(page, "Next: check", "link")
     see(page, re.compile("“(flexion|extension)” is taken for “(flexion|extension)”"))
     expect(page.locator("#verdict")).not_to_contain_text("Fit to use")
+    expect(page.locator("#verdict")).not_to_contain_text("held-out")
     wearer.instead, wearer.prompted = {}, []
     page.locator(".mix-up button").first.press("Enter")
     expect(page.locator("#verdict")).to_contain_text("Fit to use")
@@ -82,15 +83,18 @@ def test_five_steps_end_in_a_bundle_that_runs(page, visit, myoloop, tmp_path):
     assert int(completion.rstrip("%")) >= 90
     assert float(throughput.split()[0]) > 0.3
     assert int(efficiency.rstrip("%")) > 60
+    assert page.evaluate("document.documentElement.scrollWidth") <= 810
 
     press(page, "Next: use it", "link")
     press(page, "Save")
-    run, enrol = (page.locator(f"#command-{name}").inner_text() for name in ("run", "enrol"))
+    see(page, "Your next visit")
     assert page.evaluate("document.documentElement.scrollWidth") <= 810
     expect(page.locator("img")).to_have_count(0)
     press(page, "Close the studio")
     see(page, "The studio is closed")
     studio.close()
+    expect(page.get_by_role("button", name="Copy")).to_have_count(3)
+    run, enrol = (page.locator(f"#command-{name}").inner_text() for name in ("run", "enrol"))
     assert all(url.startswith(studio.address) for url in requested)
 
     result = myoloop(*shlex.split(run)[1:], "--speed", "max", "--seconds", 17)
@@ -105,6 +109,7 @@ def test_five_steps_end_in_a_bundle_that_runs(page, visit, myoloop, tmp_path):
     ) as later:
         page.goto(later.until(lambda: later.out, "its address")[0].strip())
         expect(page.get_by_label("Name or code")).to_have_value(MARKUP)
+        see(page, f"The calibration of {MARKUP}, from")
         press(page, "Try the saved model", "link")
         see(page, re.compile("Band turned by [345][0-9]°"))
         later.process.kill()

@@ -1,5 +1,6 @@
 import json
 import random
+import shlex
 import shutil
 import socket
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 from myoloop_edge import Recording
 from myoloop_edge.commands.cli import command_parser
+from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.labels import runs
 from myoloop_host.commands.studio import source_options
 from myoloop_host.studio.calibration import Calibration, find_calibrations
@@ -70,30 +72,71 @@ def test_bad_requests_get_a_reason_and_change_nothing(visit):
     assert "no such" in studio.attempt("open", folder="..")[1]["error"]
     assert studio.state["choices"] == before
 
-    generator = random.Random(0)
-    junk = [
-        None,
-        -1,
-        1e400,
-        10**30,
-        "",
-        "\ud800",
-        "\0",
-        [],
-        [[]],
-        [["fist", -1]],
-        {"left": 1},
-        True,
-    ]
-    keys = "wearer left_arm folder choices slots strict seconds gate controls self".split()  # noqa: SIM905
-    for _ in range(300):
+
+JUNK = [None, True, -1, 0, 1e400, 10**30, "", "\ud800", "\0", "x" * 99, [], [[]], {}, {"self": 1}]
+SOUND_REQUESTS = {
+    "begin": {"wearer": "Ann"},
+    "open": {"folder": "absent"},
+    "describe_wearer": {"wearer": "Ann", "left_arm": True},
+    "choose": {"choices": QUICK | {"brief": False, "wake": "flexion"}},
+    "record": {"slots": [["flexion", 1], ["rest", 0]], "strict": True},
+    "record_activity": {"seconds": 60},
+    "set_gate": {"gate": 1.4},
+    "play": {"controls": {"left": "flexion", "right": "extension"}},
+}
+
+
+def spoilt(value, generator):
+    """With junk in place of one part, at any depth."""
+    if not (value and isinstance(value, dict | list)) or generator.random() < 0.1:
+        return generator.choice(JUNK)
+    value = value.copy()
+    place = generator.choice(list(value) if isinstance(value, dict) else range(len(value)))
+    value[place] = spoilt(value[place], generator)
+    return value
+
+
+def test_fuzzed_requests_get_a_reason_and_lose_no_take(visit):
+    studio, generator, statuses = visit(), random.Random(0), set()
+    record(studio)
+    folder = saved_folder(studio)
+    takes = {path: path.read_bytes() for path in (folder / "takes").iterdir()}
+    studio.close()
+    studio = visit(speed=0.1)  # Too slow for a fuzzed request to finish a take.
+    for _ in range(500):
         action = generator.choice([name for name in ACTIONS if name != "close"])
-        arguments = {
-            generator.choice(keys): generator.choice(junk) for _ in range(generator.randrange(3))
-        }
-        body = json.dumps(arguments)[: generator.choice([None, None, None, -1])]
+        body = json.dumps(spoilt(SOUND_REQUESTS.get(action, {}), generator)).encode()
+        if generator.random() < 0.2:
+            place = generator.randrange(len(body))
+            body = body[:place] + generator.randbytes(1) + body[place + 1 :]
         status, answer, _ = studio.request("POST", f"{studio.path}do/{action}", body)
         assert status == 200 or (status in (400, 409) and json.loads(answer)["error"]), body
+        statuses.add(status)
+        if status == 200:
+            studio.do("stop")
+            studio.do("open", folder=folder.name)
+            studio.do("choose", choices=QUICK)
+    assert statuses == {200, 400, 409}
+    assert studio.request("POST", f"{studio.path}do/stop", "[" * 60_000)[0] == 400
+    assert {path: path.read_bytes() for path in takes} == takes
+    assert saved_folder(studio) == folder
+
+
+@pytest.mark.parametrize("name", ["--help", "$(id) `id` 'a\" %s {0}", "../..\\CON", "握る"])
+def test_names_stay_text_in_files_and_commands(visit, tmp_path, name):
+    studio = visit()
+    studio.do("describe_wearer", wearer=name, left_arm=False)
+    record(studio, movements=["flexion", name])
+    folder = saved_folder(studio)
+    assert folder.parent == tmp_path / "wearers"
+    assert len(list((folder / "takes").iterdir())) == 6
+    assert name in Bundle.load(folder / "hand.bundle").gestures
+    commands = {use: shlex.split(line) for use, line in studio.state["saved"]["commands"].items()}
+    parsed = {
+        use: command_parser(words[1]).parse_args(words[2:]) for use, words in commands.items()
+    }
+    assert parsed["enrol"].wearer == name
+    assert Path(parsed["run"].bundle) == Path(parsed["deploy"].bundle) == folder / "hand.bundle"
 
 
 def test_the_saved_files_are_those_that_the_commands_make(visit, myoloop, tmp_path):
@@ -174,8 +217,10 @@ def test_a_later_visit_keeps_wearers_and_armbands_apart(visit):
     )
     assert "another kind" in later.attempt("record", slots=[["rest", 0]])[1]["error"]
     assert later.do("begin", wearer="Ann")["choices"]["repetitions"] == 3
+    assert later.do("describe_wearer", wearer="../Zoë", left_arm=False)["folder"] == folder.name
     state = later.do("begin", wearer="../Zoë")
     assert (state["choices"]["repetitions"], state["left_arm"], state["check"]) == (2, True, None)
+    assert later.do("describe_wearer", wearer="../Zoë", left_arm=True)["folder"] is None
     record(later)
     assert saved_folder(later) != folder
     assert later.do("open", folder=folder.name)["check"]["runs"]

@@ -147,7 +147,12 @@ function wake({ movements, wake: chosen }) {
 }
 
 function onward(missing, { choices, takes }) {
-  if (!missing.length) return html("a", { class: "button primary", href: "#check" }, "Next: check");
+  if (!missing.length) {
+    return [
+      html("span", {}, `✓ All ${takes.length} takes are recorded`),
+      html("a", { class: "button primary", href: "#check" }, "Next: check"),
+    ];
+  }
   const seconds = missing.length * (choices.hold_s + choices.countdown_s);
   const fresh = missing.length === takes.length;
   const count = counted(missing.length, fresh ? "take" : "more take");

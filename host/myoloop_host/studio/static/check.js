@@ -50,10 +50,11 @@ function recordAgain(state, gestures, attributes) {
 }
 
 function verdict(state) {
-  const { grade, title, findings, weak, warnings } = state.check;
+  const { grade, title, findings, weak, warnings, runs } = state.check;
   const again = weak.length > 0 && recordAgain(state, weak, { class: "primary" });
   return [
     callout(TONES[grade], title, findings, again),
+    !runs && callout("bad", "", "This model cannot be tried or saved. Record again, or leave a gesture out."),
     warnings.map((warning) => callout("warn", "", sentence(warning))),
   ];
 }

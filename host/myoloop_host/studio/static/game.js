@@ -1,6 +1,6 @@
 // The target game's screen. The studio plays the game; this only draws it.
 
-import { button, byId, html, percent, redraw, setText, svg } from "./dom.js";
+import { button, byId, html, percent, quoted, redraw, setText, svg } from "./dom.js";
 import { act } from "./link.js";
 import { readinessOf } from "./try.js";
 
@@ -61,7 +61,7 @@ export function show({ choices, left_arm, playing, scores, revision }) {
 const rules = ({ brief, wake }) =>
   "Steer the dot into each ring, and relax to keep it there for a second. " +
   (brief ? "Each gesture moves it one step." : "A stronger gesture moves it faster.") +
-  (wake ? " Wake the device first." : "");
+  (wake ? ` Make ${quoted(wake)} first, to wake it.` : "");
 
 const play = () =>
   act("play", { controls: Object.fromEntries(Object.entries(controls).filter(([, name]) => name)) });

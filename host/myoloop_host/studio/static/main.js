@@ -52,8 +52,10 @@ function show() {
   const moved = screen !== null && screen !== next;
   screen = next;
   for (const id of Object.keys(SCREENS)) {
-    byId(id).hidden = id !== screen || studio.link === "closed";
-    byId(id).inert = studio.link === "lost";
+    // The commands are run once the studio has stopped, so they stay to be copied.
+    const outlasts = id === "use" && Boolean(state.saved?.current);
+    byId(id).hidden = id !== screen || (studio.link === "closed" && !outlasts);
+    byId(id).inert = studio.link === "lost" && !outlasts;
   }
   byId("simulated").hidden = !state.simulated;
   setText("who", [state.wearer, state.folder && dated(state.started)].filter(Boolean).join(", "));

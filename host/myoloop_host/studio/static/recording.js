@@ -21,7 +21,9 @@ export function showLive({ prompt, effort, electrodes, outage }, state) {
   setText("stage-count", slots ? `Take ${done + 1} of ${slots.length}` : "Activity to ignore");
   setText("stage-title", title);
   setText("stage-how", how);
-  setText("stage-clock", phase === "check" || outage ? "" : duration(left));
+  const untimed = phase === "check" || Boolean(outage);
+  setText("stage-clock", untimed ? "" : duration(left));
+  byId("stage-progress").hidden = untimed;
   setMeter("stage-progress", prompt.done_s / prompt.seconds);
   setMeter("effort", outage ? 0 : (effort ?? 0));
   const heldUp = Boolean(slots && prompt.strict && (prompt.faults || prompt.spoilt));

@@ -44,7 +44,7 @@ export function readinessOf(gate) {
 export function withoutBundle(state) {
   if (state.check?.runs !== false) return withoutModel(state);
   const back = html("a", { class: "button", href: "#check" }, "Go to Check");
-  return callout("bad", "This model cannot run", "Its gestures are too alike.", back);
+  return callout("bad", "This model cannot run", "The check says what to change.", back);
 }
 
 export function show(state) {
@@ -84,7 +84,10 @@ export function showLive(live, state) {
   setText("decision-why", why(decision, state.choices.wake));
   setMeter("intensity", intensity);
   setText("intensity-value", percent(intensity));
-  setText("turn", decision && !decision.fault ? placement(decision, state.band) : "");
+  const sound = decision && !decision.fault;
+  setText("turn", sound ? placement(decision, state.band) : "");
+  const out = sound ? decision.channels_out.map((n) => n + 1) : [];
+  setText("without", out.length ? `✗ Working without faulty electrode${out[1] ? "s" : ""} ${listed(out)}.` : "");
   if (state.playing) game.showLive(live.decision?.game);
 }
 
@@ -95,10 +98,9 @@ function why(decision, wake) {
   return REASONS[decision.withheld] ?? (wake ? "Awake." : "");
 }
 
-function placement({ settled, turn_degrees: turn, channels_out: out }, { layout }) {
-  const without = out.length ? ` Working without electrode ${listed(out.map((n) => n + 1))}.` : "";
-  if (!settled) return `Finding how the band sits…${without}`;
-  if (layout !== "ring") return `A turn of the band is shown only for a ring.${without}`;
-  if (!turn) return `Band turned by 0°: it sits as it did in calibration.${without}`;
-  return `Band turned by ${Math.abs(turn)}° since calibration. The tracker allows for it.${without}`;
+function placement({ settled, turn_degrees: turn }, { layout }) {
+  if (!settled) return "Finding how the band sits…";
+  if (layout !== "ring") return "";
+  if (!turn) return "Band turned by 0°: it sits as it did in calibration.";
+  return `Band turned by ${Math.abs(turn)}° since calibration. The model allows for it.`;
 }

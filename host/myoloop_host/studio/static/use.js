@@ -1,7 +1,7 @@
 // Step 5: saving, and the commands that use what was saved.
 
 import { button, byId, callout, html, redraw } from "./dom.js";
-import { act } from "./link.js";
+import { act, studio } from "./link.js";
 import { readinessOf, withoutBundle } from "./try.js";
 
 const FILES = {
@@ -11,13 +11,11 @@ const FILES = {
   activity: "The activity to ignore.",
 };
 const USES = {
-  run: ["Run it on this computer", "Close the studio first, as it holds the armband."],
+  run: ["Run it on this computer", "The studio must be closed first, as it holds the armband."],
   deploy: ["Put it on a MicroPython board", "If the board is on another port, name that."],
-  enrol: [
-    "Enrol it for recalibration",
-    "For a server on this computer. To act as readily as here, the device needs --gate.",
-  ],
+  enrol: ["Enrol it for recalibration", "For a server on this computer."],
 };
+const USUAL_GATE = 1;
 
 export function show(state) {
   const { saved, check, gate } = state;
@@ -29,8 +27,9 @@ export function show(state) {
     ],
   );
   redraw(byId("usage"), [saved, gate], () => saved?.current && usage(saved, gate));
-  redraw(byId("use-onward"), saved?.current ?? false, () =>
-    saved?.current && button("close", "Close the studio", () => act("close")),
+  const closable = Boolean(saved?.current) && !["closed", "lost"].includes(studio.link);
+  redraw(byId("use-onward"), closable, () =>
+    closable && button("close", "Close the studio", () => act("close")),
   );
 }
 
@@ -48,14 +47,17 @@ function usage({ folder, files, commands }, gate) {
   );
   const card = (title, ...body) => html("div", { class: "card" }, html("h2", {}, title), body);
   const uses = Object.entries(USES).map(([name, [title, words]]) => {
-    const note = words.replace("--gate", `--gate ${gate}`);
+    const needsGate = name === "enrol" && gate !== USUAL_GATE;
+    const note = needsGate ? `${words} To act as readily as here, the device needs --gate ${gate}.` : words;
     return card(title, command(name, commands[name]), html("p", { class: "soft" }, note));
   });
   return [uses, card("The files", html("p", {}, "In ", html("code", {}, folder)), html("table", {}, rows))];
 }
 
 function command(name, line) {
-  const code = html("code", { id: `command-${name}` }, line);
+  // Each word is a box, so that a line does not break at the dashes of an option.
+  const words = line.split(/( )/).map((word) => (word.trim() ? html("span", {}, word) : word));
+  const code = html("code", { id: `command-${name}` }, words);
   async function copy({ target }) {
     getSelection().selectAllChildren(code);
     const copied = navigator.clipboard.writeText(line).then(() => "Copied");

@@ -22,11 +22,9 @@ const describe = () =>
 byId("wearer").onchange = byId("arm").onchange = describe;
 
 export function show(state) {
-  if (document.activeElement !== byId("wearer")) {
-    byId("wearer").value = state.wearer;
-    // The next person's name must not be typed over this one's takes.
-    byId("wearer").disabled = Boolean(state.folder && state.wearer);
-  }
+  // The next person's name must not be typed over this one's takes.
+  byId("wearer").readOnly = Boolean(state.folder && state.wearer);
+  if (document.activeElement !== byId("wearer")) byId("wearer").value = state.wearer;
   if (document.activeElement !== byId("arm")) byId("arm").value = state.left_arm ? "left" : "right";
   const { band, calibrations, folder, reopened, saved } = state;
   redraw(byId("calibrations"), [calibrations, folder], () => [
@@ -34,6 +32,7 @@ export function show(state) {
     folder && button("someone-else", "Someone else", newWearer),
   ]);
   const returning = reopened && Boolean(saved);
+  redraw(byId("returning"), [reopened, folder, state.wearer], () => reopened && reopening(state));
   redraw(byId("wear-onward"), [returning, folder], () => [
     folder && button("afresh", "Start a new calibration", beginAfresh),
     returning
@@ -43,6 +42,12 @@ export function show(state) {
   if (!band) return;
   const limit = band.channels > 16 ? " The first 16 are drawn." : "";
   setText("band", `${counted(band.channels, "electrode")} at ${band.rate_hz} Hz.${limit}`);
+}
+
+function reopening({ wearer, started }) {
+  const whose = wearer ? `The calibration of ${wearer}` : "A calibration with no name";
+  const advice = "For another person, press “Someone else”.";
+  return callout("plain", "", `${whose}, from ${dated(started)}, is open. ${advice}`);
 }
 
 async function newWearer() {
