@@ -4,7 +4,7 @@ import re
 import secrets
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from string import Template
 
@@ -21,27 +21,50 @@ LIBRARY = "myoloop"
 
 def check_folder(folder: PathLike) -> bool:
     """Whether the folder holds an earlier export. One that holds anything else is refused."""
+    return holds_export(folder, f"{LIBRARY}/myoloop_model.h", "a C export")
+
+
+def write_c(bundle: Bundle, folder: PathLike) -> None:
+    """In an earlier export only the library's files are replaced, as the rest is the user's."""
+    project = {} if check_folder(folder) else render(FIRMWARE / "project", {})
+    write_files(folder, library_files(bundle, LIBRARY) | project)
+
+
+def holds_export(folder: PathLike, known_by: str, kind: str) -> bool:
+    """Whether the folder has the file `known_by`. If not, it must be empty or new."""
     target = Path(folder)
-    if (target / LIBRARY / "myoloop_model.h").is_file():
-        return True
-    if target.exists() and (not target.is_dir() or any(target.iterdir())):
-        raise InputError(f"cannot write {folder}: it is neither an empty folder nor a C export")
+    try:
+        if (target / known_by).is_file():
+            return True
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise InputError(f"cannot write {folder}: it is neither an empty folder nor {kind}")
+    except OSError as error:
+        raise InputError(f"cannot write {folder}: {error.strerror}") from error
     if not target.resolve().parent.is_dir():
         raise InputError(f"cannot write {folder}: the folder {target.parent} does not exist")
     return False
 
 
-def write_c(bundle: Bundle, folder: PathLike) -> None:
-    """In an earlier export only the library's files are replaced, as the rest is the user's."""
-    target = Path(folder)
-    files = {f"{LIBRARY}/{path.name}": path.read_bytes() for path in library_sources()}
-    values = _values(bundle)
-    for path in FIRMWARE.glob("model/*.in"):
-        files[f"{LIBRARY}/{path.stem}"] = Template(path.read_text()).substitute(values).encode()
-    if not check_folder(target):
-        for path in filter(Path.is_file, (FIRMWARE / "project").rglob("*")):
-            files[path.relative_to(FIRMWARE / "project").as_posix()] = path.read_bytes()
+def library_files(bundle: Bundle, subfolder: str) -> dict[str, bytes]:
+    """The core, the link and the model, by their paths in an export."""
+    files = {path.name: path.read_bytes() for path in library_sources()}
+    files |= render(FIRMWARE / "model", _values(bundle))
+    return {f"{subfolder}/{name}": data for name, data in files.items()}
 
+
+def render(source: Path, values: Mapping[str, object]) -> dict[str, bytes]:
+    """Every file under `source`, by its path there. NAME.in is a template, and gives NAME."""
+    files = {}
+    for path in filter(Path.is_file, source.rglob("*")):
+        data = path.read_bytes()
+        if path.suffix == ".in":
+            data = Template(data.decode()).substitute(values).encode()
+        files[path.relative_to(source).as_posix().removesuffix(".in")] = data
+    return files
+
+
+def write_files(folder: PathLike, files: Mapping[str, bytes]) -> None:
+    target = Path(folder)
     # All is written before any of it moves into place, so that a full disk changes nothing.
     partial = target.resolve().parent / f".{secrets.token_hex(8)}.partial"
     if target.exists():

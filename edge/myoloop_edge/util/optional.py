@@ -16,6 +16,7 @@ OPTIONAL_MODULES = {
     "matlab": "myoloop_host.importers.matlab",  # MATLAB files, which need scipy
     # From the host.
     "c_export": "myoloop_bridge.c_export",  # `export --c`
+    "arduino_export": "myoloop_bridge.arduino_export",  # `export --arduino`
     "budgets": "myoloop_bridge.budgets",  # `bench speed` on the Cortex-M4
 }
 
