@@ -22,7 +22,8 @@ _LAUNCHER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
 code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started, used.ru_utime + used.ru_stime, used.ru_maxrss)
 sys.exit(code)
 """
 
@@ -30,10 +31,16 @@ sys.exit(code)
 @dataclass(frozen=True)
 class Cost:
     seconds: float
+    processor_seconds: float
+    """Summed over threads. Unlike `seconds`, it hardly grows when the machine is busy."""
     peak_mb: float
 
     def cells(self) -> dict[str, str]:
-        return {"Time, s": f"{self.seconds:.1f}", "Peak memory, MB": f"{self.peak_mb:.0f}"}
+        return {
+            "Time, s": f"{self.seconds:.1f}",
+            "Processor time, s": f"{self.processor_seconds:.1f}",
+            "Peak memory, MB": f"{self.peak_mb:.0f}",
+        }
 
 
 def measure_command(arguments: Sequence[str | Path]) -> Cost:
@@ -42,8 +49,9 @@ def measure_command(arguments: Sequence[str | Path]) -> Cost:
     result = subprocess.run(command, capture_output=True, text=True)
     if result.returncode:
         raise InputError(result.stderr.removeprefix("myoloop: error: ").strip())
-    seconds, peak = map(float, result.stdout.split())
-    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+    seconds, processor_seconds, peak = map(float, result.stdout.split())
+    peak_bytes = peak * (1 if sys.platform == "darwin" else 1024)
+    return Cost(seconds, processor_seconds, peak_bytes / 1e6)
 
 
 def training_costs(recording: Recording, options: Sequence[str]) -> Iterator[str]:
