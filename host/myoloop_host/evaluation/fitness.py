@@ -70,6 +70,10 @@ def judge(evaluation: Evaluation) -> Fitness:
     metrics, gestures = evaluation.metrics, evaluation.gestures
     if "confusion" in metrics:
         fitness = _doubting_inaction(judge_confusion(metrics["confusion"], gestures), evaluation)
+        if unasked := metrics["false_activations"]:  # No bar suits every use, so it is only told.
+            times = "once" if unasked == 1 else f"{unasked} times"
+            finding = f"In {metrics['rest_seconds']:.0f} s of rest, it acted unasked {times}."
+            fitness = replace(fitness, findings=(*fitness.findings, finding))
     elif metrics.get("takes"):
         fitness = _judge_takes(evaluation)
     else:

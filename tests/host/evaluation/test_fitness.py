@@ -46,6 +46,8 @@ def test_a_model_is_not_fit_if_it_does_not_act_or_is_partly_tested(trained):
     timid = replace(evaluation, decided=np.where(evaluation.truth == fist, -1, evaluation.decided))
     assert judge(timid).grade == "doubtful"
     assert "acts on it only 0%" in judge(timid).findings[-1]
+    jumpy = replace(evaluation, metrics={**evaluation.metrics, "false_activations": 9})
+    assert judge(jumpy).findings[-1].endswith("of rest, it acted unasked 9 times.")
     partial = judge(evaluate(model, Wearing().record(1, 2.0, 5, GESTURES)))
     assert partial.grade == "unknown"
     assert "“ulnar”" in partial.findings[-1]
