@@ -123,11 +123,11 @@ def bundle_of_3dc(shared):
 @pytest.mark.parametrize(
     ("features", "track", "cortex", "instructions", "ram_bytes"),
     [
-        ("moments", False, "m4", 130_000, 21_000),
-        ("moments", True, "m4", 175_000, 34_000),
-        ("moments", True, "m0plus", 1_200_000, 34_000),
+        ("moments", False, "m4", 130_000, 22_000),
+        ("moments", True, "m4", 175_000, 35_000),
+        ("moments", True, "m0plus", 1_200_000, 35_000),
         ("tsd", False, "m4", 510_000, 32_000),
-        ("tsd", True, "m4", 550_000, 44_000),
+        ("tsd", True, "m4", 550_000, 45_000),
         ("spectrogram", True, "m4", 2_500_000, 48_000),
     ],
 )

@@ -176,3 +176,20 @@ def test_an_armband_can_send_samples_but_no_orders(c_link, emg):
     assert greeting.token == 0
     assert rest
     assert all(isinstance(one, Decided) and one.is_window for one in rest)
+
+
+def test_a_slow_host_that_asks_for_the_trace_loses_nothing_in_the_outbox(c_link, emg):
+    data = encode(Configure(1, Option.TRACE | Option.RAW, 0))
+    data += b"".join(map(encode, sample_frames(emg[:2000], 200)))
+    direct, queued = (
+        [plain(one, "work") for one in c_link(data, *mode)] for mode in ([], ["slow"])
+    )
+    assert queued == direct
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_deaf_host_holds_nothing_up_and_then_gets_the_newest_whole_frames(c_link, emg, seed):
+    data = fuzzed(emg[:3000], seed) + b"\0" + b"".join(encode(Ping(n)) for n in range(5))
+    direct, kept = ([plain(one, "work") for one in c_link(data, *mode)] for mode in ([], ["deaf"]))
+    assert 5 <= len(kept) < 60
+    assert kept == direct[-len(kept) :]

@@ -32,10 +32,10 @@ def test_a_flipped_weight_and_a_wrong_coefficient_in_the_firmware(cortex_m, hil,
     bundle, emg = Bundle.load(files[0]), Signal.load(files[1]).emg[:600]
     write_c(bundle, tmp_path)
     main = tmp_path / "firmware/main.c"
-    sound = main.read_text()
+    sound, start = main.read_text(), "myoloop_link_init_queued("
 
     def replay(statement):
-        main.write_text(sound.replace("    myoloop_link_init(", f"{statement}myoloop_link_init("))
+        main.write_text(sound.replace(start, statement + start))
         with QemuBoard(build_firmware(tmp_path)) as board:
             checks = hil(1, *files, *on(board), "--seconds", 3, "--timeout", 300)["checks"]
         assert checks["model"]["status"] == "passed"

@@ -13,13 +13,73 @@ enum { TRACE = 1, RAW = 2, REPLAY = 4, RESTART = 8, FORGET = 16, FROZEN = 32 };
 #define REPEAT_SAMPLES 128u
 #define STALL_MS 150
 
+/* The outbox, a ring. */
+
+#define PATIENCE_WORK 1000000u
+
+static uint8_t *queued_byte(const myoloop_link *link, uint32_t index) {
+    const uint32_t at = link->oldest + index, size = link->outbox.size;
+    return link->outbox.bytes + (at < size ? at : at - size);
+}
+
+static void dequeue(myoloop_link *link, uint32_t count) {
+    link->oldest = (uint32_t)(queued_byte(link, count) - link->outbox.bytes);
+    link->queued -= count;
+}
+
+static void send_queued(myoloop_link *link) {
+    const uint32_t piece_bytes = link->outbox.piece_bytes;
+    uint8_t piece[MYOLOOP_MAX_PIECE_BYTES];
+    while (link->queued) {
+        const uint32_t count = link->queued < piece_bytes ? link->queued : piece_bytes;
+        const int would_pad_a_frame = count < piece_bytes && *queued_byte(link, count - 1);
+        if (would_pad_a_frame || !link->outbox.ready(link->board.context)) return;
+        for (uint32_t n = 0; n < piece_bytes; n++) piece[n] = n < count ? *queued_byte(link, n) : 0;
+        dequeue(link, count);
+        link->host_is_deaf = 0;
+        link->board.write(link->board.context, piece, piece_bytes);
+    }
+}
+
+static void await_room(myoloop_link *link) {
+    const myoloop_board *board = &link->board;
+    const uint32_t since = board->clock(board->context);
+    while (link->queued == link->outbox.size && !link->host_is_deaf) {
+        const uint32_t waited = (board->clock(board->context) - since) & board->clock_mask;
+        link->host_is_deaf = waited >= PATIENCE_WORK;
+        send_queued(link);
+    }
+}
+
+static void make_room(myoloop_link *link) {
+    if (link->serving_host) send_queued(link);
+    if (link->serving_host && link->options & TRACE) await_room(link);
+    if (link->queued < link->outbox.size) return;
+    /* Up to the next zero, which also ends a frame of which the host has had a part. */
+    do {
+        dequeue(link, 1);
+    } while (link->queued && *queued_byte(link, 0));
+}
+
+static void enqueue(myoloop_link *link, const uint8_t *bytes, uint32_t count) {
+    while (count--) {
+        if (link->queued == link->outbox.size) make_room(link);
+        *queued_byte(link, link->queued) = *bytes++;
+        link->queued++;
+    }
+}
+
 /* Sending. A frame is stuffed on its way out, so it can be of any length. `out` holds finished
  * blocks, and from `block` on the open one, whose first byte is yet to be set to its length. */
 
 #define BLOCK_BYTES 255
 
 static void flush(myoloop_link *link) {
-    link->board.write(link->board.context, link->out, link->out_bytes);
+    if (link->outbox.size) {
+        enqueue(link, link->out, link->out_bytes);
+    } else {
+        link->board.write(link->board.context, link->out, link->out_bytes);
+    }
     link->out_bytes = 0;
 }
 
@@ -241,6 +301,7 @@ static void keep(myoloop_decoder *decoder, uint8_t byte) {
 void myoloop_link_receive(myoloop_link *link, myoloop_peer peer, const uint8_t *bytes,
                           size_t count) {
     myoloop_decoder *decoder = &link->decoders[peer];
+    link->serving_host = peer == MYOLOOP_HOST;
     for (; count--; bytes++) {
         if (!*bytes) {
             if (decoder->code && !open_frame(link, peer)) link->bad_frames++;
@@ -254,16 +315,25 @@ void myoloop_link_receive(myoloop_link *link, myoloop_peer peer, const uint8_t *
             decoder->code = *bytes, decoder->left = (uint8_t)(*bytes - 1);
         }
     }
+    link->serving_host = 0;
+}
+
+/* Byte by byte, as an assignment may call memcpy. */
+static void copy(void *to, const void *from, size_t count) {
+    while (count--) ((uint8_t *)to)[count] = ((const uint8_t *)from)[count];
+}
+
+void myoloop_link_init_queued(myoloop_link *link, myoloop_stream *stream,
+                              const myoloop_board *board, const myoloop_outbox *outbox) {
+    ml_fill(link, 0, sizeof *link);
+    copy(&link->board, board, sizeof *board);
+    if (outbox) copy(&link->outbox, outbox, sizeof *outbox);
+    link->stream = stream, link->stall_ms = STALL_MS;
+    send_info(link, 0);
 }
 
 void myoloop_link_init(myoloop_link *link, myoloop_stream *stream, const myoloop_board *board) {
-    ml_fill(link, 0, sizeof *link);
-    /* Byte by byte, as an assignment may call memcpy. */
-    for (size_t n = 0; n < sizeof *board; n++) {
-        ((uint8_t *)&link->board)[n] = ((const uint8_t *)board)[n];
-    }
-    link->stream = stream, link->stall_ms = STALL_MS;
-    send_info(link, 0);
+    myoloop_link_init_queued(link, stream, board, NULL);
 }
 
 void myoloop_link_push(myoloop_link *link, uint32_t first, uint32_t rate_mhz, uint32_t channels,
@@ -279,6 +349,7 @@ void myoloop_link_tick(myoloop_link *link, uint32_t elapsed_ms) {
         link->idle_ms = 0;
         interrupt(link, MYOLOOP_STALLED);
     }
+    send_queued(link);
 }
 
 void myoloop_link_stop(myoloop_link *link) {

@@ -10,6 +10,10 @@ extern const myoloop_board board;
  * bytes meanwhile, in a buffer that lasts for as long as a hop takes. */
 size_t board_read(myoloop_peer peer, uint8_t *bytes, size_t room);
 
+/* Whether `board.write` would take a byte without waiting. Only then is it given one, so that a
+ * host that stops reading cannot hold up the hand. */
+int board_can_write(void *context);
+
 /* The whole milliseconds since the last call. */
 uint32_t board_elapsed_ms(void);
 

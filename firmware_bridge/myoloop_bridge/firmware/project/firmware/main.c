@@ -6,6 +6,14 @@ static myoloop_model model;
 static myoloop_stream stream;
 static myoloop_link link;
 static uint64_t memory[MYOLOOP_MEMORY_BYTES / 8];
+static uint8_t unsent[1280]; /* the longest frame of samples, and a few decisions */
+static const myoloop_outbox outbox = {unsent, sizeof unsent, 1, board_can_write};
+
+/* For a port that lacks it. Its writes may then hold up the hand. */
+__attribute__((weak)) int board_can_write(void *context) {
+    (void)context;
+    return 1;
+}
 
 static void complain_for_ever(const char *text) {
     size_t length = 0;
@@ -31,11 +39,11 @@ int main(void) {
     if (myoloop_self_test(&stream) != MYOLOOP_OK) {
         complain_for_ever("myoloop: the model fails its self-test\n");
     }
-    myoloop_link_init(&link, &stream, &board);
+    myoloop_link_init_queued(&link, &stream, &board, &outbox);
     board_elapsed_ms();
     for (;;) {
         const size_t count = serve(MYOLOOP_HOST) + serve(MYOLOOP_ARMBAND);
         myoloop_link_tick(&link, board_elapsed_ms());
-        if (!count) board_sleep();
+        if (!count && !link.queued) board_sleep();
     }
 }

@@ -44,10 +44,14 @@ static uint32_t instructions(void *context) {
     return (uint32_t)(ticks() * 5 / 8);
 }
 
-static void write_to_host(void *context, const uint8_t *bytes, size_t count) {
+int board_can_write(void *context) {
     (void)context;
+    return !(uart_of(MYOLOOP_HOST)->state & SEND_FULL);
+}
+
+static void write_to_host(void *context, const uint8_t *bytes, size_t count) {
     while (count--) {
-        while (uart_of(MYOLOOP_HOST)->state & SEND_FULL) continue;
+        while (!board_can_write(context)) continue;
         uart_of(MYOLOOP_HOST)->data = *bytes++;
     }
 }
