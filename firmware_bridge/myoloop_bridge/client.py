@@ -16,14 +16,19 @@ from myoloop_edge.util.errors import CheckError, InputError
 
 _POLL_S = 0.005
 _RETRY_S = 0.5
+_BAUD_TRIAL_S = 0.4  # A running board speaks unasked every 150 ms.
 
 Answer = TypeVar("Answer", Info, Pong)
 
 
 class Client(AbstractContextManager["Client"]):
-    """A lost port raises OSError, and a board that stays silent CheckError."""
+    """A lost port raises OSError, and a board that stays silent CheckError.
 
-    def __init__(self, port: str, baud: int = protocol.BAUD, timeout_s: float = 30) -> None:
+    With no `baud`, each question that goes unanswered tries the other of the two usual rates.
+    """
+
+    def __init__(self, port: str, baud: int | None = None, timeout_s: float = 30) -> None:
+        self._baud_known, self._baud_tried = baud is not None, time.monotonic()
         self.port, self._timeout_s = port, timeout_s
         self._decoder = protocol.Decoder()
         self._unread: list[Message] = []
@@ -31,7 +36,11 @@ class Client(AbstractContextManager["Client"]):
         """The first that the board printed."""
         try:
             self._serial = serial.Serial(
-                port, baud, timeout=_POLL_S, write_timeout=timeout_s, exclusive=True
+                port,
+                protocol.BAUD if baud is None else baud,
+                timeout=_POLL_S,
+                write_timeout=timeout_s,
+                exclusive=True,
             )
         except serial.SerialException as error:
             busy = isinstance(error.__context__, BlockingIOError)
@@ -49,6 +58,10 @@ class Client(AbstractContextManager["Client"]):
         self._serial.close()
 
     @property
+    def baud(self) -> int:
+        return int(self._serial.baudrate)
+
+    @property
     def text(self) -> str:
         """The board's latest output that was no frame."""
         return self._decoder.text
@@ -64,6 +77,8 @@ class Client(AbstractContextManager["Client"]):
         self._serial.write(data)
 
     def send(self, message: Message) -> None:
+        if isinstance(message, Ask | Configure) and not self._baud_known:
+            self._search_baud()
         self.write(protocol.encode(message))
 
     def read(self, timeout_s: float) -> list[Message]:
@@ -96,8 +111,16 @@ class Client(AbstractContextManager["Client"]):
             messages += self.settle()
         return [message for message in messages if isinstance(message, Decided)]
 
+    def _search_baud(self) -> None:
+        self._receive()
+        if not self._baud_known and time.monotonic() - self._baud_tried > _BAUD_TRIAL_S:
+            usual = self.baud == protocol.BAUD
+            self._serial.baudrate = protocol.REPL_BAUD if usual else protocol.BAUD
+            self._baud_tried = time.monotonic()
+
     def _receive(self) -> None:
         self._unread += self._decoder.feed(self._serial.read(self._serial.in_waiting or 1))
+        self._baud_known |= bool(self._unread)
         self.traceback = self.traceback or console.find_traceback(self.text)
         if version := self._decoder.newer_version:
             raise InputError(

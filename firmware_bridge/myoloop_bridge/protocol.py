@@ -18,6 +18,8 @@ from myoloop_edge.util.errors import InputError
 
 VERSION = 1
 BAUD = 460800
+REPL_BAUD = 115200
+"""Of MicroPython's REPL where that is on a UART, as on a Nucleo. USB has no baud rate."""
 COUNTER_SPAN = 1 << 32
 MAX_SAMPLE_BYTES = 1024
 MAX_FRAME_BYTES = 1 << 20

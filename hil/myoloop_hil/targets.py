@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from myoloop_bridge import deploy
 from myoloop_bridge.client import Client
-from myoloop_bridge.protocol import BAUD
 from myoloop_edge.inference import core
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.engines import open_engine
@@ -47,7 +46,7 @@ class Target:
     kind: str
     name: str
     port: str
-    baud = BAUD
+    baud: int | None = None
     litert = False
     """Whether its logits come from LiteRT, which rounds in its own way."""
     can_load = True
@@ -193,15 +192,14 @@ class Serial(Target):
     kind = "serial"
 
     def __init__(self, argument: str) -> None:
-        self.port, options = split_options(
-            argument, baud=str(BAUD), runtime="core", deploy="no", power=""
-        )
+        self.port, options = split_options(argument, baud="", runtime="core", deploy="no", power="")
         if not self.port:
             raise InputError("name the board's port, as in serial:/dev/ttyACM0")
         for key, choices in (("runtime", ("core", "litert")), ("deploy", ("yes", "no"))):
             if options[key] not in choices:
                 raise InputError(f"{key} must be {' or '.join(choices)}, not {options[key]!r}")
-        self.name, self.baud = f"serial:{self.port}", whole(options, "baud", 300, 12_000_000)
+        self.name = f"serial:{self.port}"
+        self.baud = whole(options, "baud", 300, 12_000_000) if options["baud"] else None
         self.litert, self.can_load = options["runtime"] == "litert", options["deploy"] == "yes"
         try:
             self._switch = shlex.split(options["power"])
