@@ -43,7 +43,7 @@ class Gateway:
     def _deploy(self, version: int, bundle: Path) -> None:
         self._source.info = None  # The board says it anew when the source is opened again.
         try:
-            deploy(bundle, self._source.port)
+            deploy(bundle, self._source.port, keep_old=True)  # Nobody is there to be warned.
         except (MyoloopError, OSError) as error:
             self._failures = self._failures + 1 if bundle == self._failed else 0
             wait_s = backoff_s(_FIRST_RETRY_S, self._failures, _LONGEST_RETRY_S)

@@ -11,19 +11,29 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from myoloop_bridge.toolchain import FIRMWARE, library_sources, run_tool
-from myoloop_edge.util.errors import InputError
+from myoloop_bridge.toolchain import SCRIPTS, library_sources, run_tool
+from myoloop_edge.util.errors import CheckError, InputError
 
 MODULE = "myoloop_core"
 
 _VERSION, _SUB_VERSION, _SMALL_INT_BITS = 6, 3, 31
 _VIPER, _HAS_RELOCATIONS = 2, 0x10
 _QSTR_TABLE, _FUNCTION_TABLE, _END = 6, 8, 0xFF
-_FUNCTIONS = ("state_bytes", "start", "receive", "push", "tick", "stop", "gesture_name")
-_FLAGS = (
-    "-std=c99 -O2 -Wall -ffreestanding -fno-tree-loop-distribute-patterns -fno-stack-protector "
-    "-fno-asynchronous-unwind-tables -fpie -nostdlib -Wl,-pie,--build-id=none,--no-dynamic-linker"
+_FUNCTIONS = (
+    *("state_bytes", "start", "rehearse", "read", "receive"),
+    *("push", "tick", "stop", "gesture_name"),
 )
+_FLAGS = (
+    "-std=c99 -Wall -ffreestanding -fno-tree-loop-distribute-patterns -fno-stack-protector "
+    "-fno-asynchronous-unwind-tables"
+)
+_OPTIMISATION = {False: "-O2", True: "-Os"}  # by whether the module is to be small
+_LINK_FLAGS = "-nostdlib -Wl,--build-id=none"
+_PIE = "-fpie -Wl,-pie,--no-dynamic-linker"
+# RISC-V's bare-metal linker has no -pie. Its code is relative unless the linker "relaxes" it.
+_RELATIVE_RISC_V = "-mcmodel=medany -mno-relax -Wl,--no-relax -fno-jump-tables -msmall-data-limit=0"
+# Code that is the same when it is linked at both holds no address.
+_ORIGINS = (0, 0x12345640)
 
 
 @dataclass(frozen=True)
@@ -36,13 +46,16 @@ class Architecture:
 
 
 # The code has no floating point, so it needs none of a processor's floating-point options.
-X64 = Architecture("x64", 2, 8, "", "")
-ARMV6M = Architecture("armv6m", 4, 4, "arm-none-eabi-", "-mthumb -mcpu=cortex-m0")
-ARMV7EMSP = Architecture("armv7emsp", 7, 4, "arm-none-eabi-", "-mthumb -mcpu=cortex-m4")
+X64 = Architecture("x64", 2, 8, "", _PIE)
+ARMV6M = Architecture("armv6m", 4, 4, "arm-none-eabi-", f"-mthumb -mcpu=cortex-m0 {_PIE}")
+ARMV7EMSP = Architecture("armv7emsp", 7, 4, "arm-none-eabi-", f"-mthumb -mcpu=cortex-m4 {_PIE}")
+RV32IMC = Architecture(
+    "rv32imc", 11, 4, "riscv64-unknown-elf-", f"-march=rv32imc -mabi=ilp32 {_RELATIVE_RISC_V}"
+)
 
 # An Arm board also runs the modules of the architectures before its own.
-_FOR_BOARD = {2: X64, 4: ARMV6M, 5: ARMV6M, 6: ARMV6M, 7: ARMV7EMSP, 8: ARMV7EMSP}
-_UNSUPPORTED = {0: "no native code", 9: "Xtensa", 10: "Xtensa (ESP32)", 11: "RISC-V"}
+_FOR_BOARD = {2: X64, 4: ARMV6M, 5: ARMV6M, 6: ARMV6M, 7: ARMV7EMSP, 8: ARMV7EMSP, 11: RV32IMC}
+_UNSUPPORTED = {0: "no native code", 9: "Xtensa", 10: "Xtensa (ESP32)"}
 
 
 def find_architecture(mpy: int) -> Architecture:
@@ -51,36 +64,48 @@ def find_architecture(mpy: int) -> Architecture:
     if code not in _FOR_BOARD:
         raise InputError(
             f"this MicroPython is built for {_UNSUPPORTED.get(code, f'architecture {code}')}; "
-            "Myoloop's module is for Arm Cortex-M. For other boards see `myoloop export --c`"
+            "Myoloop's module is for Arm Cortex-M and 32-bit RISC-V. For other boards see "
+            "`myoloop export --c`"
         )
     if version != (_VERSION, _SUB_VERSION):
         raise InputError(
             f"this MicroPython loads modules of version {version[0]}.{version[1]}; Myoloop's is "
-            f"{_VERSION}.{_SUB_VERSION}, as in MicroPython 1.23 to 1.29"
+            f"{_VERSION}.{_SUB_VERSION}, so install MicroPython 1.23 to 1.29"
         )
     return _FOR_BOARD[code]
 
 
+def build_module(architecture: Architecture, small: bool = False) -> bytes:
+    """A `small` module has less code, which is slower."""
+    return _wrap(build_code(architecture, small), architecture)
+
+
 @cache
-def build_module(architecture: Architecture) -> bytes:
+def build_code(architecture: Architecture, small: bool) -> bytes:
     if architecture is X64 and (platform.system(), platform.machine()) != ("Linux", "x86_64"):
         raise InputError("the x64 module can be built only on x86-64 Linux")
-    here, sources = FIRMWARE / "micropython", library_sources()
+    sources, prefix = library_sources(), architecture.tool_prefix
+    compiler = [f"{prefix}gcc", *architecture.flags.split()]
     with tempfile.TemporaryDirectory() as name:
-        folder, prefix = Path(name), architecture.tool_prefix
+        folder = Path(name)
         run_tool(
             [
-                f"{prefix}gcc",
-                *f"{_FLAGS} {architecture.flags}".split(),
+                *(*compiler, *_FLAGS.split(), _OPTIMISATION[small], "-c"),
                 *sorted({f"-I{path.parent}" for path in sources}),
-                *("-include", here / "runtime.h", "-T", here / "module.ld", here / "module.c"),
+                *("-include", SCRIPTS / "runtime.h", SCRIPTS / "module.c"),
                 *(path for path in sources if path.suffix == ".c"),
-                *("-lgcc", "-o", "module.elf"),
             ],
             folder,
         )
-        run_tool([f"{prefix}objcopy", "-O", "binary", "-j", ".text", "module.elf", "code"], folder)
-        return _wrap((folder / "code").read_bytes(), architecture)
+        link = [*compiler, *_LINK_FLAGS.split(), *sorted(folder.glob("*.o")), "-lgcc", "-o", "elf"]
+        codes = set()
+        for origin in _ORIGINS:
+            run_tool([*link, f"-Wl,--defsym=origin={origin}", "-T", SCRIPTS / "module.ld"], folder)
+            run_tool([f"{prefix}objcopy", "-O", "binary", "-j", ".text", "elf", "code"], folder)
+            codes.add((folder / "code").read_bytes())
+    if len(codes) > 1:
+        raise CheckError("the module must have no absolute addresses")
+    return codes.pop()
 
 
 def _wrap(code: bytes, architecture: Architecture) -> bytes:

@@ -9,13 +9,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from myoloop_bridge.client import Client
-from myoloop_bridge.protocol import Info, Stop
+from myoloop_bridge.protocol import REPL_BAUD, Info, Stop
 from myoloop_edge.util.errors import CheckError, InputError, MyoloopError
 
 SILENCE_S = 20.0
 """For how long a board may show no progress."""
 
-_BAUD = 115200  # mpremote's, which matters only where the REPL is on a UART
+Command = Sequence[str | Path]
+"""The words of one command of mpremote."""
+
 # Ends whatever was being pasted, leaves the raw REPL, and asks for a soft reset.
 RESTART = b"\r\x03\r\x03\x02\x04"
 # mpremote waits for ever on a silent board, and draws its progress only for a terminal.
@@ -26,7 +28,7 @@ sys.exit(mpremote.main.main())
 """
 
 
-def run_mpremote(port: str, commands: Sequence[Sequence[str | Path]], folder: Path) -> str:
+def run_mpremote(port: str, commands: Sequence[Command], folder: Path) -> str:
     """Stop the firmware, run the commands after one soft reset, and return what they printed."""
     with connect(port) as client:
         client.send(Stop())
@@ -54,7 +56,7 @@ def run_mpremote(port: str, commands: Sequence[Sequence[str | Path]], folder: Pa
     return output
 
 
-def visit(port: str, commands: Sequence[Sequence[str | Path]], folder: Path, step: str) -> str:
+def visit(port: str, commands: Sequence[Command], folder: Path, step: str) -> str:
     """As `run_mpremote`, but a failure starts the board again, and is said after `step`."""
     try:
         return run_mpremote(port, commands, folder)
@@ -82,6 +84,6 @@ def restart(port: str, wait_s: float) -> Info | str:
 
 def connect(port: str) -> Client:
     try:
-        return Client(port, _BAUD, SILENCE_S)
+        return Client(port, REPL_BAUD, SILENCE_S)
     except OSError as error:
         raise InputError(str(error)) from error

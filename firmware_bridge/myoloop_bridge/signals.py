@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from myoloop_bridge.probe import Interpreter
 from myoloop_edge.dsp.settings import RATE_TOLERANCE, FeatureSettings
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.key_values import split_options, whole
@@ -12,6 +13,9 @@ Wiring = dict[str, Any]
 
 HOST: Wiring = {"kind": "host", "settings": {}}
 _MAX_PINS, _MAX_RATE_HZ = 32, 4000
+_FIXED_UART_PINS = ("pyboard", "mimxrt", "nrf")
+# Since when machine.Timer takes hard=True. STM32 and nRF have other timers, which always were hard.
+_HARD_TIMERS_SINCE = {"rp2": (1, 26), "samd": (1, 27), "mimxrt": (1, 27)}
 
 
 def parse_signal(text: str) -> Wiring:
@@ -19,12 +23,14 @@ def parse_signal(text: str) -> Wiring:
     if text == "host":
         return HOST
     if kind == "uart":
-        port, options = split_options(argument, baud="460800", rx="")
+        port, options = split_options(argument, baud="460800", rx="", tx="")
         settings = {
             "port": whole({"the UART": port}, "the UART", 0, 99),
             "baud": whole(options, "baud", 300, 20_000_000),
             "rx": _pin(options["rx"]) if options["rx"] else None,
         }
+        if options["tx"]:
+            settings["tx"] = _pin(options["tx"])
         return {"kind": kind, "settings": settings}
     if kind == "adc":
         pins, options = split_options(argument, rate="", timer="-1")
@@ -50,6 +56,43 @@ def check_signal(wiring: Wiring, model: FeatureSettings) -> None:
                 f"the board samples {channels} pins at {rate_hz} Hz, but the model takes "
                 f"{model.channels} channels at {model.rate_hz:g} Hz"
             )
+
+
+def check_wiring(wiring: Wiring, board: Interpreter) -> None:
+    """Refuse what this port of MicroPython is known not to offer. The board tries the rest."""
+    if wiring["kind"] == "uart":
+        _check_uart(wiring["settings"], board.platform)
+    elif wiring["kind"] == "adc":
+        _check_timers(board)
+    elif wiring["kind"] != "host":
+        raise InputError(f"the board's signal is {wiring['kind']!r}; give another with --signal")
+
+
+def _check_uart(settings: dict[str, Any], platform: str) -> None:
+    pins = [name for name in ("rx", "tx") if settings.get(name) is not None]
+    if pins and platform in _FIXED_UART_PINS:
+        raise InputError(
+            f"on this board each UART has fixed pins; leave out {pins[0]}=, and wire the armband "
+            f"to the RX pin of UART {settings['port']}"
+        )
+    if platform == "samd" and len(pins) == 1:
+        raise InputError("a SAMD's UART needs both its pins; give rx=PIN,tx=PIN")
+    if platform == "nrf" and settings["port"]:
+        raise InputError("the nRF has only UART 0; use --signal uart:0")
+
+
+def _check_timers(board: Interpreter) -> None:
+    if board.platform == "esp32":
+        raise InputError(
+            "MicroPython's timers on an ESP32 cannot interrupt the model, so it cannot sample "
+            "pins; use an armband on a UART, or `myoloop export --arduino`"
+        )
+    since = _HARD_TIMERS_SINCE.get(board.platform, ())
+    if board.version < since:
+        raise InputError(
+            f"sampling pins on this board needs MicroPython {since[0]}.{since[1]} or later, and "
+            f"it has {board.version[0]}.{board.version[1]}; install a newer one"
+        )
 
 
 def describe_signal(wiring: Wiring) -> str:

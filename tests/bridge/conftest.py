@@ -1,3 +1,4 @@
+import shutil
 import time
 from dataclasses import replace
 
@@ -22,6 +23,14 @@ def bundles(trained, tmp_path_factory):
 @pytest.fixture(scope="session")
 def bundle(bundles):
     return Bundle.load(bundles[0])
+
+
+@pytest.fixture(scope="session")
+def risc_v():
+    """Skips without the RISC-V compiler and QEMU."""
+    for tool in ("riscv64-unknown-elf-gcc", "qemu-riscv32", "qemu-arm"):
+        if not shutil.which(tool):
+            pytest.skip(f"{tool} is not installed")
 
 
 @pytest.fixture(scope="session")

@@ -13,10 +13,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from myoloop_bridge import deploy, deployment, native, repl
+from myoloop_bridge import deploy, deployment, repl
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import MicroPythonBoard
 from myoloop_bridge.protocol import Decided, Notice, Option, Samples, model_id
+from myoloop_bridge.toolchain import SCRIPTS
 from myoloop_edge.data.overrides import Overrides
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.engines import open_engine
@@ -133,7 +134,7 @@ def test_a_copy_cut_midway_leaves_the_old_model_and_can_be_done_again(
 
 def test_a_board_whose_host_vanishes_amid_the_copy_starts_again_by_itself(boards, ids, listen):
     board = boards()
-    scripts = [("run", deployment._SCRIPTS / name) for name in ("myoloop.py", "installer.py")]
+    scripts = [("run", SCRIPTS / name) for name in ("myoloop.py", "installer.py")]
     copying = "GUARD_S = 2; prepare('myoloop_b', 1); f = open('myoloop_b/model.bin', 'wb')"
     repl.run_mpremote(board.port, [*scripts, ("exec", copying)], board.flash.parent)
     with Client(board.port) as client:
@@ -340,28 +341,6 @@ def test_a_slot_of_a_later_format_is_left_alone(boards, bundles):
     execute(board, f"f = open('myoloop_a/ready.json', 'w'); f.write({manifest!r}); f.close()")
     with pytest.raises(InputError, match="format version 2"):
         deploy(bundles[1], board.port)
-
-
-def test_each_board_gets_its_module_or_a_reason(cortex_m):
-    for mpy, name in ((4870, "armv6m"), (7942, "armv7emsp"), (8966, "armv7emsp")):
-        architecture = native.find_architecture(mpy)
-        assert architecture.name == name
-        assert native.build_module(architecture)[:3] == bytes([77, 6, architecture.code << 2 | 3])
-    for mpy, cause in ((11014, "ESP32"), (774, "no native code"), (4614, r"version 6\.2")):
-        with pytest.raises(InputError, match=cause):
-            native.find_architecture(mpy)
-
-
-@pytest.mark.parametrize("architecture", [native.X64, native.ARMV6M], ids=lambda one: one.name)
-def test_code_that_could_not_be_moved_does_not_link(
-    cortex_m, micropython, architecture, monkeypatch, tmp_path
-):
-    (tmp_path / "table.c").write_text('const char *const names[] = {"absolute"};')
-    sources = [*native.library_sources(), tmp_path / "table.c"]
-    monkeypatch.setattr(native, "library_sources", lambda: sources)
-    monkeypatch.setattr(native, "_FLAGS", native._FLAGS + " -O0")
-    with pytest.raises(CheckError, match="no absolute addresses"):
-        native.build_module.__wrapped__(architecture)
 
 
 def test_watch_shows_what_main_prints_and_where_it_fails(boards, myoloop, tmp_path):

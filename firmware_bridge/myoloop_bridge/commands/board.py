@@ -12,7 +12,8 @@ import sys
 import time
 
 from myoloop_bridge.client import Client
-from myoloop_bridge.protocol import BAUD, Decided, Info, Notice, Stop
+from myoloop_bridge.profiles import GENERIC, PROFILES
+from myoloop_bridge.protocol import BAUD, REPL_BAUD, Decided, Info, Notice, Stop
 from myoloop_bridge.repl import RESTART, SILENCE_S
 from myoloop_edge.commands import options, reading
 from myoloop_edge.commands.stopping import until_stopped
@@ -35,13 +36,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     watch = options.add_action(actions, _watch)
     watch.add_argument("--port", required=True, help="the board's serial port")
     watch.add_argument(
-        "--baud", type=int, default=BAUD, metavar="N", help=f"of that port; default: {BAUD}"
+        "--baud", type=int, metavar="N", help=f"of that port; default: {BAUD} or {REPL_BAUD}"
     )
     watch.add_argument(
         "--restart", action="store_true", help="first restart a MicroPython board, to see it start"
     )
 
     emulate = options.add_action(actions, _emulate)
+    emulate.add_argument(
+        "--profile", choices=PROFILES, default=GENERIC.name, help="the family of boards to imitate"
+    )
     emulate.add_argument("--flash", metavar="FILE", help="keep the board's flash in this file")
     emulate.add_argument(
         "--armband", metavar="REC", help="loop this recording into its UART and ADC pins"
@@ -62,7 +66,8 @@ def _watch(args: argparse.Namespace) -> None:
     example:
       myoloop board watch --port /dev/ttyACM0 --seconds 10
     """
-    with Client(args.port, args.baud, timeout_s=10) as client:
+    baud = REPL_BAUD if args.restart and args.baud is None else args.baud
+    with Client(args.port, baud, timeout_s=10) as client:
         if args.restart:
             client.send(Stop())
             time.sleep(_STOP_S)
@@ -126,11 +131,12 @@ def _emulate(args: argparse.Namespace) -> None:
     from myoloop_bridge.emulators import MicroPythonBoard  # Windows cannot import it.
 
     armband = reading.signal(args.armband, args) if args.armband else None
-    with MicroPythonBoard(args.flash) as board:
+    with MicroPythonBoard(args.flash, profile=PROFILES[args.profile]) as board:
         if armband:
             board.play(armband.emg, armband.rate_hz)
         print(board.port, flush=True)
-        print(f"Try: myoloop deploy BUNDLE --port {board.port} --signal uart:1", file=sys.stderr)
+        uart = "uart:0" if board.profile.platform == "nrf" else "uart:1"
+        print(f"Try: myoloop deploy BUNDLE --port {board.port} --signal {uart}", file=sys.stderr)
         deadline = time.monotonic() + (args.seconds or math.inf)
         while time.monotonic() < deadline:
             time.sleep(0.1)

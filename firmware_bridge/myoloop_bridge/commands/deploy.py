@@ -1,5 +1,6 @@
 """Put a bundle on a MicroPython board. The board switches to it only after it has verified the
-copy and passed the self-test, so an update that is cut short leaves the old model.
+copy, passed the self-test and shown that it is fast enough, so an update that is cut short leaves
+the old model. A board with room for only one model is updated after a warning.
 
 examples:
   myoloop deploy hand.bundle --port /dev/ttyACM0 --signal uart:1,rx=5
@@ -25,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--signal",
         metavar="FROM",
-        help="uart:N[,baud=460800][,rx=PIN], adc:PIN+PIN+...,rate=HZ[,timer=N], or host; "
+        help="uart:N[,baud=460800][,rx=PIN][,tx=PIN], adc:PIN+PIN+...,rate=HZ[,timer=N], or host; "
         "default: as before, and at first host",
     )
 
@@ -47,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
         f"Deployed {f'model {done.model:08x}' if done.model else 'no model'} to {done.slot} on "
         f"{args.port} ({done.architecture}), with signal from {done.signal}. It takes about "
         f"{done.flash_bytes:,} bytes of flash and {done.ram_bytes:,} of RAM."
+        + (f" A hop takes it {done.hop_ms:.2f} ms." if done.model else "")
     )
     if not done.running:
         print(

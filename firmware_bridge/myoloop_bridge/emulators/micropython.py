@@ -1,6 +1,7 @@
 """Real MicroPython, with its real REPL and filesystem, made to look like a board."""
 
 import itertools
+import json
 import os
 import signal
 import sys
@@ -9,11 +10,14 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
 
 from myoloop_bridge import protocol
 from myoloop_bridge.emulators.relay import EmulatedBoard
+from myoloop_bridge.profiles import GENERIC, Profile
 from myoloop_bridge.toolchain import FIRMWARE
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
@@ -27,10 +31,17 @@ _BOOT = "import sys; exec(open(sys.argv[-4]).read(), {})"
 
 
 class MicroPythonBoard(EmulatedBoard):
-    """`flash` is a file that keeps the board's flash; it is made if it does not exist."""
+    """`flash` is a file that keeps the board's flash; it is made if it does not exist.
+
+    Its size is the profile's by default. The heap is not, as objects are larger on 64 bits.
+    """
 
     def __init__(
-        self, flash: PathLike | None = None, flash_bytes: int = 2 << 20, heap_bytes: int = 1 << 20
+        self,
+        flash: PathLike | None = None,
+        flash_bytes: int | None = None,
+        heap_bytes: int = 1 << 20,
+        profile: Profile = GENERIC,
     ) -> None:
         if not find_spec(_MODULE):
             raise InputError(
@@ -40,9 +51,13 @@ class MicroPythonBoard(EmulatedBoard):
         folder = tempfile.TemporaryDirectory(prefix="myoloop-")
         self._folder = Path(folder.name)
         self.flash = Path(flash or self._folder / "image").absolute()
-        _check_flash(self.flash, flash_bytes)
+        self.profile = profile
+        _check_flash(self.flash, flash_bytes or profile.flash_bytes, profile.fat)
+        (self._folder / "profile").write_text(json.dumps(asdict(profile)))
+        (self._folder / "cable").write_bytes(b"r")
         (self._folder / "flash").symlink_to(self.flash)
-        (self._folder / "analog").touch()
+        for name in ("analog", "pins", "waits"):
+            (self._folder / name).touch()
         (self._folder / "fuse").write_bytes(b"\xff" * 4)
         uart, self._armband = os.pipe()
         os.set_blocking(uart, False)
@@ -50,7 +65,9 @@ class MicroPythonBoard(EmulatedBoard):
         self._player: tuple[threading.Thread, threading.Event] | None = None
         options = ["-X", f"heapsize={heap_bytes}", "-i", "-c", _BOOT]
         arguments = [str(FIRMWARE / "emulator/board.py"), folder.name, str(uart)]
-        super().__init__([sys.executable, "-m", _MODULE, *options, *arguments], [uart])
+        super().__init__(
+            [sys.executable, "-m", _MODULE, *options, *arguments], [uart], profile.console_baud
+        )
         self._cleanup.enter_context(folder)
         for descriptor in (uart, self._armband):
             self._cleanup.callback(os.close, descriptor)
@@ -64,6 +81,21 @@ class MicroPythonBoard(EmulatedBoard):
         left = -1 if flash_writes is None else flash_writes
         with (self._folder / "fuse").open("r+b") as fuse:
             fuse.write(left.to_bytes(4, "little", signed=True))
+
+    def set_cable(self, state: Literal["reading", "unread", "pulled"]) -> None:
+        """Whether the host reads the firmware's frames, leaves them unread, or is unplugged."""
+        with (self._folder / "cable").open("r+b") as cable:
+            cable.write(state[0].encode())
+
+    @property
+    def blocked_writes(self) -> int:
+        """How often the board has waited half a second for its host."""
+        return (self._folder / "waits").stat().st_size
+
+    @property
+    def pin_writes(self) -> int:
+        """How often the board's program has set a pin, which shows even with no cable."""
+        return (self._folder / "pins").stat().st_size
 
     def play(self, emg: Array, rate_hz: float, speed: float = 1) -> None:
         """Loop int16 samples as an armband on the UART, and as the voltages of the ADC pins."""
@@ -103,7 +135,7 @@ class MicroPythonBoard(EmulatedBoard):
             self._to_board += b"\x01" if raw else b""
 
 
-def _check_flash(path: Path, size: int) -> None:
+def _check_flash(path: Path, size: int, fat: bool) -> None:
     """Make a flash file, or make sure that formatting this one can cost nobody a file."""
     if not path.exists():
         with atomic_write(path) as file:
@@ -111,7 +143,6 @@ def _check_flash(path: Path, size: int) -> None:
         return
     with path.open("r+b") as file:
         start = file.read(8192)
-    if len(start) < 8192 or not (
-        b"littlefs" in (start[8:16], start[4104:4112]) or min(start) == 255
-    ):
-        raise InputError(f"{path} is not the flash of an emulated board")
+    formatted = start[54:57] == b"FAT" if fat else b"littlefs" in (start[8:16], start[4104:4112])
+    if len(start) < 8192 or not (formatted or min(start) == 255):
+        raise InputError(f"{path} is not the flash of an emulated board of this kind")

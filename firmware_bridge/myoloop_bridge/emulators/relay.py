@@ -4,6 +4,7 @@ import os
 import queue
 import select
 import subprocess
+import termios
 import threading
 import tty
 from collections.abc import Callable, Sequence
@@ -18,10 +19,15 @@ _UNPLUGGED_POLL_S = 0.01
 
 
 class EmulatedBoard:
-    """It starts powered. One thread owns the process, and relays its standard input and output."""
+    """It starts powered. One thread owns the process, and relays its standard input and output.
 
-    def __init__(self, command: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
-        self._command, self._pass_fds = list(command), pass_fds
+    With a `baud` the port is a UART, and at any other rate both ends get only garbage.
+    """
+
+    def __init__(
+        self, command: Sequence[str], pass_fds: Sequence[int] = (), baud: int | None = None
+    ) -> None:
+        self._command, self._pass_fds, self._baud = list(command), pass_fds, baud
         self._cleanup = ExitStack()
         self._master, slave = os.openpty()
         tty.setraw(slave)
@@ -139,10 +145,15 @@ class EmulatedBoard:
             self.powered = self._process is not None
             done.set_result(None)
 
+    def _on_the_line(self, data: bytes) -> bytes:
+        if self._baud and termios.tcgetattr(self._master)[4] != getattr(termios, f"B{self._baud}"):
+            return b"\xfe" * len(data)
+        return data
+
     def _from_host(self) -> None:
         with suppress(OSError):
             data = os.read(self._master, 1 << 16)
-            self._to_board += data if self._process else b""
+            self._to_board += self._on_the_line(data) if self._process else b""
 
     def _give_host(self) -> None:
         del self._to_host[: os.write(self._master, self._to_host)]
@@ -163,7 +174,7 @@ class EmulatedBoard:
         assert self._process
         assert self._process.stdout
         if data := os.read(self._process.stdout.fileno(), 1 << 16):
-            self._to_host += data
+            self._to_host += self._on_the_line(data)
             self._last_output = (self._last_output + data)[-16:]
         else:
             status = self._process.wait()

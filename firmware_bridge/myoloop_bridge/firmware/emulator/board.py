@@ -1,31 +1,24 @@
-"""Makes MicroPython's Unix port a board: littlefs on flash, a UART, ADC pins and timers.
+"""Makes MicroPython's Unix port a board: flash with a filesystem, and the modules of a real port.
 
 It runs before the REPL, with a folder, the UART's descriptor, and whether to run main.py.
 """
 
-import _thread
+import gc
 import os
 import struct
 import sys
-import time
 
 import vfs
 
-TYPE_CHECKING = False  # MicroPython skips annotations, and has no `typing`.
-if TYPE_CHECKING:
-    from collections.abc import Callable
+sys.path.insert(0, sys.argv[-4].rpartition("/")[0])
 
-BLOCK_BYTES = 4096
-TICKS_SPAN = 1 << 30
-folder, uart_descriptor, run_main = sys.argv[-3:]
-flash_file, fuse_file = open(folder + "/flash", "r+b"), open(folder + "/fuse", "r+b")
-analog_file, uart_file = open(folder + "/analog", "rb"), open(int(uart_descriptor), "rb")
+from board_console import Stdin, Stdout, UsbVcp
+from board_machine import Machine, Time
+from board_setup import FOLDER, PLATFORM, PROFILE, Module, die
+from board_timers import PybTimer
 
-
-def die(signal: str) -> None:
-    """The relay reads this process's end as a power cut (USR1) or a reset (USR2)."""
-    os.system("kill -" + signal + " $PPID")
-    time.sleep(60)
+BLOCK_BYTES = 512 if PROFILE["fat"] else 4096
+flash_file, fuse_file = open(FOLDER + "/flash", "r+b"), open(FOLDER + "/fuse", "r+b")
 
 
 class Flash:
@@ -50,112 +43,37 @@ class Flash:
         return {4: flash_file.seek(0, 2) // BLOCK_BYTES, 5: BLOCK_BYTES}.get(request, 0)
 
 
-class Time:
-    """Ticks wrap as on a 32-bit board, and first do so a second after the start."""
-
-    def __init__(self) -> None:
-        self.zero_us = time.ticks_us() + 1_000_000
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(time, name)
-
-    def ticks_us(self) -> int:
-        return (time.ticks_us() - self.zero_us) % TICKS_SPAN
-
-    def ticks_ms(self) -> int:
-        return (time.ticks_us() - self.zero_us) // 1000 % TICKS_SPAN
-
-    def ticks_diff(self, later: int, earlier: int) -> int:
-        return (later - earlier + TICKS_SPAN // 2) % TICKS_SPAN - TICKS_SPAN // 2
-
-
-class Machine:
-    class Pin:
-        """It remembers its level, and drives nothing."""
-
-        IN, OUT, PULL_UP, PULL_DOWN = 0, 1, 1, 2
-
-        def __init__(self, name: int | str, mode: int = -1, pull: int = -1, value: int = 0) -> None:
-            if name not in range(64):
-                raise ValueError("invalid pin")
-            self.level = value
-
-        def value(self, level: object = None) -> int:
-            self.level = self.level if level is None else int(bool(level))
-            return self.level
-
-        def on(self) -> None:
-            self.level = 1
-
-        def off(self) -> None:
-            self.level = 0
-
-    class UART:
-        def __init__(self, port: int, baud: int, **settings: object) -> None:
-            while uart_file.read(4096):  # Nobody was listening to these.
-                pass
-
-        def readinto(self, block: bytearray) -> int | None:
-            return uart_file.readinto(block)
-
-        def deinit(self) -> None:
-            pass
-
-    class ADC:
-        """Every pin reads the next value of one looping signal."""
-
-        def __init__(self, pin: object) -> None:
-            self.value = bytearray(2)
-            analog_file.seek(0)
-
-        def read_u16(self) -> int:
-            if not analog_file.readinto(self.value):
-                analog_file.seek(0)
-                analog_file.readinto(self.value)
-            return (self.value[1] << 8 | self.value[0]) ^ 0x8000
-
-    class Timer:
-        """A thread, which breaks in anywhere, as a hard interrupt does."""
-
-        def __init__(self, number: int) -> None:
-            self.callback = None
-
-        def init(
-            self, callback: Callable, freq: int = 0, period: int = 0, hard: bool = False
-        ) -> None:
-            self.callback = callback
-            _thread.start_new_thread(self.fire, (1_000_000 // freq if freq else 1000 * period,))
-
-        def fire(self, period_us: int) -> None:
-            due_us = time.ticks_us() + period_us
-            while callback := self.callback:
-                if time.ticks_us() < due_us:
-                    time.sleep_us(max(0, due_us - time.ticks_us()))
-                else:
-                    callback(self)
-                    due_us += period_us
-
-        def deinit(self) -> None:
-            self.callback = None
-
-    def reset(self) -> None:
-        die("USR2")
-
-
 def mount() -> None:
+    kind, settings = (vfs.VfsFat, {}) if PROFILE["fat"] else (vfs.VfsLfs2, {"progsize": 256})
     vfs.umount("/")
     try:
-        vfs.mount(vfs.VfsLfs2(Flash(), progsize=256), "/")
+        vfs.mount(kind(Flash(), **settings), "/")
     except OSError:
-        vfs.VfsLfs2.mkfs(Flash(), progsize=256)
-        vfs.mount(vfs.VfsLfs2(Flash(), progsize=256), "/")
+        kind.mkfs(Flash(), **settings)
+        vfs.mount(kind(Flash(), **settings), "/")
     os.chdir("/")
+
+
+def replace_modules() -> None:
+    about = Module(sys.implementation, version=tuple(PROFILE["version"]), _machine=PROFILE["chip"])
+    stdout = Stdout()
+    sys.modules["machine"], sys.modules["time"] = Machine(stdout), Time()
+    sys.modules["sys"] = Module(
+        sys, platform=PLATFORM, implementation=about, stdin=Stdin(), stdout=stdout
+    )
+    if PLATFORM == "samd":
+        sys.modules["gc"] = Module(
+            None, collect=gc.collect, mem_alloc=gc.mem_alloc, mem_free=gc.mem_free
+        )
+    if PLATFORM == "pyboard":
+        usb = {} if PROFILE["console_baud"] else {"USB_VCP": lambda: UsbVcp(stdout)}
+        sys.modules["pyb"] = Module(None, Timer=PybTimer, **usb)
 
 
 mount()
 sys.path[:] = ["", ".frozen"]
-sys.modules["machine"], sys.modules["time"] = Machine(), Time()
-if run_main == "1" and "main.py" in os.listdir():
+replace_modules()
+if sys.argv[-1] == "1" and "main.py" in os.listdir():
     try:
         with open("main.py") as file:
             exec(file.read(), {"__name__": "__main__"})

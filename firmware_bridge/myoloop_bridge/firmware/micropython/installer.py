@@ -5,15 +5,18 @@ import gc
 import json
 import os
 import sys
+import time
 
 import machine
 
 GUARD_S = 10
+TIMED_HOPS = 9
 guard_state = [0, 0]
 
 # Frequent collections keep what survives at one end of the heap, and the rest in one piece.
 gc.collect()
-gc.threshold(4096)
+if hasattr(gc, "threshold"):  # SAMD has none.
+    gc.threshold(4096)
 
 
 def guard(_: object) -> None:
@@ -26,10 +29,14 @@ def guard(_: object) -> None:
 
 
 try:
-    guard_timer = machine.Timer(-1)
-    guard_timer.init(period=1000, callback=guard)
+    if sys.platform == "nrf":
+        guard_timer = machine.Timer(4, period=1_000_000, callback=guard)
+        guard_timer.start()
+    else:
+        guard_timer = machine.Timer(0 if sys.platform == "esp32" else -1)
+        guard_timer.init(period=1000, callback=guard)
 except (AttributeError, ValueError):
-    pass  # With no virtual timer the old model starts at the next reset.
+    pass  # With no such timer the old model starts at the next reset.
 
 
 def listing(folder: str) -> list[str]:
@@ -37,6 +44,10 @@ def listing(folder: str) -> list[str]:
         return [folder + "/" + name for name in os.listdir(folder)]
     except OSError:
         return []
+
+
+def contents(slot: str) -> list[str]:
+    return [path for path in listing(slot) if not path.endswith("/ready.json")]
 
 
 def largest_block() -> int:
@@ -68,22 +79,30 @@ def last_generation() -> int:
 
 
 def survey() -> None:
-    active, ready = None, {}
+    # With no whole slot, the newest manifest still says how the board is wired.
+    kept, ready, whole = SLOTS[1], {}, False
+    for slot, manifest in reversed(manifests()):
+        kept, ready = slot, manifest
     for slot, manifest in whole_slots():
-        active, ready = slot, manifest
+        kept, ready, whole = slot, manifest, True
         break
-    spare = SLOTS[active == SLOTS[0]]
+    spare = SLOTS[kept == SLOTS[0]]
     disk = os.statvfs(os.getcwd())
-    spare_blocks = sum(-(-os.stat(path)[6] // disk[0]) for path in listing(spare))
+
+    def blocks(paths: list[str]) -> int:
+        return sum(-(-os.stat(path)[6] // disk[0]) for path in paths)
+
     found = {
-        "mpy": getattr(sys.implementation, "_mpy", 0),
         "format": max([FORMAT] + [one.get("format", 0) for _, one in manifests()]),
         "generation": last_generation(),
         "signal": ready.get("signal"),
         "spare": spare,
+        "kept": kept,
+        "kept_files": list(ready["files"]) if whole else [],
+        "kept_bytes": blocks(contents(kept)) * disk[0],
         "main": main_program(),
         "block_bytes": disk[0],
-        "flash_bytes": (disk[3] + spare_blocks) * disk[0],
+        "flash_bytes": (disk[3] + blocks(listing(spare))) * disk[0],
     }
     gc.collect()
     found["ram_bytes"] = gc.mem_free()
@@ -100,12 +119,64 @@ def prepare(slot: str, generation: int) -> None:
         os.mkdir(slot)
 
 
-def commit(slot: str, ready: dict, loose: dict[str, str]) -> None:
+def evict(slot: str) -> None:
+    """Its manifest stays, so that the wiring is kept, and its files can be put back."""
+    for path in contents(slot):
+        os.remove(path)
+
+
+def check_rate(adc: object) -> None:
+    for _ in range(50 + 300 * adc.span // adc.rate):
+        if adc.span_us:
+            break
+        time.sleep_ms(10)
+    else:
+        raise ValueError("the timer does not fire; choose another with timer=N")
+    adc.update_rate()
+    if adc.rate_mhz != 1000 * adc.rate:
+        raise ValueError(
+            f"the board samples at {round(adc.rate_mhz / 1000)} Hz in place of {adc.rate}; "
+            "a timer that counts whole milliseconds can do 1000, 500, 333, 250 or 200"
+        )
+
+
+def time_hop(firmware: object) -> int:
+    """The median, in microseconds, with the input's interrupts running."""
+    firmware.rehearse()  # The first window takes several hops.
+    times_us = []
+    for _ in range(TIMED_HOPS):
+        before_us = time.ticks_us()
+        firmware.rehearse()
+        times_us.append(time.ticks_diff(time.ticks_us(), before_us))
+        gc.collect()
+        guard_state[1] = 0
+    return sorted(times_us)[TIMED_HOPS // 2]
+
+
+def try_out(slot: str, signal: dict, most_us: int | None) -> None:
+    """Run the self-test, open the input, and print how long a hop takes."""
+    firmware = load(slot, signal)
+    try:
+        if signal["kind"] == "adc":
+            check_rate(firmware.input)
+        hop_us = 0 if most_us is None else time_hop(firmware)
+    finally:
+        firmware.close()
+    if most_us is not None and hop_us > most_us:
+        raise ValueError(
+            f"the board is too slow for this model: a hop takes {hop_us / 1000:.1f} ms, and "
+            f"may take {most_us / 1000:.1f}; use a faster board, or train with the default "
+            "--features and --network"
+        )
+    print(hop_us)
+
+
+def commit(slot: str, ready: dict, loose: dict[str, str], most_us: int | None) -> None:
     """Check the copies and the model, move the `loose` files out of the slot, and switch."""
     for files in (ready["files"], loose):
         if name := damaged(slot, files):
             raise ValueError("the copy of " + name + " has the wrong hash")
-    load(slot, ready["signal"]).close()
+    try_out(slot, ready["signal"], most_us)
     for name in sorted(loose, reverse=True):  # myoloop.py comes before the main.py that needs it.
         if damaged(".", {name: loose[name]}):
             os.rename(slot + "/" + name, name)

@@ -2,8 +2,8 @@
 ENTRY(on_import)
 
 SECTIONS {
-    .text 0 : {
-        *(.text.entry) *(.text .text.*) *(.rodata .rodata.*)
+    .text origin : {
+        *(.text.entry) *(.text .text.*) *(.rodata .rodata.* .srodata .srodata.*)
         *(.tables)
     }
     /* Made by -pie and never used. Unless they are placed, they land on top of the code. */
@@ -11,7 +11,7 @@ SECTIONS {
     .dynstr : { *(.dynstr) }
     .gnu.hash : { *(.gnu.hash) }
     .hash : { *(.hash) }
-    .unmovable : { *(.data .data.* .bss .bss.* COMMON .got .rel.* .rela.*) }
+    .unmovable : { *(.data .data.* .sdata .sdata.* .bss .bss.* .sbss .sbss.* COMMON .got .rel.* .rela.*) }
     /DISCARD/ : { *(.note.* .comment .eh_frame .ARM.exidx*) }
 }
 

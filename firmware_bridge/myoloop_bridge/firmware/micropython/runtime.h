@@ -22,6 +22,7 @@ enum {
     REALLOCATE = 52,
     VIEW_BYTES = 59,
     GET_BUFFER = 65,
+    GET_STREAM = 66,
     FUNCTION_TYPE = 81
 };
 
@@ -39,6 +40,15 @@ typedef struct {
     uint32_t arity; /* fewest arguments << 17 | most << 1 */
     object (*call)(size_t count, const object *arguments);
 } function;
+
+enum { STREAM_READS = 1, STREAM_CONTROLS = 4, POLL = 3, POLL_READABLE = 1 };
+
+/* Its functions return all ones for an error. */
+typedef struct {
+    uintptr_t (*read)(object stream, void *into, uintptr_t count, int *error);
+    const void *write;
+    uintptr_t (*control)(object stream, uintptr_t request, uintptr_t argument, int *error);
+} stream_methods;
 
 /* module.ld puts these last, where the loader fills them in. */
 typedef struct {
@@ -70,6 +80,11 @@ static inline buffer get_buffer(object value, uintptr_t access) {
     buffer found;
     RUNTIME(GET_BUFFER, bool, object, buffer *, uintptr_t)(value, &found, access | OR_RAISE);
     return found;
+}
+
+static inline const stream_methods *get_stream(object value) {
+    return RUNTIME(GET_STREAM, const stream_methods *, object, int)(
+        value, STREAM_READS | STREAM_CONTROLS);
 }
 
 /* Binds the module's next name to a function of so many arguments. */
