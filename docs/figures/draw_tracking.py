@@ -16,7 +16,7 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.inference.decisions import NO_GESTURE
 from myoloop_edge.inference.labels import runs
 from myoloop_host import train
-from myoloop_host.bench.tracking import Played, play
+from myoloop_host.bench.playing import Played, play
 from myoloop_host.model.exporting import make_bundle
 
 COLOURS = {"right": "#1b9e77", "wrong": "#d95f02", "no decision": "#c8c8c8"}

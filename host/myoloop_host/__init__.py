@@ -3,7 +3,8 @@
 from myoloop_host.adaptation.adapt import Adaptation, adapt
 from myoloop_host.adaptation.retrain import retrain
 from myoloop_host.evaluation.baselines import Baseline
-from myoloop_host.evaluation.evaluate import Evaluation, evaluate
+from myoloop_host.evaluation.evaluate import evaluate
+from myoloop_host.evaluation.scores import Evaluation
 from myoloop_host.model.exporting import export
 from myoloop_host.model.model import Model
 from myoloop_host.new_wearer.transfer import Transfer, transfer

@@ -21,8 +21,9 @@ from myoloop_edge.sync.slots import Slots
 from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
 from myoloop_edge.util.processes import Command, Server, run_command, wait_for
-from myoloop_host.evaluation.evaluate import Evaluation, evaluate, score
+from myoloop_host.evaluation.evaluate import evaluate
 from myoloop_host.evaluation.report import write_report
+from myoloop_host.evaluation.scores import Evaluation, score
 from myoloop_host.model.model import Model
 from myoloop_host.server import fleet, overview
 from myoloop_host.server.store import Store

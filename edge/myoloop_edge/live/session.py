@@ -224,7 +224,8 @@ class Session:
             return f"{take.gesture} did not rise above rest" * feeble
         strength = found / self._rest_level if self._rest_level else math.inf
         doubtful = _RESTLESS < strength < math.inf if resting else strength < _FEEBLE
-        return f"{take.gesture} was {strength:.1f} times as strong as rest" * doubtful
+        reference = "the relaxed arm at the start" if resting else "rest"
+        return f"{take.gesture} was {strength:.1f} times as strong as {reference}" * doubtful
 
     def _obey_redo(self) -> None:
         if self._key == "r":

@@ -58,6 +58,5 @@ def _judged(adapted: Model, found: Alignment) -> Verdict:
     search = found.search
     features_q16 = extract(adapted.settings, search.observation.emg).features_q16
     probabilities = adapted.network.probabilities(features_q16)
-    votes = np.array([probabilities[start:end].mean(axis=0) for start, end in search.holds.spans])
-    match = replace(found.match, votes=votes)
+    match = replace(found.match, votes=search.holds.averaged(probabilities))
     return judge(search, match, adapted.gestures, picked=found.verdict.picked)

@@ -1,6 +1,6 @@
 """Faults of the electrodes, put into recorded signal. Channels count from 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from myoloop_edge.data.recording import Signal, nearest_counts
 
-_HUMMING_CHANNELS, _DEAD_CHANNEL = [1, 2], 2
+_HUMMING_CHANNELS = [1, 2]
 
 
 def swap_leads(signal: Signal) -> Signal:
@@ -26,10 +26,10 @@ def add_hum(signal: Signal, hz: float) -> Signal:
     return replace(signal, emg=nearest_counts(emg))
 
 
-def kill_channel(signal: Signal) -> Signal:
-    """Channel 2 is zero."""
+def kill_channels(signal: Signal, channels: Sequence[int] = (2,)) -> Signal:
+    """These channels are zero."""
     emg = signal.emg.copy()
-    emg[:, _DEAD_CHANNEL] = 0
+    emg[:, list(channels)] = 0
     return replace(signal, emg=emg)
 
 
@@ -37,5 +37,5 @@ FAULTS: dict[str, Callable[[Signal], Signal]] = {
     "swapped leads": swap_leads,
     "hum at 50.1 Hz": partial(add_hum, hz=50.1),
     "hum at 59.9 Hz": partial(add_hum, hz=59.9),
-    "dead channel": kill_channel,
+    "dead channel": kill_channels,
 }

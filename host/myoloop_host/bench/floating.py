@@ -14,7 +14,7 @@ from myoloop_edge.dsp.filtering import SIGNAL_BITS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.labels import sample_labels, window_labels
 from myoloop_edge.util.arrays import Array
-from myoloop_host.evaluation.evaluate import balanced_accuracy
+from myoloop_host.evaluation.scores import balanced_accuracy
 from myoloop_host.model.feature_design import design_filter
 from myoloop_host.model.model import Model
 

@@ -24,20 +24,14 @@ from myoloop_host.util.cluster import check_scheduler
 
 def add_to(benchmarks: Any) -> None:
     _configure_accuracy(options.add_action(benchmarks, _accuracy))
-    add_subjects(options.add_action(benchmarks, _ablation))
-    one = options.add_action(benchmarks, _rebuild)
+    host_options.add_subjects(options.add_action(benchmarks, _ablation))
+    rebuilding = options.add_action(benchmarks, _rebuild)
     origins = "; ".join(f"{name}: {origin}" for name, (origin, _) in rebuild.SOURCES.items())
-    one.add_argument("set", choices=rebuild.SOURCES, metavar="SET", help=origins)
-    one.add_argument("clone", type=Path, metavar="CLONE", help="a copy of the set's repository")
-    options.add_output(one, "DIR", "the folder of sets", type=Path)
-
-
-def add_subjects(parser: argparse.ArgumentParser, default_sets: str = "all") -> None:
-    add = parser.add_argument
-    host_options.add_sets_folder(parser)
-    add("--sets", nargs="+", metavar="SET", help=f"default: {default_sets}")
-    add("--subjects", type=options.count, metavar="N", help="only the first N of each set")
-    host_options.add_jobs(parser)
+    rebuilding.add_argument("set", choices=rebuild.SOURCES, metavar="SET", help=origins)
+    rebuilding.add_argument(
+        "clone", type=Path, metavar="CLONE", help="a copy of the set's repository"
+    )
+    options.add_output(rebuilding, "DIR", "the folder of sets", type=Path)
 
 
 def add_long_run(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +52,7 @@ def checked_budget(args: argparse.Namespace) -> TrainingBudget:
 
 
 def _configure_accuracy(parser: argparse.ArgumentParser) -> None:
-    add_subjects(parser)
+    host_options.add_subjects(parser)
     add = parser.add_argument
     add(
         "--method",

@@ -14,14 +14,10 @@ from myoloop_host.commands import host_options
 
 def add_to(benchmarks: Any) -> None:
     parser = options.add_action(benchmarks, _commands)
-    host_options.add_sets_folder(parser)
+    host_options.add_subjects(parser, default_sets=None)
     parser.add_argument(
         "--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all"
     )
-    parser.add_argument(
-        "--subjects", type=options.count, metavar="N", help="only the first N people of each set"
-    )
-    host_options.add_jobs(parser)
 
 
 def _commands(args: argparse.Namespace) -> Iterator[str]:

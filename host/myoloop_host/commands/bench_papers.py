@@ -10,7 +10,8 @@ from myoloop_host.bench.accuracy.resuming import run_resumably
 from myoloop_host.bench.papers import gains
 from myoloop_host.bench.papers.contests import CONTESTS, Score
 from myoloop_host.bench.papers.trials import AS_WORN, TURNED, Plan
-from myoloop_host.commands.bench_accuracy import add_long_run, add_subjects, checked_budget
+from myoloop_host.commands.bench_accuracy import add_long_run, checked_budget
+from myoloop_host.commands.host_options import add_subjects
 
 
 def add_to(benchmarks: Any) -> None:

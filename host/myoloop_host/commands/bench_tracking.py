@@ -25,12 +25,10 @@ _TABLES: dict[str, tuple[str, Sequence[str], Callable[[Path], dict[str, float]]]
 
 def add_to(benchmarks: Any) -> None:
     parser = options.add_action(benchmarks, _tracking)
-    add = parser.add_argument
-    host_options.add_sets_folder(parser)
-    add("--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all")
-    add("--sets", nargs="+", metavar="SET", help="default: each table's own")
-    add("--subjects", type=options.count, metavar="N", help="only the first N people of each set")
-    host_options.add_jobs(parser)
+    host_options.add_subjects(parser, "each table's own")
+    parser.add_argument(
+        "--tables", nargs="+", choices=_TABLES, default=list(_TABLES), help="default: all"
+    )
 
 
 def _tracking(args: argparse.Namespace) -> Iterator[str]:

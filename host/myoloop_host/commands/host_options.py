@@ -68,14 +68,20 @@ def add_cluster(parser: argparse.ArgumentParser) -> None:
     add_insecure(parser)
 
 
-def add_sets_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_subjects(parser: argparse.ArgumentParser, default_sets: str | None = "all") -> None:
+    """Whose recordings a benchmark uses. With `default_sets` None, its sets are fixed."""
+    add = parser.add_argument
+    add(
         "--data",
         type=Path,
         metavar="DIR",
         default=recordings_folder(),
         help="holds SET/SUBJECT/NN-fit.npz and NN-test.npz; default: $MYOLOOP_DATA/data",
     )
+    if default_sets:
+        add("--sets", nargs="+", metavar="SET", help=f"default: {default_sets}")
+    add("--subjects", type=count, metavar="N", help="only the first N people of each set")
+    add_jobs(parser)
 
 
 def recordings_folder() -> Path:

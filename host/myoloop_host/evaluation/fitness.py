@@ -13,7 +13,7 @@ import numpy as np
 from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.util.arrays import Array
-from myoloop_host.evaluation.evaluate import Evaluation
+from myoloop_host.evaluation.scores import Evaluation
 
 Grade = Literal["fit", "doubtful", "unfit", "unknown"]
 

@@ -12,9 +12,9 @@ from myoloop_edge.inference.labels import runs
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.files import PathLike, atomic_write
 from myoloop_edge.util.html import colours, render, time_ticks
-from myoloop_host.evaluation.evaluate import Evaluation
 from myoloop_host.evaluation.fitness import RULE, compare, judge, whole_percent
 from myoloop_host.evaluation.gate_curve import chart
+from myoloop_host.evaluation.scores import Evaluation
 
 _TIMELINE_POINTS = 3000
 

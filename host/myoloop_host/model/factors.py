@@ -20,12 +20,6 @@ class AddedSpread(NamedTuple):
     """For the correlations of two channels."""
 
 
-def covariance(rows: Array) -> Array:
-    centred = rows - rows.mean(axis=0)
-    products: Array = centred.T @ centred / len(rows)
-    return products
-
-
 def fit_factors(measured: Array, channels: int, added: AddedSpread) -> Factors:
     """The factor model of a measured covariance of moments, by iterated principal axes."""
     descriptor = np.arange(len(measured)) // channels

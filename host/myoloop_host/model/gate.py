@@ -12,7 +12,8 @@ from myoloop_edge.inference.parts.wearer import Wearer
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
 from myoloop_host.model.as_worn import signals_as_worn
-from myoloop_host.model.factors import AddedSpread, covariance, fit_factors
+from myoloop_host.model.covariances import covariance
+from myoloop_host.model.factors import AddedSpread, fit_factors
 from myoloop_host.model.ignored import ignored_activities_q16
 from myoloop_host.model.model import Model
 from myoloop_host.model.moments import as_floats

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from myoloop_edge.data.recording import UNLABELLED
-from myoloop_edge.dsp.features.base import FEATURE_BITS
 from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.parts.tracker import MAX_BLOCK_HOPS, MIN_BLOCK_HOPS, Tracker
@@ -20,6 +19,8 @@ from myoloop_edge.inference.tracking.atlas import (
 )
 from myoloop_edge.util.arrays import Array
 from myoloop_export.examples import Examples
+from myoloop_host.model.covariances import inverse_root, shrink
+from myoloop_host.model.moments import as_floats
 from myoloop_host.model.placement import Geometry, Placement
 from myoloop_host.model.wearer import describe_wearer
 
@@ -49,7 +50,7 @@ def make_tracker(
     settings = moment_settings(settings)
     geometry = Geometry(settings)
     windows = replace(windows, features_q16=_filled_in(geometry, windows.features_q16, dead))
-    means = describe_wearer(windows, gestures).means_q16 / 2**FEATURE_BITS
+    means = as_floats(describe_wearer(windows, gestures).means_q16)
     turnable = geometry.movable and 2 * geometry.length <= MAX_ORDERS
     wholes = [
         Placement(roll=roll, reversed=turned_over)
@@ -63,7 +64,7 @@ def make_tracker(
     picks = _picks(settings, geometry)
 
     labels = windows.labels[windows.labels != UNLABELLED]
-    unsigned = windows.features_q16[windows.labels != UNLABELLED][:, picks] / 2**FEATURE_BITS
+    unsigned = as_floats(windows.features_q16[windows.labels != UNLABELLED][:, picks])
     correlations = picks >= CHANNEL_DESCRIPTORS * settings.channels
     unsigned[:, correlations] = np.abs(unsigned[:, correlations])
     unsigned_means = np.array([unsigned[labels == own].mean(axis=0) for own in range(len(means))])
@@ -144,12 +145,10 @@ def _scatter(settings: FeatureSettings, residuals: Array, labels: Array, means: 
 def _whitening(scatter: Array, orders: Array, channels: int, shrinkage: float) -> Array:
     """The symmetric inverse root of the scatter's mean over all orders. It commutes with them."""
     turned = np.mean([scatter[np.ix_(order, order)] for order in orders], axis=0)
-    shrunk = (1 - shrinkage) * turned + np.diag(shrinkage * turned.diagonal() + _MIN_VARIANCE)
+    shrunk = shrink(turned, shrinkage, _MIN_VARIANCE)
     shrunk[:channels, :channels] += _GAIN_STD**2 * (1 + np.eye(channels) / 2)
-    variances, directions = np.linalg.eigh(shrunk)
     # The least variance keeps a row's length under 100, and so its sum within the atlas's limit.
-    whitening: Array = (directions / np.sqrt(variances)) @ directions.T
-    return whitening
+    return inverse_root(shrunk)
 
 
 def _integers(values: Array, limit: int) -> Array:

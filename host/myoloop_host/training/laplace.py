@@ -12,7 +12,8 @@ import numpy as np
 from myoloop_edge.inference.graph import LEAKY_SLOPE
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import FloatLayer
-from myoloop_host.training.linear import TYPICAL_MARGIN_NATS, shrink
+from myoloop_host.model.covariances import inverse_root, shrink
+from myoloop_host.training.linear import TYPICAL_MARGIN_NATS
 
 # The share of each gesture's covariance that is the mean of all. Three repetitions say little of
 # a gesture's own, and rest's would be too tight for the next day's resting level.
@@ -30,7 +31,7 @@ def fit_laplace(inputs: Array, weights: Array) -> tuple[FloatLayer, FloatLayer]:
     pooled = shrink(covariances.mean(axis=0), _SHRINKAGE, _MIN_VARIANCE)
     directions = _discriminant_directions(means, pooled)
     blended = (1 - _POOLED_SHARE) * covariances + _POOLED_SHARE * pooled
-    whitenings = np.array([_inverse_root(directions @ one @ directions.T) for one in blended])
+    whitenings = np.array([inverse_root(directions @ one @ directions.T) for one in blended])
     # A feature that never moved, such as a dead channel's, is left out whatever it does later.
     slopes = whitenings @ directions * (np.ptp(inputs[weights.any(axis=1)], axis=0) > 0)
     centres = np.einsum("gdf,gf->gd", slopes, means)
@@ -73,15 +74,9 @@ def _discriminant_directions(means: Array, pooled: Array) -> Array:
 
     Few features are all kept. Of many, only the directions in which the gestures' means differ.
     """
-    whitening = _inverse_root(pooled)
+    whitening = inverse_root(pooled)
     if len(pooled) <= _MAX_DIRECTIONS:
         return whitening
     _, _, axes = np.linalg.svd((means - means.mean(axis=0)) @ whitening, full_matrices=False)
     directions: Array = axes[: min(len(means) - 1, _MAX_DIRECTIONS)] @ whitening
     return directions
-
-
-def _inverse_root(covariance: Array) -> Array:
-    variances, axes = np.linalg.eigh(covariance)
-    root: Array = axes / np.sqrt(variances) @ axes.T
-    return root

@@ -4,6 +4,7 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 from myoloop_export.network import FloatLayer
+from myoloop_host.model.covariances import shrink
 
 _SHRINKAGE = 0.1
 _MIN_VARIANCE = 1e-4
@@ -33,13 +34,6 @@ def discriminant(inputs: Array, weights: Array) -> FloatLayer:
     covariance = shrink((squares - sums.T @ means) / totals.sum(), _SHRINKAGE, _MIN_VARIANCE)
     slopes = np.linalg.solve(covariance, means.T).T
     return FloatLayer(slopes, -0.5 * (slopes * means).sum(axis=1))
-
-
-def shrink(covariance: Array, share: float, min_variance: float) -> Array:
-    """Move a covariance this share of the way to its diagonal, and keep it invertible."""
-    diagonal = np.diag(share * covariance.diagonal() + min_variance)
-    shrunk: Array = (1 - share) * covariance + diagonal
-    return shrunk
 
 
 def logits(layer: FloatLayer, inputs: Array) -> Array:

@@ -3,7 +3,7 @@ import re
 import numpy as np
 
 from myoloop_edge.data.simulator import Wearing
-from myoloop_host.bench.tracking import Played
+from myoloop_host.bench.playing import Played
 
 
 def test_the_table_shows_what_the_device_gains_alone(myoloop, tmp_path):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from myoloop_edge import Decision, Signal
-from myoloop_host.evaluation.evaluate import score
 from myoloop_host.evaluation.report import write_report
+from myoloop_host.evaluation.scores import score
 from myoloop_host.model.feature_design import design_features
 
 SETTINGS = design_features("tsd", Signal(np.zeros((1, 1)), 1000))

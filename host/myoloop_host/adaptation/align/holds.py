@@ -11,8 +11,8 @@ from scipy.linalg import eigh
 from myoloop_edge.data.recording import UNLABELLED, Signal
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.util.arrays import Array
+from myoloop_host.model.covariances import shrink
 from myoloop_host.model.stored_signal import StoredSignal
-from myoloop_host.training.linear import shrink
 
 # Ten minutes show every gesture many times, and bound the time and memory of a recalibration.
 DIGEST_MS = 600_000
@@ -44,6 +44,10 @@ class Holds:
         kept = np.flatnonzero(chosen)
         adjoins = (np.diff(kept) == 1) & self.adjoins[kept[:-1]]
         return Holds(self.spans[kept], self.means[kept], self.duration_ms[kept], adjoins)
+
+    def averaged(self, rows: Array) -> Array:
+        """For each hold, the mean of its windows' `rows`."""
+        return np.array([rows[start:end].mean(axis=0) for start, end in self.spans])
 
     def per_window(self, values: Array, windows: int, fill: int) -> Array:
         """Give each window its hold's row of `values`, and `fill` if it is in none."""

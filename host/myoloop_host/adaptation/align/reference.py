@@ -12,8 +12,9 @@ from myoloop_edge.data.recording import UNLABELLED
 from myoloop_edge.dsp.features.moments import CHANNEL_DESCRIPTORS, DESCRIPTORS
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.align.matchers import Descriptors, Matcher
+from myoloop_host.model.covariances import shrink
 from myoloop_host.model.placement import Geometry, Placement
-from myoloop_host.training.linear import memberships, shrink
+from myoloop_host.training.linear import memberships
 
 # The briefest hold, and a typical one, in windows.
 _BRIEF_WINDOWS, _HOLD_WINDOWS = 6, 20

@@ -20,7 +20,7 @@ from myoloop_host.bench.accuracy.jobs import HARM_POINTS
 from myoloop_host.bench.accuracy.people import Subject
 from myoloop_host.bench.accuracy.workers import run_jobs
 from myoloop_host.bench.tables import markdown_table
-from myoloop_host.evaluation.evaluate import balanced_accuracy
+from myoloop_host.evaluation.scores import balanced_accuracy
 from myoloop_host.model.model import Model
 from myoloop_host.model.stored_signal import StoredSignal
 from myoloop_host.training.train import train

@@ -10,7 +10,7 @@ from myoloop_edge.data.gestures import find_rest
 from myoloop_edge.data.recording import Recording, Signal, nearest_counts
 from myoloop_edge.util.arrays import Array
 from myoloop_edge.util.errors import InputError
-from myoloop_host.bench.electrode_faults import add_hum, kill_channel, swap_leads
+from myoloop_host.bench.electrode_faults import add_hum, kill_channels, swap_leads
 
 _SHORT_S = 4.9
 
@@ -73,7 +73,7 @@ CONDITIONS = {
     "short": Condition(
         f"the first {_SHORT_S} s", lambda one: one.signal.emg[: int(_SHORT_S * one.signal.rate_hz)]
     ),
-    "dead": Condition("the third channel at zero", alter=kill_channel),
+    "dead": Condition("the third channel at zero", alter=kill_channels),
     "swapped": Condition("every third channel negated, from the second", alter=swap_leads),
     "hum50": Condition("hum at 50.1 Hz on two channels", alter=partial(add_hum, hz=50.1)),
     "hum60": Condition("hum at 59.9 Hz on two channels", alter=partial(add_hum, hz=59.9)),

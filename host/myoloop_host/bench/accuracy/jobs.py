@@ -18,7 +18,8 @@ from myoloop_host.bench.accuracy.episodes import Episode
 from myoloop_host.bench.accuracy.resuming import run_resumably
 from myoloop_host.bench.floating import float_score
 from myoloop_host.evaluation.baselines import Baseline
-from myoloop_host.evaluation.evaluate import balanced_accuracy, evaluate_loaded
+from myoloop_host.evaluation.evaluate import evaluate_loaded
+from myoloop_host.evaluation.scores import balanced_accuracy
 from myoloop_host.model.exporting import make_bundle
 from myoloop_host.model.model import Model
 

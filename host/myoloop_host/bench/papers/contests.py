@@ -9,7 +9,7 @@ from myoloop_edge.inference.frontend import extract
 from myoloop_edge.inference.labels import sample_labels, window_labels
 from myoloop_edge.util.arrays import Array
 from myoloop_host.adaptation.retrain import EARLIER_WEARINGS, retrain
-from myoloop_host.evaluation.evaluate import balanced_accuracy
+from myoloop_host.evaluation.scores import balanced_accuracy
 from myoloop_host.model.model import Model
 from myoloop_host.new_wearer.transfer import transfer
 from myoloop_host.training.budget import current_budget

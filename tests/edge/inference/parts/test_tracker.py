@@ -14,6 +14,7 @@ from myoloop_edge.inference.parts.tracker import Tracker
 from myoloop_host import train
 from myoloop_host.bench import tracking
 from myoloop_host.bench.electrode_faults import FAULTS
+from myoloop_host.bench.playing import play
 from myoloop_host.evaluation.commands import find_commands
 from myoloop_host.model.exporting import make_bundle
 
@@ -45,11 +46,11 @@ def holding(gesture, seconds, turn_degrees=0):
 @pytest.mark.parametrize("way", WAYS_TO_WEAR)
 def test_it_finds_how_the_band_sits(bundle, way):
     change, degrees = WAYS_TO_WEAR[way]
-    _, tracked = tracking.play(bundle, worn(change), worn(change, seed=2))
-    (frozen,) = tracking.play(bundle.frozen(), worn(change, seed=2))
+    _, tracked = play(bundle, worn(change), worn(change, seed=2))
+    (frozen,) = play(bundle.frozen(), worn(change, seed=2))
     assert set(tracked.turn_degrees) == {degrees}
     assert tracked.right > 80 > frozen.right
-    (unmoved,) = tracking.play(bundle.frozen(), worn(np.copy, seed=2))
+    (unmoved,) = play(bundle.frozen(), worn(np.copy, seed=2))
     assert tracked.wrong < unmoved.wrong + 1
 
 
@@ -82,7 +83,7 @@ def test_one_movement_does_not_move_the_band_and_does_not_stop_the_hand(bundle):
 def test_it_follows_a_band_that_moves_while_worn_and_comes_back(bundle):
     turned, _ = WAYS_TO_WEAR["turned"]
     parts = [worn(change, 3, seed) for seed, change in enumerate([np.copy, turned, np.copy])]
-    played = tracking.play(bundle, *parts)
+    played = play(bundle, *parts)
     assert [one.turn_degrees[-1] for one in played] == [0, 135, 0]
 
 
@@ -137,11 +138,11 @@ def test_rest_one_gesture_and_noise_do_not_drag_a_real_wearer_away(shared):
         for name in ("01-fit", "02-fit", "02-test")
     )
     bundle, emg = make_bundle(train([first])), fit.signal.emg
-    usual = tracking.play(bundle, fit, test)[-1]
+    usual = play(bundle, fit, test)[-1]
     noise = np.random.default_rng(0).integers(-100, 100, (60_000, 8), np.int16)
     held = [np.tile(emg[fit.label == gesture], (50, 1)) for gesture in (2, 4)]
     for between in (*held, noise):
-        played = tracking.play(bundle, fit, Recording(replace(fit.signal, emg=between)), test)
+        played = play(bundle, fit, Recording(replace(fit.signal, emg=between)), test)
         assert set(played[1].turn_degrees) == {usual.turn_degrees[0]}
         assert played[2].accuracy > usual.accuracy - 2
 

@@ -119,8 +119,8 @@ def _names(model: Model, today: Activity) -> Array:
     takes_levels = model.settings.name == ENVELOPE_FEATURES
     windows = extract(_levelled(model, today) if takes_levels else model.settings, today.emg)
     probabilities = model.network.probabilities(windows.features_q16)
-    names = [probabilities[start:end].mean(axis=0).argmax() for start, end in today.holds.spans]
-    return np.array(names, dtype=np.int8)
+    names: Array = today.holds.averaged(probabilities).argmax(axis=1).astype(np.int8)
+    return names
 
 
 def _levelled(model: Model, today: Activity) -> FeatureSettings:
