@@ -31,5 +31,5 @@ class Examples:
 
 def pool(examples: Sequence[Examples]) -> Examples:
     return Examples(
-        *map(np.concatenate, zip(*(vars(one).values() for one in examples), strict=True))
+        *map(np.concatenate, zip(*(vars(batch).values() for batch in examples), strict=True))
     )

@@ -103,7 +103,9 @@ class FloatNetwork:
             yield outputs
 
     def probabilities(self, features_q16: Array) -> Array:
-        return softmax(np.concatenate([one[-1] for one in self.linear_outputs(features_q16)]))
+        return softmax(
+            np.concatenate([outputs[-1] for outputs in self.linear_outputs(features_q16)])
+        )
 
     def store(self, archive: Archive) -> None:
         archive.manifest["float_network"] = {

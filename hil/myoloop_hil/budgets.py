@@ -56,26 +56,31 @@ def measure(bundle: Bundle, log: Log, label: Array | None, deadline_ms: float) -
     """Takes a log with at least one window."""
     assert log.info
     settings, windows = bundle.settings, log.windows
-    ends, latency_ms = np.array([one.end for one in windows]), [one.latency_ms for one in windows]
+    ends, latency_ms = (
+        np.array([heard.end for heard in windows]),
+        [heard.latency_ms for heard in windows],
+    )
     metrics: dict[str, float] = {"windows": len(windows)}
     if label is not None:
         metrics |= _scores(bundle, log, labels_at(label, ends - settings.window, settings.window))
     for name, percent in _PERCENTILES.items():
         metrics[f"latency_{name}_ms"] = round(float(np.percentile(latency_ms, percent)), 3)
-    metrics["missed_deadlines"] = sum(one > deadline_ms for one in latency_ms)
+    metrics["missed_deadlines"] = sum(taken_ms > deadline_ms for taken_ms in latency_ms)
     if log.info.memory_bytes:
         metrics["memory_bytes"] = log.info.memory_bytes
     # A stream's first window is charged for all its hops, so it says nothing of the worst one.
     work = np.array(
         [
-            one.work * ((one.end - one.origin) % COUNTER_SPAN > settings.window)
-            for one in (heard.decided for heard in windows)
+            decided.work * ((decided.end - decided.origin) % COUNTER_SPAN > settings.window)
+            for decided in (heard.decided for heard in windows)
         ]
     )
     if work.any():
         counted = log.info.work_unit == WorkUnit.INSTRUCTIONS
         metrics["instructions" if counted else "work_us"] = int(work.max())
-    metrics["stalls"] = len({one.end for one in log.heard if one.decided.fault == Notice.STALLED})
+    metrics["stalls"] = len(
+        {heard.end for heard in log.heard if heard.decided.fault == Notice.STALLED}
+    )
     if log.restarts_ms:
         metrics["restart_ms"] = round(max(log.restarts_ms.values()), 1)
     return Measured(metrics, ends, np.array(latency_ms), work, deadline_ms)

@@ -118,7 +118,7 @@ def _usual(kind: str, settings: Mapping[str, float]) -> Expect:
 
 def check_faults(faults: Sequence[InjectedFault], signal: Signal) -> None:
     """Refuse faults that this signal cannot take, or whose outcome could not be told apart."""
-    limits = [(one.at_s, "the next begins") for one in faults[1:]]
+    limits = [(following.at_s, "the next begins") for following in faults[1:]]
     limits.append((signal.seconds, "the recording ends"))
     for fault, (limit_s, event) in zip(faults, limits, strict=False):
         if fault.at_s + fault.for_s + QUIET_S > limit_s + 1e-6:

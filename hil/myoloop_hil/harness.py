@@ -42,7 +42,7 @@ class Harness(AbstractContextManager["Harness"]):
 
         All input is checked before the first replay.
         """
-        jobs = [job for one in scenarios for job in self._prepare(one, bundle, recording)]
+        jobs = [job for scenario in scenarios for job in self._prepare(scenario, bundle, recording)]
         skipped = [job for job in jobs if isinstance(job, Result)]
         if len(skipped) == len(jobs):
             raise NothingToRun(f"nothing can run on this target: {skipped[0].checks[0].detail}")

@@ -59,7 +59,7 @@ class Log:
 
     @property
     def windows(self) -> list[Heard]:
-        return [one for one in self.heard if one.decided.is_window]
+        return [heard for heard in self.heard if heard.decided.is_window]
 
 
 class Player:
@@ -136,7 +136,7 @@ class Player:
         self._due_s += STALL_MS / 1000
         self._client.configure(self._options, STALL_MS)
         self._await(
-            lambda one: isinstance(one, Decided) and one.fault == Notice.STALLED,
+            lambda message: isinstance(message, Decided) and message.fault == Notice.STALLED,
             "withdraw its decision in a stall",
         )
         self._configure()
@@ -201,7 +201,7 @@ class Player:
         self._token += 1
         ping = encode(Ping(self._token))
         self._client.write(data + ping)
-        self._await(lambda one: one == Pong(self._token), "answer", ping)
+        self._await(lambda message: message == Pong(self._token), "answer", ping)
 
     def _await(self, wanted: Callable[[Message], bool], what: str, nudge: bytes = b"") -> None:
         started = nudged = time.monotonic()

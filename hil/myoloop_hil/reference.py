@@ -61,7 +61,7 @@ def compare(bundle: Bundle, plan: Plan, log: Log, traced: bool, litert: bool) ->
         detail = f"{place(index, end, settings)} first differs at stage {stage}: {how}"
         return Check("reference", "failed", detail, index, stage)
     if unsafe := _unsafe_break(log, streams):
-        index = sum(one.end <= unsafe[0] for one in windows)
+        index = sum(heard.end <= unsafe[0] for heard in windows)
         return Check("reference", "failed", f"before window {index}, {unsafe[1]}", index, "notices")
     if not windows:
         return Check("reference", "skipped" if log.error else "failed", "no window was compared")
@@ -79,14 +79,14 @@ class _Following(NumpyEngine):
     def __init__(self, bundle: Bundle, windows: Sequence[Heard]) -> None:
         super().__init__(bundle)
         blank = np.zeros(len(bundle.gestures), dtype=np.int8)
-        rows = (one.decided.logits for one in windows)
+        rows = (heard.decided.logits for heard in windows)
         fitting = (row if row.shape == blank.shape else blank for row in rows)
         self._network = lambda inputs: np.array([next(fitting, blank) for _ in inputs])
 
 
 def _streams(log: Log) -> list[Stream]:
     """Where a stall fell is taken from the target, whose clock decides it. The rest is known."""
-    stalls = {one.end for one in log.heard if one.decided.fault == Notice.STALLED}
+    stalls = {heard.end for heard in log.heard if heard.decided.fault == Notice.STALLED}
     streams: list[Stream] = []
     for step in log.arrived:
         if not step.usable:
@@ -119,7 +119,7 @@ def _misplaced(heard: Heard | None, end: int | None, log: Log) -> str:
     how = f"the target's next window ends at sample {heard.end}" if heard else "it never came"
     before = log.heard[: log.heard.index(heard)] if heard else log.heard
     if before and not before[-1].decided.is_window:
-        notice = {one.value: one.name for one in Notice}.get(before[-1].decided.fault, "unknown")
+        notice = {kind.value: kind.name for kind in Notice}.get(before[-1].decided.fault, "unknown")
         how += f", after its notice {notice} at sample {before[-1].end}"
     return how
 
@@ -152,11 +152,11 @@ def _difference(
 
 def _unsafe_break(log: Log, streams: Sequence[Stream]) -> tuple[int, str] | None:
     """Every break but a power cut must be told with "no decision"."""
-    notices = [one for one in log.heard if not one.decided.is_window]
-    for one in notices:
-        if one.decided.gesture != NO_GESTURE:
-            return one.end, f"the notice at sample {one.end} holds a gesture"
-    told = np.sort([one.end for one in notices])
+    notices = [heard for heard in log.heard if not heard.decided.is_window]
+    for heard in notices:
+        if heard.decided.gesture != NO_GESTURE:
+            return heard.end, f"the notice at sample {heard.end} holds a gesture"
+    told = np.sort([heard.end for heard in notices])
     for stream, following in pairwise(streams):
         first, last = told.searchsorted([stream.stop, following.start + 1])
         if first == last and stream.stop not in log.restarts_ms and not log.error:

@@ -128,7 +128,7 @@ class Replay:
         """Whether there are windows to measure. Those that make no sense have failed already."""
         bundle = self.file.bundle
         return bool(log.windows) and all(
-            bundle.settings.window <= one.end <= len(self.plan.emg)
-            and one.decided.gesture < len(bundle.gestures)
-            for one in log.windows
+            bundle.settings.window <= heard.end <= len(self.plan.emg)
+            and heard.decided.gesture < len(bundle.gestures)
+            for heard in log.windows
         )

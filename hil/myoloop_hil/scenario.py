@@ -64,14 +64,14 @@ class Scenario:
     def files(self) -> list[Path]:
         worn = self.recalibration and self.recalibration.signal
         named = (self.bundle, self.calibration, self.golden, worn, *self.recordings)
-        return [one for one in named if isinstance(one, Path)]
+        return [value for value in named if isinstance(value, Path)]
 
 
 def find_scenarios(where: str | Path) -> list[Scenario]:
     """From a file, a folder of them, `standard`, or `standard/NAME`."""
     path = Path(where)
     if isinstance(where, str) and where.partition("/")[0] == "standard":
-        name, names = where.partition("/")[2], sorted(one.stem for one in SUITE.glob("*.toml"))
+        name, names = where.partition("/")[2], sorted(path.stem for path in SUITE.glob("*.toml"))
         if name and name not in names:
             raise InputError(f"no standard scenario is called {name!r}; use {', '.join(names)}")
         path = SUITE / f"{name}.toml" if name else SUITE
@@ -98,8 +98,8 @@ def parse_scenario(values: Mapping[str, object], name: str, folder: Path) -> Sce
     table = Table(values)
     check_version("scenario", table.get("format", 1), FORMAT_VERSION)
     faults = [
-        InjectedFault.parse(Table(one, f"fault {number}"))
-        for number, one in enumerate(table.items("faults"), 1)
+        InjectedFault.parse(Table(entry, f"fault {number}"))
+        for number, entry in enumerate(table.items("faults"), 1)
     ]
     scenario = Scenario(
         name,
@@ -107,7 +107,7 @@ def parse_scenario(values: Mapping[str, object], name: str, folder: Path) -> Sce
         _material(table.get("calibration"), "calibration", folder)
         if table.has("calibration")
         else None,
-        tuple(_material(one, "recordings", folder) for one in table.items("recordings")),
+        tuple(_material(entry, "recordings", folder) for entry in table.items("recordings")),
         folder / table.path("golden") if table.has("golden") else None,
         table.number("seconds", 0.001, MAX_SECONDS) if table.has("seconds") else math.inf,
         table.flag("real_time", False),

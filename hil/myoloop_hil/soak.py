@@ -92,8 +92,12 @@ class _Soak:
                 ((end + n * settings.hop) % COUNTER_SPAN, origin, *outcome)
                 for n, outcome in enumerate(self._engine.push(block))
             ]
-            heard = (one for one in self._client.settle() if isinstance(one, Decided))
-            said = ((one.end, one.origin, *one.outcome) for one in heard if one.is_window)
+            heard = (message for message in self._client.settle() if isinstance(message, Decided))
+            said = (
+                (decided.end, decided.origin, *decided.outcome)
+                for decided in heard
+                if decided.is_window
+            )
             for got, wanted in zip_longest(said, expected):
                 if got != wanted:
                     return (

@@ -51,7 +51,7 @@ def make_timeline(
         """Each value stands until the next."""
         held = np.append(-1, gestures)[np.searchsorted(times_s, grid_s, "right")]
         unit = 100 / _COLUMNS
-        return [(a * unit, (b - a) * unit, one) for a, b, one in runs(held) if one >= 0]
+        return [(a * unit, (b - a) * unit, gesture) for a, b, gesture in runs(held) if gesture >= 0]
 
     def percent(sample: int) -> float:
         return 100 * float(plan.clock_s[sample]) / total_s
@@ -60,12 +60,14 @@ def make_timeline(
     if clean:
         ends = list(range(settings.window, len(plan.emg) + 1, settings.hop))
         rows["Undisturbed"] = bars(plan.clock_s[ends], list(map(clean.gesture, ends)))
-    rows["Target"] = bars(*zip(*sorted(_outputs(plan, log), key=lambda one: one[0]), strict=True))
+    rows["Target"] = bars(
+        *zip(*sorted(_outputs(plan, log), key=lambda output: output[0]), strict=True)
+    )
 
     slowest_ms = np.zeros(_COLUMNS)
-    for one in windows:
-        column = min(_COLUMNS - 1, int(percent(one.end) * _COLUMNS / 100))
-        slowest_ms[column] = max(slowest_ms[column], one.latency_ms)
+    for heard in windows:
+        column = min(_COLUMNS - 1, int(percent(heard.end) * _COLUMNS / 100))
+        slowest_ms[column] = max(slowest_ms[column], heard.latency_ms)
     top_ms = 1.1 * max(float(slowest_ms.max()), deadline_ms, 1e-3)
     spans = [(fault.span(settings.rate_hz), fault.kind) for fault in plan.faults]
     return Timeline(
@@ -73,9 +75,9 @@ def make_timeline(
         [(percent(a), percent(b) - percent(a), kind) for (a, b), kind in spans],
         rows,
         [
-            (percent(windows[min(one.window, len(windows) - 1)].end), one.name)
-            for one in checks
-            if one.window is not None
+            (percent(windows[min(check.window, len(windows) - 1)].end), check.name)
+            for check in checks
+            if check.window is not None
         ],
         "".join(
             f"M{100 * column / _COLUMNS:.2f} 1V{1 - slowest_ms[column] / top_ms:.3f}"
@@ -89,7 +91,7 @@ def make_timeline(
 
 def _outputs(plan: Plan, log: Log) -> Iterator[tuple[float, int]]:
     """While the target cannot be heard, nothing is drawn."""
-    yield from ((one.time_s, one.decided.gesture) for one in log.heard)
+    yield from ((heard.time_s, heard.decided.gesture) for heard in log.heard)
     yield from ((step.due_s, -1) for step in plan.steps if step.outage)
     yield (log.heard[-1].time_s if log.error else math.inf), -1
 

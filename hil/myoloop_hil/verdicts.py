@@ -80,10 +80,12 @@ class _Episode:
         self._first, self._last, self._limit = first, last, limit
         self._spoilt = bits_of((plan.emg[first:last] != plan.clean.emg[first:last]).any(axis=0))
         self._begin_s, self._end_s = float(plan.clock_s[first]), float(plan.clock_s[last])
-        self._windows = {n: one for n, one in enumerate(log.windows) if first < one.end <= limit}
+        self._windows = {
+            n: heard for n, heard in enumerate(log.windows) if first < heard.end <= limit
+        }
 
     def judge(self, fault: InjectedFault, budgets: Mapping[str, float]) -> CheckResult:
-        wrong = [index for index, one in self._windows.items() if self._is_wrong(one)]
+        wrong = [index for index, heard in self._windows.items() if self._is_wrong(heard)]
         recovery_ms = self._recovery_ms()
         metrics, window = {"recovery_ms": recovery_ms}, None
         words = [f"{len(wrong)} wrong gestures"]
@@ -126,7 +128,7 @@ class _Episode:
             str(fault), not over, f"{'; '.join(words)} (expected: {fault.expect})", window
         )
         return CheckResult(
-            check, {name: one for name, one in metrics.items() if math.isfinite(one)}
+            check, {name: value for name, value in metrics.items() if math.isfinite(value)}
         )
 
     def _is_wrong(self, one: Heard) -> bool:
@@ -146,17 +148,19 @@ class _Episode:
 
     def _halted(self) -> list[str]:
         """How, if at all, the target failed to go on with its other channels."""
-        during = {index: one for index, one in self._windows.items() if one.end <= self._last}
+        during = {index: heard for index, heard in self._windows.items() if heard.end <= self._last}
         same = []
-        for index, one in during.items():
-            clean = self._clean.up_to(one.end)[0]
-            where = place(index, one.end, self._bundle.settings)
-            if one.decided.fault and not clean.fault:
+        for index, heard in during.items():
+            clean = self._clean.up_to(heard.end)[0]
+            where = place(index, heard.end, self._bundle.settings)
+            if heard.decided.fault and not clean.fault:
                 return [f"it stopped in {where}"]
-            if sound := channels_in(one.decided.channels_out & ~self._spoilt & ~clean.channels_out):
+            if sound := channels_in(
+                heard.decided.channels_out & ~self._spoilt & ~clean.channels_out
+            ):
                 return [f"it left out the sound channel {sound[0] + 1} in {where}"]
             if clean.gesture != NO_GESTURE and clean.confidence_q15 >= _CLEAR_CONFIDENCE_Q15:
-                same.append(one.decided.gesture == clean.gesture)
+                same.append(heard.decided.gesture == clean.gesture)
         if sum(same) < _GOING_ON_SHARE * len(same):
             return [f"it made only {sum(same)} of the {len(same)} clear decisions that were due"]
         return []
@@ -164,13 +168,13 @@ class _Episode:
     def _stop_ms(self, has_noticed: Callable[[Decided], object]) -> float:
         """From the fault's start until the target has noticed it for the rest of it."""
         stop_s: float | None = self._begin_s
-        for one in self._heard:
-            if one.time_s >= self._end_s:
+        for heard in self._heard:
+            if heard.time_s >= self._end_s:
                 break
-            if not has_noticed(one.decided):
+            if not has_noticed(heard.decided):
                 stop_s = None
             elif stop_s is None:
-                stop_s = max(one.time_s, self._begin_s)
+                stop_s = max(heard.time_s, self._begin_s)
         return round(1000 * ((self._end_s if stop_s is None else stop_s) - self._begin_s))
 
     def _follow_ms(self) -> float:
@@ -181,11 +185,11 @@ class _Episode:
         """
         idle = NO_GESTURE, find_rest(self._bundle.gestures)
         due = [
-            (one, gesture)
-            for one in self._windows.values()
-            if one.end <= self._last and (gesture := self._clean.gesture(one.end)) not in idle
+            (heard, gesture)
+            for heard in self._windows.values()
+            if heard.end <= self._last and (gesture := self._clean.gesture(heard.end)) not in idle
         ]
-        same = [one.decided.gesture == gesture for one, gesture in due]
+        same = [heard.decided.gesture == gesture for heard, gesture in due]
         stretch, first = self._bundle.settings.hops(_STRETCH_MS), len(due)
         for start in reversed(range(len(due) - stretch + 1)):
             if sum(same[start : start + stretch]) < _SAME_SHARE * stretch:
@@ -202,16 +206,16 @@ class _Episode:
         so most of the stretch must be as undisturbed, but not all.
         """
         settings, run = self._bundle.settings, deque[tuple[Heard, bool]]()
-        for one in self._windows.values():
-            clean = self._clean.up_to(one.end)[0]
-            if run and one.end != run[-1][0].end + settings.hop:
+        for heard in self._windows.values():
+            clean = self._clean.up_to(heard.end)[0]
+            if run and heard.end != run[-1][0].end + settings.hop:
                 run.clear()
-            run.append((one, one.decided.gesture == clean.gesture))
+            run.append((heard, heard.decided.gesture == clean.gesture))
             if (
-                one.end < self._last
-                or (one.decided.fault and not clean.fault)
-                or one.decided.channels_out & ~clean.channels_out
-                or self._is_wrong(one)
+                heard.end < self._last
+                or (heard.decided.fault and not clean.fault)
+                or heard.decided.channels_out & ~clean.channels_out
+                or self._is_wrong(heard)
             ):
                 run.clear()
             if len(run) == settings.hops(_LASTING_MS):
@@ -223,9 +227,9 @@ class _Episode:
 
     def _changed(self) -> list[str]:
         """What, if anything, is not as it would have been."""
-        for one in self._heard:
-            if not one.decided.is_window and self._first <= one.end < self._limit:
-                return [f"the stream broke at sample {one.end}"]
+        for heard in self._heard:
+            if not heard.decided.is_window and self._first <= heard.end < self._limit:
+                return [f"the stream broke at sample {heard.end}"]
         for index, one in self._windows.items():
             if one.decided.gesture != self._clean.gesture(one.end):
                 return [f"{place(index, one.end, self._bundle.settings)} has another decision"]
@@ -236,5 +240,5 @@ def worst(verdicts: Sequence[CheckResult]) -> dict[str, float]:
     return {
         name: max(values)
         for name in FAULT_BUDGETS
-        if (values := [one.metrics[name] for one in verdicts if name in one.metrics])
+        if (values := [verdict.metrics[name] for verdict in verdicts if name in verdict.metrics])
     }

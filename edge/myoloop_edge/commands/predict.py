@@ -31,6 +31,11 @@ def run(args: argparse.Namespace) -> None:
     writer.writerow(["start", "end", "gesture", "confidence"])
     for start in range(0, len(signal.emg), _BLOCK):
         writer.writerows(
-            (one.start, one.end, as_text(one.top_gesture), f"{one.confidence:.4f}")
-            for one in pipeline.push(signal.emg[start : start + _BLOCK])
+            (
+                decision.start,
+                decision.end,
+                as_text(decision.top_gesture),
+                f"{decision.confidence:.4f}",
+            )
+            for decision in pipeline.push(signal.emg[start : start + _BLOCK])
         )

@@ -112,7 +112,7 @@ def _beside(output: str) -> Path:
     """A name that no file has yet, for the activity that goes with a calibration."""
     path = Path(output)
     names = (f"{path.stem}-activity{number if number > 1 else ''}" for number in count(1))
-    return next(one for one in map(path.with_stem, names) if not one.exists())
+    return next(candidate for candidate in map(path.with_stem, names) if not candidate.exists())
 
 
 def _plan(args: argparse.Namespace) -> Plan | None:

@@ -277,4 +277,4 @@ def _rounded(rate_hz: float, start_rows: Array, doubt: float) -> float:
     doubt = min(_SURE, max(doubt, 8 * jitter / len(start_rows))) + 1e-6
     candidates = [float(f"{rate_hz:.{digits}g}") for digits in range(1, 9)]
     candidates.insert(2, 2.0 ** round(np.log2(rate_hz)))
-    return next(one for one in candidates if abs(one / rate_hz - 1) <= doubt)
+    return next(candidate for candidate in candidates if abs(candidate / rate_hz - 1) <= doubt)

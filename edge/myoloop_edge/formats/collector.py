@@ -92,7 +92,7 @@ class Collector:
             scale = _scale_for(peak)
             typical = float(np.median(self._travel)) / max(1, self._steps)
             if not envelope and scale > typical / _COUNTS_PER_STEP > 0:
-                levelled = _scale_for(max(np.abs(one).max() for one in self._levelled(rate_hz)))
+                levelled = _scale_for(max(np.abs(piece).max() for piece in self._levelled(rate_hz)))
                 if levelled <= scale / 4:
                     log.warning("the baseline drifts too far for int16, and was taken out")
                     scale, offset, pieces = levelled, 0 * offset, self._levelled(rate_hz)

@@ -325,7 +325,10 @@ def listed(indices: Sequence[int], names: Sequence[str]) -> str:
 def _family(names: Sequence[str]) -> tuple[str, int]:
     """The stem that numbered channels share, and how many do. `ch` goes before unknown words."""
     stems = Counter(map(stem, names))
-    return max(stems.items(), key=lambda one: (one[1] > 1 and bool(kind_of(one[0])), one[1]))
+    return max(
+        stems.items(),
+        key=lambda counted: (counted[1] > 1 and bool(kind_of(counted[0])), counted[1]),
+    )
 
 
 def warn_of_odd_channels(names: Sequence[str]) -> None:

@@ -54,7 +54,7 @@ def readable(text: str) -> str:
     """Bytes that were not UTF-8 are taken for Windows-1252."""
     if text.isascii():
         return text
-    return _STRAY.sub(lambda one: bytes([ord(one[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def is_number(cell: str) -> bool:

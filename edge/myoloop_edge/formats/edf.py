@@ -87,7 +87,9 @@ def read_edf(path: Path, draft: Draft) -> None:
             for track in notes:
                 for record in track.raw(records):
                     found = _ANNOTATION.findall(record.tobytes())
-                    starts_s += [float(one[0]) for one in found[:1] if track is notes[0]]
+                    starts_s += [
+                        float(annotation[0]) for annotation in found[:1] if track is notes[0]
+                    ]
                     events += [(float(a), float(b), _text(text)) for a, b, text in found if b]
     if head[192:197] in (b"EDF+D", b"BDF+D"):
         log.warning("%s has pauses; the pieces are joined end to end", path)

@@ -73,7 +73,9 @@ def _opensignals(top: Sequence[tuple[int, str]]) -> Header | None:
         if text.startswith('"'):  # A spreadsheet has quoted it.
             text = text.replace('""', '"')
         devices = json.loads(text[text.index("{") : text.rindex("}") + 1]).values()
-        for place, device in enumerate(sorted(devices, key=lambda one: one.get("position", 0)), 1):
+        for place, device in enumerate(
+            sorted(devices, key=lambda facts: facts.get("position", 0)), 1
+        ):
             prefix = f"device {place}: " if len(devices) > 1 else ""
             header.names += [f"{prefix}{name}" for name in device["column"]]
             first = len(header.names) - len(device["sensor"])

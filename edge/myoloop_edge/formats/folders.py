@@ -62,8 +62,8 @@ def _libemg_names(folder: Path, encoding: str | None) -> dict[int, str]:
                     facts = json.loads(readable(file.read(1 << 24)))
                 if "class_map" in facts:
                     return {int(index): str(name) for index, name in facts["class_map"].items()}
-                takes = [one for one in facts.values() if isinstance(one, dict)]
-                return {int(one["class_idx"]): str(one["class_name"]) for one in takes}
+                takes = [entry for entry in facts.values() if isinstance(entry, dict)]
+                return {int(take["class_idx"]): str(take["class_name"]) for take in takes}
             except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
                 raise InputError(f"{path.name} does not name the classes ({error})") from error
     return {}
@@ -155,7 +155,9 @@ _FIELDS = {"G": "gesture", "R": "repetition", "P": "person", "N": "day"}
 def as_take(path: Path) -> _Take | None:
     for layout, (forms, _) in _LAYOUTS.items():
         for form in forms:
-            pattern = re.sub("[GRPN]", lambda one: f"(?P<{_FIELDS[one[0]]}>[0-9]{{1,6}})", form)
+            pattern = re.sub(
+                "[GRPN]", lambda letter: f"(?P<{_FIELDS[letter[0]]}>[0-9]{{1,6}})", form
+            )
             if match := re.fullmatch(pattern, path.name.lower()):
                 return _Take(path, layout, {k: int(v) for k, v in match.groupdict().items()})
     return None

@@ -91,9 +91,9 @@ def _ninapro(numbers: dict[str, Array], scalars: dict[str, float], draft: Draft)
     # Exercises number their movements alike, so the name must tell them apart.
     exercise = f"e{scalars['exercise']:g}-" if "exercise" in scalars else ""
     movements, inverse = np.unique(cues, return_inverse=True)
-    names = [f"{exercise}{one:g}" if one else "rest" for one in movements.tolist()]
+    names = [f"{exercise}{movement:g}" if movement else "rest" for movement in movements.tolist()]
     if draft.overrides.gestures or draft.overrides.unmarked:
-        names = [f"{one:g}" for one in movements.tolist()]
+        names = [f"{movement:g}" for movement in movements.tolist()]
     draft.label(np.array([draft.code(name) for name in names], dtype=np.int8)[inverse])
 
 

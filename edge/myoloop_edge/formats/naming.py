@@ -12,10 +12,12 @@ def gesture_named(path: Path, top: Path, gestures: Sequence[str]) -> str:
     """
     gestures = [gesture for gesture in gestures if gesture]
     for part in (path.stem, *path.relative_to(top).parts[-2::-1]):
-        if found := [one for one in gestures if _spaced(one) in _spaced(part)]:
+        if found := [gesture for gesture in gestures if _spaced(gesture) in _spaced(part)]:
             longest = max(found, key=len)
-            return longest if all(_spaced(one) in _spaced(longest) for one in found) else ""
-    return next((one for one in gestures if _spaced(one) == _spaced(top.resolve().name)), "")
+            return longest if all(_spaced(gesture) in _spaced(longest) for gesture in found) else ""
+    return next(
+        (gesture for gesture in gestures if _spaced(gesture) == _spaced(top.resolve().name)), ""
+    )
 
 
 def _spaced(text: str) -> str:

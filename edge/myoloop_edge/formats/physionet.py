@@ -23,7 +23,11 @@ def read_wfdb(path: Path, draft: Draft) -> None:
         described = wfdb.rdheader(record)
         if isinstance(described, wfdb.MultiRecord):
             raise InputError("it is a WFDB record of several segments; name one segment's .hea")
-        if missing := [one for one in described.file_name if not path.with_name(one).is_file()]:
+        if missing := [
+            file_name
+            for file_name in described.file_name
+            if not path.with_name(file_name).is_file()
+        ]:
             raise InputError(f"its WFDB signal file {missing[0]} is missing")
         frames = described.sig_len or wfdb.rdrecord(record, channels=[0]).sig_len
         # A frame may hold several samples of the faster signals.
@@ -40,7 +44,9 @@ def read_wfdb(path: Path, draft: Draft) -> None:
                     record, start, end if described.sig_len else None, smooth_frames=False
                 )
                 count = (end - start) * per_frame
-                signals = [one[np.arange(count) * len(one) // count] for one in read.e_p_signal]
+                signals = [
+                    channel[np.arange(count) * len(channel) // count] for channel in read.e_p_signal
+                ]
             yield np.column_stack(signals)
 
     read_table(ArrayTable(header, pieces, frames * per_frame), draft)

@@ -100,8 +100,8 @@ def _is_filtered(values: Array, source: Array) -> bool:
     if not is_centred(values) or abs(source.mean()) < 2 * source.std():
         return False
     own, nearby = (
-        np.lib.stride_tricks.sliding_window_view(one - one.mean(), 2 * _LAGS + 1)
-        for one in (values, source)
+        np.lib.stride_tricks.sliding_window_view(column - column.mean(), 2 * _LAGS + 1)
+        for column in (values, source)
     )
     past, present = own[:, :_LAGS], own[:, _LAGS]
 
@@ -116,7 +116,7 @@ def _is_envelope(values: Array, source: Array) -> bool:
         return False
     rectified = np.abs(source - source.mean())
     smoothed = (np.convolve(rectified, np.ones(rows))[: len(source)] for rows in _SMOOTHING_ROWS)
-    return any(_correlation(values, one) > 0.85 for one in smoothed)
+    return any(_correlation(values, copy) > 0.85 for copy in smoothed)
 
 
 def is_gravity(columns: Array) -> bool:

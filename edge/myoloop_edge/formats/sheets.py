@@ -59,7 +59,9 @@ def _choose(sheets: list[Any], choice: str | None) -> Any:
     else:
         found = list(filter(has_table, sheets)) or sheets
     if len(found) != 1:
-        raise InputError(f"choose with --sheet; it has {', '.join(one.title for one in sheets)}")
+        raise InputError(
+            f"choose with --sheet; it has {', '.join(sheet.title for sheet in sheets)}"
+        )
     return found[0]
 
 

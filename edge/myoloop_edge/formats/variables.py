@@ -102,7 +102,9 @@ def _is_called(name: str, choice: str) -> bool:
 def _named(choice: str, matrices: Variables) -> list[str]:
     chosen = []
     for item in split_names(choice):
-        found = [item] if item in matrices else [one for one in matrices if _is_called(one, item)]
+        found = (
+            [item] if item in matrices else [name for name in matrices if _is_called(name, item)]
+        )
         if len(found) != 1:
             raise InputError(
                 f"--variable: {item!r} is not one of {_described(list(matrices), matrices)}"
@@ -124,7 +126,9 @@ def _signals(matrices: Variables) -> list[str]:
     longest = max((len(matrices[name]) for name in found), default=0)
     least = min((processing(name) for name in found), default=0)
     # Far shorter ones are settings or summaries.
-    found = [one for one in found if 8 * len(matrices[one]) > longest and processing(one) == least]
+    found = [
+        name for name in found if 8 * len(matrices[name]) > longest and processing(name) == least
+    ]
     vectors = all(_width(matrices[name]) == 1 and len(matrices[name]) == longest for name in found)
     alike = len({stem(_leaf(name)) for name in found}) == 1 and all(map(kinds.get, found))
     muscles = all(kinds[name] == "muscle" for name in found)
@@ -139,7 +143,7 @@ def _signals(matrices: Variables) -> list[str]:
 def _numbered_words(cells: Array) -> tuple[Array, list[str]]:
     texts = [np.ravel(cell)[0] if np.size(cell) else "" for cell in cells.ravel()]
     decoded = [
-        one.decode(errors="replace") if isinstance(one, bytes) else str(one) for one in texts
+        text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in texts
     ]
     words, numbers = np.unique(decoded, return_inverse=True)
     return numbers.clip(max=2 * MAX_GESTURES + 2), words.tolist()

@@ -94,7 +94,9 @@ def kind_of(name: str) -> str:
 
 def says_emg(name: str) -> bool:
     """Whether any word names EMG or a muscle, whatever the other words say."""
-    return any(_PATTERNS[kind].fullmatch(one) for kind in ("emg", "muscle") for one in words(name))
+    return any(
+        _PATTERNS[kind].fullmatch(word) for kind in ("emg", "muscle") for word in words(name)
+    )
 
 
 def axis_columns(names: Sequence[str]) -> list[int]:
@@ -122,7 +124,9 @@ def with_unit(name: str, unit: str) -> str:
 def unit_of(names: Sequence[str]) -> str:
     """The unit that these names share, if they state one."""
     names = [re.sub(r"\(([muµ]) V\)$", r"(\1V)", name) for name in names]
-    units = {"myo" if one.endswith("[myo]") else _VOLTS.get(["", *words(one)][-1]) for one in names}
+    units = {
+        "myo" if name.endswith("[myo]") else _VOLTS.get(["", *words(name)][-1]) for name in names
+    }
     if len(units - {None}) > 1:
         raise InputError("the channels are in different units; choose some with --columns")
     return (units.pop() or "") if len(units) == 1 else ""

@@ -37,7 +37,7 @@ def read_xdf(path: Path, draft: Draft) -> None:
     header.kinds[len(header.names)] = "time"
     header.names.append("time stamps (s)")
     extra, words = [times], {}
-    for stream in (one for one in streams if one is not emg):
+    for stream in (candidate for candidate in streams if candidate is not emg):
         name = _fact(stream, "name")
         if name.casefold() == (overrides.label_column or "none").casefold():
             # Each marker holds until the next one.
@@ -85,10 +85,16 @@ def _emg_stream(streams: list[Stream], choice: str | None) -> Stream:
     if not numeric:
         raise NoSignalError("it holds no stream of numbers")
     if choice:
-        found = [one for one in numeric if _fact(one, "name").casefold() == choice.casefold()]
+        found = [
+            stream for stream in numeric if _fact(stream, "name").casefold() == choice.casefold()
+        ]
     else:
-        typed = [one for one in numeric if kind_of(_fact(one, "type")) == "emg"]
-        found = typed or [one for one in numeric if kind_of(_fact(one, "name")) == "emg"] or numeric
+        typed = [stream for stream in numeric if kind_of(_fact(stream, "type")) == "emg"]
+        found = (
+            typed
+            or [stream for stream in numeric if kind_of(_fact(stream, "name")) == "emg"]
+            or numeric
+        )
     if len(found) != 1:
         names = ", ".join(_fact(stream, "name") for stream in numeric)
         raise InputError(f"choose the EMG with --stream; its streams of numbers are {names}")
@@ -100,7 +106,7 @@ def _channels(stream: Stream) -> tuple[list[str], list[str]]:
     count = stream["time_series"].shape[1]
     try:
         channels = stream["info"]["desc"][0]["channels"][0]["channel"]
-        names, units = ([_text(one, key) for one in channels] for key in ("label", "unit"))
+        names, units = ([_text(channel, key) for channel in channels] for key in ("label", "unit"))
     except (LookupError, TypeError, AttributeError):
         names = units = []
     return (names, units) if len(names) == count else ([""] * count, [""] * count)

@@ -191,7 +191,7 @@ class Decider:
         self, top: int, confidence_q15: int, level_q6: int, faults: list[int], reason: int | None
     ) -> Outcome:
         silent = Fault.SILENT.value if level_q6 <= self._silence_q6 else 0
-        channel, fault = next(((n, one) for n, one in enumerate(faults) if one), (0, silent))
+        channel, fault = next(((n, fault) for n, fault in enumerate(faults) if fault), (0, silent))
         votes = not reason and confidence_q15 >= self._threshold_q15
         self._votes.append(top if votes else NO_GESTURE)
         if fault:

@@ -109,7 +109,7 @@ class NumpyEngine:
             stage.recall(learnt)
 
     def push(self, samples: Array) -> list[Outcome]:
-        return [one.outcome for one in self._run(samples)]
+        return [trace.outcome for trace in self._run(samples)]
 
     def trace(self, samples: Array) -> list[Trace]:
         return list(self._run(samples))
@@ -187,9 +187,9 @@ def open_engine(bundle: Bundle, runtime: str | None = None) -> Engine:
         engine = NumpyEngine(bundle)
     expected = bundle.self_test
     traces = engine.trace(np.ascontiguousarray(expected.emg))
-    if not np.array_equal([one.features_q16 for one in traces], expected.features_q16):
+    if not np.array_equal([trace.features_q16 for trace in traces], expected.features_q16):
         raise InputError("the bundle fails its self-test: the features differ")
-    miss = np.abs(np.array([one.logits for one in traces], dtype=int) - expected.logits).max()
+    miss = np.abs(np.array([trace.logits for trace in traces], dtype=int) - expected.logits).max()
     if miss > (allowed := 0 if engine.exact else expected.tolerance):
         raise InputError(
             f"the bundle fails its self-test: on {engine.name} a logit is off by {miss}, "

@@ -114,11 +114,11 @@ class Graph:
             "input": vars(self.layers[0].input),
             "layers": [
                 {
-                    "linear": vars(one.linear),
-                    "activated": one.activated and vars(one.activated),
-                    "dilation": one.dilation,
+                    "linear": vars(layer.linear),
+                    "activated": layer.activated and vars(layer.activated),
+                    "dilation": layer.dilation,
                 }
-                for one in self.layers
+                for layer in self.layers
             ],
         }
         for index, layer in enumerate(self.layers):

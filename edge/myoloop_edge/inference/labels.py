@@ -24,7 +24,7 @@ def find_gesture(name: str, gestures: Sequence[str]) -> int | None:
     """The gesture of this name, or else of this name in another letter case."""
     if name in gestures:
         return gestures.index(name)
-    alike = (n for n, one in enumerate(gestures) if one.casefold() == name.casefold())
+    alike = (n for n, gesture in enumerate(gestures) if gesture.casefold() == name.casefold())
     return next(alike, None)
 
 

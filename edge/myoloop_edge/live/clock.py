@@ -33,12 +33,12 @@ class RateMeter:
         while arrived - arrivals[1][0] >= _SPAN_S:
             arrivals.popleft()
         span_s = arrived - arrivals[0][0]
-        early = [one for one in arrivals if one[0] <= arrived - span_s * 2 / 3]
-        late = [one for one in arrivals if one[0] >= arrived - span_s / 3]
+        early = [arrival for arrival in arrivals if arrival[0] <= arrived - span_s * 2 / 3]
+        late = [arrival for arrival in arrivals if arrival[0] >= arrived - span_s / 3]
         first, last = early[-1], late[-1]
         for _ in range(3):
             rate_hz = (last[1] - first[1]) / (last[0] - first[0])
-            lags = {one: one[0] - one[1] / rate_hz for one in early + late}
+            lags = {arrival: arrival[0] - arrival[1] / rate_hz for arrival in early + late}
             first, last = (min(part, key=lags.__getitem__) for part in (early, late))
         self.measured_hz = rate_hz
         miss = abs(rate_hz / self._nominal_hz - 1)

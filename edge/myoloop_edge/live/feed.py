@@ -166,7 +166,9 @@ class Feed:
             fault = self._judge(block, arrived, meter)
             if block.lost:
                 self.lost += block.lost
-                losses = [one for one in losses if arrived - one[0] < 1] + [(arrived, block.lost)]
+                losses = [loss for loss in losses if arrived - loss[0] < 1] + [
+                    (arrived, block.lost)
+                ]
                 if (lost := sum(count for _, count in losses)) > BRIDGED_S * self._rate_hz:
                     fresh = True
                     yield Outage("loss", f"{lost} samples within a second")

@@ -44,7 +44,9 @@ class Levels:
             return []
         # A wearer starts at rest, which should not fill the bars.
         self._peak = max(self._peak or _PEAK_OVER_REST * max(levels), *levels)
-        shares = [1 + 20 * math.log10(one / self._peak) / _RANGE_DB if one else 0 for one in levels]
+        shares = [
+            1 + 20 * math.log10(level / self._peak) / _RANGE_DB if level else 0 for level in levels
+        ]
         if len(levels) <= _MAX_BARS:
             rows = enumerate(zip(shares, levels, strict=True), 1)
             return [

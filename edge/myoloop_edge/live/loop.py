@@ -162,11 +162,13 @@ def _updates(
             origin = done
         counts = counter(event.values[: math.ceil(min(len(event.values), limit - done))])
         done += len(counts)
-        for one in pipeline.push(counts):
-            told, can_sleep = -math.inf, can_sleep or not one.awake
+        for decision in pipeline.push(counts):
+            told, can_sleep = -math.inf, can_sleep or not decision.awake
             yield Update(
-                replace(one, start=origin + one.start, end=origin + one.end),
-                NO_GESTURE if one.gesture is None else pipeline.gestures.index(one.gesture),
+                replace(decision, start=origin + decision.start, end=origin + decision.end),
+                NO_GESTURE
+                if decision.gesture is None
+                else pipeline.gestures.index(decision.gesture),
                 time.time(),
                 1000 * (time.monotonic() - event.arrived),
             )

@@ -117,7 +117,7 @@ def _datagrams(
         found = socket.getaddrinfo(host, number, type=socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot send UDP to {host!r}: {error}") from error
-    family, *_, address = min(found, key=lambda one: one[0] != socket.AF_INET)
+    family, *_, address = min(found, key=lambda resolved: resolved[0] != socket.AF_INET)
     sender = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
 
     def send(update: Update) -> None:

@@ -135,7 +135,7 @@ def _count_rows(path: Path, columns: int) -> int:
 
 
 def _board_id(name: str) -> int:
-    boards = {one.name.lower().removesuffix("_board"): one.value for one in BoardIds}
+    boards = {board.name.lower().removesuffix("_board"): board.value for board in BoardIds}
     del boards["no"]
     known = boards | {str(number): number for number in boards.values()}
     known["playback"] = boards["playback_file"]
@@ -157,7 +157,9 @@ def make(argument: str, overrides: Overrides) -> Source:
     if board_id in _RELAYS:
         needed = (*_RELAYS[board_id], "master_board")
         if any(options[setting] == defaults[setting] for setting in needed):
-            raise InputError(f"brainflow:{name} needs {', '.join(f'{one}=' for one in needed)}")
+            raise InputError(
+                f"brainflow:{name} needs {', '.join(f'{setting}=' for setting in needed)}"
+            )
         parameters.master_board = _board_id(options["master_board"])
         if parameters.master_board in _RELAYS:
             raise InputError("master_board must name the board that measured the signal")

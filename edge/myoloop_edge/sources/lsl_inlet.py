@@ -58,7 +58,7 @@ class LslInlet(Source):
     def _find(self) -> Any:
         for _ in range(1 if self._pinned else _FIRST_SEARCHES):
             streams = self._lsl.resolve_streams(_SEARCH_S)
-            wanted = [one for one in streams if self._is_wanted(one)]
+            wanted = [candidate for candidate in streams if self._is_wanted(candidate)]
             if len(wanted) == 1:
                 return wanted[0]
             if wanted:
@@ -95,7 +95,8 @@ def _identity(stream: Any) -> tuple[str, ...]:
 
 def _list(streams: list[Any]) -> str:
     return ", ".join(
-        f"{one.name()} ({one.type()}, {one.source_id() or 'no id'})" for one in streams
+        f"{candidate.name()} ({candidate.type()}, {candidate.source_id() or 'no id'})"
+        for candidate in streams
     )
 
 

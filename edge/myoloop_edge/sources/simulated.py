@@ -49,13 +49,17 @@ class Simulated(Source):
         # The simulator's own names go first, so that another name does not take their gesture.
         self._acted = {name: name for name in ("", *gestures) if name in ("", *GESTURES)}
         known = set(map(self._act, gestures))
-        self._movements = [one for one in GESTURES[1:] if one in known] or list(GESTURES[1:])
+        self._movements = [gesture for gesture in GESTURES[1:] if gesture in known] or list(
+            GESTURES[1:]
+        )
 
     def _act(self, gesture: str) -> str:
         """A name that the simulator lacks gets one of its gestures that is not yet taken."""
         if find_rest([gesture]) is not None:
             gesture = "rest"
-        unused = [one for one in GESTURES[1:] if one not in self._acted.values()] or GESTURES[1:]
+        unused = [
+            gesture for gesture in GESTURES[1:] if gesture not in self._acted.values()
+        ] or GESTURES[1:]
         return self._acted.setdefault(gesture, gesture if gesture in GESTURES else unused[-1])
 
     def read(self) -> Block:

@@ -90,7 +90,7 @@ def _check(name: str, value: Any, kinds: tuple[type, ...]) -> None:
     # Python callers' `envelope=1` and `rate_hz=200` have been stored as they were given.
     stands_in = kind is int and (float in kinds or (bool in kinds and value in (0, 1)))
     if kind not in kinds and not stands_in:
-        wanted = " or ".join(_KIND_NAMES.get(one, one.__name__) for one in kinds)
+        wanted = " or ".join(_KIND_NAMES.get(kind, kind.__name__) for kind in kinds)
         raise InputError(f"the manifest's `{name}` must be {wanted}")
     if (kind is int and abs(value) > _MAX_WHOLE) or (kind is float and not math.isfinite(value)):
         raise InputError(f"the manifest's `{name}` is out of range")

@@ -45,7 +45,9 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         raise InputError(f"cannot write {path}: no permission to write in {target.parent}")
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {path}: it is not a regular file")
-    if target.exists() and any(Path(one).exists() and target.samefile(one) for one in inputs):
+    if target.exists() and any(
+        Path(given_path).exists() and target.samefile(given_path) for given_path in inputs
+    ):
         raise InputError(f"cannot write {path}: it is also an input")
 
 

@@ -78,7 +78,9 @@ class Command:
         )
         self._groups.append(self.process.pid)
         pipes = (self.process.stdout, self.out), (self.process.stderr, self.err)
-        self._readers = [threading.Thread(target=_collect, args=one, daemon=True) for one in pipes]
+        self._readers = [
+            threading.Thread(target=_collect, args=pipe, daemon=True) for pipe in pipes
+        ]
         for reader in self._readers:
             reader.start()
 

@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     scenarios = _scenarios(args)
-    named = (file for one in scenarios for file in one.files)
+    named = (file for scenario in scenarios for file in scenario.files)
     reporting.check_outputs(args, [args.bundle, args.recording, *(args.scenario or ()), *named])
     results: list[Result] = []
     with (
@@ -65,9 +65,9 @@ def run(args: argparse.Namespace) -> None:
             results.append(result)
             lines = result.lines(with_metrics=len(scenarios) == 1)
             print(*lines, sep="\n", file=sys.stderr if args.json else sys.stdout, flush=True)
-    if args.bundle and all(one.bundle or one.calibration for one in scenarios):
+    if args.bundle and all(scenario.bundle or scenario.calibration for scenario in scenarios):
         to_stderr(f"warning: {args.bundle} is not tested, as each scenario has a model of its own")
-    if args.recording and all(one.recordings for one in scenarios):
+    if args.recording and all(scenario.recordings for scenario in scenarios):
         to_stderr(f"warning: {args.recording} is not used, as each scenario has its own recordings")
     reporting.report(args, results)
 
@@ -77,7 +77,7 @@ def _scenarios(args: argparse.Namespace) -> list[Scenario]:
     if args.scenario and args.golden:
         raise InputError("--golden is for a plain replay; in a scenario, give `golden` instead")
     if args.scenario:
-        scenarios = [one for where in args.scenario for one in find_scenarios(where)]
+        scenarios = [scenario for where in args.scenario for scenario in find_scenarios(where)]
     elif args.recording:
         golden = {"golden": args.golden} if args.golden else {}
         scenarios = [parse_scenario(golden, args.recording.name, Path())]
@@ -90,14 +90,14 @@ def _scenarios(args: argparse.Namespace) -> list[Scenario]:
     table.finish()
     return [
         replace(
-            one,
-            real_time=one.real_time or args.real_time,
-            trace=one.trace and not args.no_trace,
-            track=one.track and args.track,
-            seconds=args.seconds or one.seconds,
-            budgets={kind: {**own, **budgets} for kind, own in one.budgets.items()},
+            scenario,
+            real_time=scenario.real_time or args.real_time,
+            trace=scenario.trace and not args.no_trace,
+            track=scenario.track and args.track,
+            seconds=args.seconds or scenario.seconds,
+            budgets={kind: {**own, **budgets} for kind, own in scenario.budgets.items()},
         )
-        for one in scenarios
+        for scenario in scenarios
     ]
 
 

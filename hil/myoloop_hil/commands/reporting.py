@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(args: argparse.Namespace, inputs: Iterable[PathLike | None]) -> None:
-    given = [one for one in inputs if one]
+    given = [given_path for given_path in inputs if given_path]
     for path in filter(None, (args.junit, args.report)):
         check_output(path, given)
     if args.report:

@@ -61,7 +61,7 @@ def retrain(
         module = import_module(RETRAININGS[method])
         retrained, facts = module.retrain(model, wearing, seed, current_budget())
         earlier = (*model.earlier, model.calibration.bounded(settings, WEARING_MS))
-    seconds = round(sum(one.signal.seconds for one in recordings), 1)
+    seconds = round(sum(recording.signal.seconds for recording in recordings), 1)
     result: Model = replace(
         retrained,
         calibration=kept_calibration(settings, wearing),

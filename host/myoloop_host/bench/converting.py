@@ -22,7 +22,7 @@ def conversion_costs(megabytes: int) -> Iterator[str]:
         "Volts and words": (
             f"time,{','.join(f'emg{n}' for n in range(1, 9))},label\n",
             [
-                f"{n / 200:.3f},{','.join(f'{one:.5e}' for one in row)},{GESTURES[code]}\n"
+                f"{n / 200:.3f},{','.join(f'{value:.5e}' for value in row)},{GESTURES[code]}\n"
                 for n, (row, code) in volts
             ],
         ),

@@ -114,7 +114,7 @@ def play(pipeline: Pipeline, trials: Sequence[Trial], samples_before: int = 0) -
     commands = find_commands(decisions, pipeline.gestures)
     start, delays_ms = samples_before, []
     for trial in trials:
-        own = [one for one in commands if start < one.end <= start + len(trial.emg)]
+        own = [command for command in commands if start < command.end <= start + len(trial.emg)]
         if [command.gesture for command in own] == [trial.gesture]:
             delays_ms.append(1000 * (own[0].end - start - trial.gesture_end) / pipeline.rate_hz)
         start += len(trial.emg)
@@ -130,7 +130,9 @@ def _score(bundle: Bundle, trials: Sequence[Trial], life: Signal) -> Score:
 def _wake_trials(recording: Recording) -> list[Trial]:
     """For each take of a command: a take of the wake gesture, that take, and takes of rest."""
     takes = takes_of(recording, _GESTURES_WITH_WAKE)
-    wakes, rests = (cycle([one for one in takes if one.gesture == name]) for name in (_WAKE, None))
+    wakes, rests = (
+        cycle([other for other in takes if other.gesture == name]) for name in (_WAKE, None)
+    )
     return [
         _joined([next(wakes), take, *islice(rests, _RESTS_A_TRIAL)], take.gesture)
         for take in takes
@@ -177,7 +179,7 @@ def daily_tables(people: Sequence[tuple[dict[str, Score], dict[str, float]]]) ->
         {
             "Mean": {model: by_halves(points) for model, points in lost.items()},
             "Worst person": {
-                model: f"{max(one for one in points if one is not None):.1f}"
+                model: f"{max(loss for loss in points if loss is not None):.1f}"
                 for model, points in lost.items()
             },
         }

@@ -25,7 +25,7 @@ _BATCH = 8
 def moments(windows: Array, settings: FeatureSettings) -> Array:
     """From windows x channels x samples, in counts, to windows x features."""
     orders = [np.diff(windows, order) for order in range(3)]
-    norms = [np.sqrt(np.square(one).sum(axis=-1) + settings.window / 16**2) for one in orders]
+    norms = [np.sqrt(np.square(order).sum(axis=-1) + settings.window / 16**2) for order in orders]
     features = [*np.log([norms[0] / settings.window**0.5, *np.divide(norms[1:], norms[:2])])]
     for step in partner_steps(settings.layout):
         for one, norm in zip(orders[:2], norms[:2], strict=True):

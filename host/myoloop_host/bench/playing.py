@@ -80,9 +80,9 @@ def play(bundle: Bundle, *parts: Recording) -> list[Played]:
         emg = np.ascontiguousarray(emg[: len(emg) // settings.hop * settings.hop])
         blocks = (emg[at : at + _BLOCK_SAMPLES] for at in range(0, len(emg), _BLOCK_SAMPLES))
         rows = [
-            (one.top_gesture, one.gesture, one.settled, one.turn_degrees)
+            (outcome.top_gesture, outcome.gesture, outcome.settled, outcome.turn_degrees)
             for block in blocks
-            for one in engine.push(block)
+            for outcome in engine.push(block)
         ]
         count = settings.count_windows(len(emg))
         truth = np.full(count, UNLABELLED)

@@ -65,10 +65,10 @@ def training_costs(recording: Recording, options: Sequence[str]) -> Iterator[str
     )
     columns = {}
     with tempfile.TemporaryDirectory() as folder:
-        for one in (recording, tenfold):
-            one.save(stored := Path(folder, "signal.npz"))
+        for sample in (recording, tenfold):
+            sample.save(stored := Path(folder, "signal.npz"))
             cost = measure_command(["train", stored, "-o", Path(folder, "model"), *options])
-            columns[f"{one.signal.seconds:.0f} s of signal"] = cost.cells()
+            columns[f"{sample.signal.seconds:.0f} s of signal"] = cost.cells()
     return markdown_table(columns)
 
 
@@ -82,10 +82,10 @@ def adapting_costs(subject: Path, hours: float) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         model, stored = Path(folder, "model"), Path(folder, "signal.npz")
         measure_command(["train", first.fit, "-o", model])
-        for one in (signal, replace(signal, emg=emg)):
-            Recording(one).save(stored)
+        for sample in (signal, replace(signal, emg=emg)):
+            Recording(sample).save(stored)
             cost = measure_command(["adapt", model, stored, "-o", Path(folder, "adapted")])
-            columns[f"{one.seconds:.0f} s of signal"] = {
+            columns[f"{sample.seconds:.0f} s of signal"] = {
                 **cost.cells(),
                 "Accepted": str(Model.load(Path(folder, "adapted")).history[-1]["accepted"]),
             }

@@ -23,7 +23,8 @@ def by_halves(values: Sequence[float | None], digits: int = 1) -> str:
     out. People without a value are passed over.
     """
     groups = (
-        [one for one in group if one is not None] for group in (values, values[::2], values[1::2])
+        [value for value in group if value is not None]
+        for group in (values, values[::2], values[1::2])
     )
     whole, tuning, held_out = (f"{fmean(group):.{digits}f}" if group else "n/a" for group in groups)
     return f"{whole} ({tuning}, {held_out})"
@@ -36,7 +37,7 @@ def table_by_set(
     yield f"{title}: the mean of all people (of the tuning half, of the held-out half)\n"
     yield from markdown_table(
         {
-            name: {row: by_halves([one[row] for one in people], digits) for row in people[0]}
+            name: {row: by_halves([person[row] for person in people], digits) for row in people[0]}
             for name, people in sets.items()
         }
     )

@@ -66,8 +66,8 @@ def score_faults(folder: Path) -> dict[str, float]:
             spoilt = (replace(part, signal=spoil(part.signal)) for part in parts)
             played[name] = play(bundle, *spoilt)[-1]
         scores.append(
-            {f"Right, {name}": one.right for name, one in played.items()}
-            | {f"Wrong, {name}": one.wrong for name, one in played.items()}
+            {f"Right, {name}": result.right for name, result in played.items()}
+            | {f"Wrong, {name}": result.wrong for name, result in played.items()}
         )
     return _means(scores)
 
@@ -128,11 +128,15 @@ def _spliced(recording: Recording, gestures: Sequence[int], seconds: float) -> S
 def _tasks(folder: Path) -> tuple[Recording, list[tuple[Recording, Recording]]]:
     """The calibration, and the two parts of each later wearing."""
     person = Subject(folder.parent.name, folder.name, find_wearings(folder))
-    parts = [(Recording.load(one.fit), Recording.load(one.test)) for one in person.tasks]
+    parts = [
+        (Recording.load(wearing.fit), Recording.load(wearing.test)) for wearing in person.tasks
+    ]
     return Recording.load(person.wearings[0].fit), parts
 
 
 def _means(scores: Sequence[dict[str, float]]) -> dict[str, float]:
     """Over the tasks that have each score. Where none has, it is not a number."""
-    columns = {name: [one[name] for one in scores if not np.isnan(one[name])] for name in scores[0]}
+    columns = {
+        name: [score[name] for score in scores if not np.isnan(score[name])] for name in scores[0]
+    }
     return {name: float(np.mean(values)) if values else np.nan for name, values in columns.items()}

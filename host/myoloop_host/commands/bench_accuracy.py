@@ -142,7 +142,9 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         text: Contender.parse(text, args.features, args.network, args.seed, budget, args.notch)
         for text in args.method
     }
-    if args.protocol != "sequential" and any(DELAYED in one.steps for one in contenders.values()):
+    if args.protocol != "sequential" and any(
+        DELAYED in contender.steps for contender in contenders.values()
+    ):
         raise InputError(f"{DELAYED} needs --protocol sequential")
     if args.score == "float" and set(args.conditions) != {"full"}:
         raise InputError("--score float is measured only in the full condition")
@@ -157,7 +159,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         for text, contender in contenders.items()
     ]
     # A person's jobs share their trained models if they follow each other.
-    order = {(one.set_name, one.name): index for index, one in enumerate(everyone)}
+    order = {(person.set_name, person.name): index for index, person in enumerate(everyone)}
     return sorted(jobs, key=lambda job: order[job.episode.set_name, job.episode.subject])
 
 

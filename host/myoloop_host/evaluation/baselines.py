@@ -112,12 +112,12 @@ def _rms(x: Array) -> Array:
 def _spectral(x: Array) -> list[Array]:
     d1, d2 = np.diff(x), np.diff(x, 2)
     m0, m2, m4 = (
-        10 * (one + _TINY) ** 0.1 for one in (np.linalg.norm(x, axis=-1), *map(_rms, (d1, d2)))
+        10 * (size + _TINY) ** 0.1 for size in (np.linalg.norm(x, axis=-1), *map(_rms, (d1, d2)))
     )
     sparseness = m0 / np.sqrt(np.abs((m0 - m2) * (m0 - m4)) + _TINY)
     lengths = np.abs(d1).sum(-1) / (np.abs(d2).sum(-1) + _TINY)
     values = (m0, m0 - m2, m0 - m4, sparseness, m2 / np.sqrt(m0 * m4), lengths)
-    return [np.log(np.abs(one) + _TINY) for one in values]
+    return [np.log(np.abs(value) + _TINY) for value in values]
 
 
 # TSD is the edge's own, in fixed point.

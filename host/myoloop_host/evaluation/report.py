@@ -106,7 +106,7 @@ def as_lines(evaluation: Evaluation) -> Iterator[str]:
 
 def verdict_lines(evaluations: Mapping[str, Evaluation]) -> Iterator[str]:
     """The report's headline, for a terminal."""
-    fitnesses = {name: judge(one) for name, one in evaluations.items()}
+    fitnesses = {name: judge(evaluation) for name, evaluation in evaluations.items()}
     for name, fitness in fitnesses.items():
         yield f"\n{name}: {fitness.title.lower()}"
         yield from (f"  {finding}" for finding in fitness.findings)
@@ -143,10 +143,15 @@ def write_report(
 ) -> None:
     """One page, with a section for each evaluation. It needs no script and no network."""
     sections = [
-        {"name": name, "headlines": headlines(one), **_details(one.metrics), **_timeline(one)}
-        for name, one in evaluations.items()
+        {
+            "name": name,
+            "headlines": headlines(evaluation),
+            **_details(evaluation.metrics),
+            **_timeline(evaluation),
+        }
+        for name, evaluation in evaluations.items()
     ]
-    fitnesses = {name: judge(one) for name, one in evaluations.items()}
+    fitnesses = {name: judge(evaluation) for name, evaluation in evaluations.items()}
     verdicts = {"fitnesses": fitnesses, "comparison": compare(fitnesses), "rule": RULE}
     write_page(path, "report.html", title=title, notes=notes, sections=sections, **verdicts)
 

@@ -76,9 +76,9 @@ def as_arrays(decisions: Sequence[Decision], gestures: Sequence[str]) -> tuple[A
     """Each window's top gesture, decided gesture and confidence."""
     index = {name: n for n, name in enumerate((None, *gestures), NO_GESTURE)}
     return (
-        np.array([index[one.top_gesture] for one in decisions]),
-        np.array([index[one.gesture] for one in decisions]),
-        np.array([one.confidence for one in decisions]),
+        np.array([index[decision.top_gesture] for decision in decisions]),
+        np.array([index[decision.gesture] for decision in decisions]),
+        np.array([decision.confidence for decision in decisions]),
     )
 
 

@@ -234,7 +234,8 @@ def summarise_model(path: PathLike) -> dict[str, Any]:
         **summarise_network(model.network.input_shape, model.network.layers),
         "replay_seconds": {
             "labelled": len(model.calibration.emg) / model.settings.rate_hz,
-            "pseudo-labelled": sum(len(one.emg) for one in model.wearings) / model.settings.rate_hz,
+            "pseudo-labelled": sum(len(wearing.emg) for wearing in model.wearings)
+            / model.settings.rate_hz,
             "ignored": model.ignored_seconds,
         },
         **model.about(),

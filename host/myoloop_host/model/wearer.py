@@ -30,8 +30,8 @@ def moment_windows(settings: FeatureSettings, wearings: Sequence[StoredSignal]) 
             earlier[np.isin(earlier, shown)] = UNLABELLED
     windows = [extract(moment_settings(settings), wearing.emg) for wearing in wearings]
     return Examples(
-        np.concatenate([one.features_q16 for one in windows]),
-        np.concatenate([one.level_q6 for one in windows]),
+        np.concatenate([part.features_q16 for part in windows]),
+        np.concatenate([part.level_q6 for part in windows]),
         np.concatenate(labels),
     )
 

@@ -31,7 +31,9 @@ def fit_laplace(inputs: Array, weights: Array) -> tuple[FloatLayer, FloatLayer]:
     pooled = shrink(covariances.mean(axis=0), _SHRINKAGE, _MIN_VARIANCE)
     directions = _discriminant_directions(means, pooled)
     blended = (1 - _POOLED_SHARE) * covariances + _POOLED_SHARE * pooled
-    whitenings = np.array([inverse_root(directions @ one @ directions.T) for one in blended])
+    whitenings = np.array(
+        [inverse_root(directions @ covariance @ directions.T) for covariance in blended]
+    )
     # A feature that never moved, such as a dead channel's, is left out whatever it does later.
     slopes = whitenings @ directions * (np.ptp(inputs[weights.any(axis=1)], axis=0) > 0)
     centres = np.einsum("gdf,gf->gd", slopes, means)

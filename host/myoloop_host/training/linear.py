@@ -52,5 +52,5 @@ def tempered(
     ranked = np.sort(logits(layer, inputs), axis=1)
     margin = max(float(np.median(ranked[:, -1] - ranked[:, -2])), margin_nats)
     scale = margin_nats / margin
-    weights, bias = ((scale * one).astype(np.float32) for one in (layer.weights, layer.bias))
+    weights, bias = ((scale * array).astype(np.float32) for array in (layer.weights, layer.bias))
     return FloatLayer(weights, bias)

@@ -93,7 +93,7 @@ def train(
         fitted, facts = fit_brief(settings, gestures, calibration)
     else:
         fitted, facts = fit_network(settings, name, calibration, seed, current_budget())
-    seconds = round(sum(one.signal.seconds for one in recordings), 1)
+    seconds = round(sum(recording.signal.seconds for recording in recordings), 1)
     model = Model(
         gestures,
         settings,
@@ -121,7 +121,9 @@ def plan(
     if brief and (features or network):
         raise InputError("--brief has its own features and network; give neither with it")
     # The coarsest scale is the one in which no recording clips.
-    coarsest = max((one.signal for one in recordings), key=lambda signal: signal.base_scale or 0)
+    coarsest = max(
+        (recording.signal for recording in recordings), key=lambda signal: signal.base_scale or 0
+    )
     settings = design_features(features or default_features(coarsest.envelope), coarsest, notch_hz)
     if settings.name == ENVELOPE_FEATURES:
         if not settings.envelope:
@@ -129,7 +131,11 @@ def plan(
                 "the envelope features are for an envelope; if it is one, give --envelope"
             )
         # A recording may hold one gesture only, so the levels are those of all together.
-        alike = [one.signal for one in recordings if one.signal.channels == settings.channels]
+        alike = [
+            recording.signal
+            for recording in recordings
+            if recording.signal.channels == settings.channels
+        ]
         emg = np.concatenate([signal.rescaled(settings.scale).emg for signal in alike])
         settings = replace(settings, table=envelope_levels(emg))
     gestures = check_gestures(merge_gestures(recordings))
@@ -141,7 +147,7 @@ def plan(
 
 
 def ignored_moments(settings: FeatureSettings, signals: Sequence[Signal]) -> Array | None:
-    if isinstance(signals, Signal) or not all(isinstance(one, Signal) for one in signals):
+    if isinstance(signals, Signal) or not all(isinstance(signal, Signal) for signal in signals):
         raise TypeError("ignore takes a list of Signal objects; pass a recording's `signal`")
     samples = []
     for signal, title in zip(signals, titles(len(signals), "ignored signal"), strict=True):

@@ -47,7 +47,7 @@ class Moments:
         # Second differences are under 2**24, so 4096 products stay under 2**60.
         first = np.diff(windows_q6)
         orders = (windows_q6, first, np.diff(first))
-        logs = [log2_q20(dot(one, one) + self._floor_q12) for one in orders]
+        logs = [log2_q20(dot(order, order) + self._floor_q12) for order in orders]
         below = (self._log_unit, *logs[:2])
         features = [ln_q16((log - base) >> 1) for log, base in zip(logs, below, strict=True)]
         for partner in self._partners:

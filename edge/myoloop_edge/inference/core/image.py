@@ -83,7 +83,7 @@ def _layer_arrays(layer: Layer, shape: tuple[int, ...]) -> list[Array]:
 
 
 def _padded(arrays: list[Array]) -> bytes:
-    return b"".join(one.tobytes() + bytes(-one.nbytes % 4) for one in arrays)
+    return b"".join(array.tobytes() + bytes(-array.nbytes % 4) for array in arrays)
 
 
 def _assemble(

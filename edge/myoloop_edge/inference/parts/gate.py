@@ -69,7 +69,10 @@ class Gate(Part):
     """One for each gesture."""
 
     def __post_init__(self) -> None:
-        shapes = {(one.factors.directions_q14.shape, one.normals_q14.shape) for one in self.regions}
+        shapes = {
+            (region.factors.directions_q14.shape, region.normals_q14.shape)
+            for region in self.regions
+        }
         if len(shapes) != 1:
             raise InputError("the gate's gestures differ in shape")
 

@@ -44,7 +44,7 @@ def like_a_gesture(state: State, costs: Array, rest: int | None) -> Array:
 def score(atlas: Atlas, state: State, row: int, orders: slice) -> None:
     """Work out one posture's costs under the placements of these orders."""
     placed = state.postures[row][atlas.sources[orders, : atlas.coordinates]]
-    distances_q8 = np.array([atlas.distances_q8(atlas.means, one) for one in placed])
+    distances_q8 = np.array([atlas.distances_q8(atlas.means, pattern) for pattern in placed])
     if len(distances_q8):
         by_order = atlas.orders, atlas.slides
         state.costs[row].reshape(by_order)[orders] = _costs_of(distances_q8.min(axis=-1))

@@ -43,17 +43,19 @@ def ablate(subjects: Sequence[Subject], workers: int) -> Iterator[str]:
     results = list(run_jobs(_scores, subjects, workers))
     columns = {}
     for name in dict.fromkeys(subject.set_name for subject in subjects):
-        own = [one for one, who in zip(results, subjects, strict=True) if who.set_name == name]
+        own = [
+            result for result, who in zip(results, subjects, strict=True) if who.set_name == name
+        ]
         columns[name] = {
             title: " / ".join(
-                f"{fmean(after for one in own for _, after in one[title, use]):.1f}"
+                f"{fmean(after for result in own for _, after in result[title, use]):.1f}"
                 for use in _CONDITIONS
             )
             for title in DESIGNS
         }
     columns["Harmed"] = {
         title: " / ".join(
-            str(sum(b < a - HARM_POINTS for one in results for a, b in one[title, use]))
+            str(sum(b < a - HARM_POINTS for result in results for a, b in result[title, use]))
             for use in _CONDITIONS
         )
         for title in DESIGNS

@@ -52,16 +52,16 @@ class Comparison:
         """A heading, and each column's cells by method."""
         standings, friedman_p = compare(self.scores())
         columns: dict[str, dict[str, str]] = {}
-        for (name, own), one in zip(self.methods().items(), standings, strict=True):
+        for (name, own), standing in zip(self.methods().items(), standings, strict=True):
             costs = [t.adapted_float - t.adapted for t in own if t.adapted_float is not None]
             cells = {
-                "Mean": f"{one.mean:.1f}",
-                "SD": _cell(one.deviation, ".1f"),
+                "Mean": f"{standing.mean:.1f}",
+                "SD": _cell(standing.deviation, ".1f"),
                 "Harmed": str(sum(t.adapted < t.unadapted - HARM_POINTS for t in own)),
-                "Rank": f"{one.rank:.2f}",
-                "Holm p": _cell(one.holm_p, ".2g"),
-                "Wilcoxon p": _cell(one.wilcoxon_p, ".2g"),
-                "Cohen's dz": _cell(one.cohens_dz, "+.2f"),
+                "Rank": f"{standing.rank:.2f}",
+                "Holm p": _cell(standing.holm_p, ".2g"),
+                "Wilcoxon p": _cell(standing.wilcoxon_p, ".2g"),
+                "Cohen's dz": _cell(standing.cohens_dz, "+.2f"),
                 "Float minus int8": _cell(fmean(costs) if costs else None, ".2f"),
             }
             for title, cell in cells.items():
@@ -84,8 +84,8 @@ def comparisons(tasks: Sequence[Task], score: str) -> Iterator[tuple[Comparison,
 def as_lines(tasks: Sequence[Task], score: str, by_wearing: bool) -> Iterator[str]:
     yield f"Percent {SCORES[score][1]}. The tests are against {tasks[0].method}."
     for whole, apart in comparisons(tasks, score):
-        for one in (whole, *(apart if by_wearing else ())):
-            heading, columns = one.table()
+        for comparison in (whole, *(apart if by_wearing else ())):
+            heading, columns = comparison.table()
             yield f"\n{heading}\n"
             yield from markdown_table(columns)
 
@@ -97,13 +97,15 @@ def write_comparison(path: PathLike, tasks: Sequence[Task], score: str, notes: l
 
 def _section(whole: Comparison, apart: Sequence[Comparison]) -> dict[str, Any]:
     """Places are in percent of an axis that runs from a round score to 100."""
-    low = min(90, 10 * int(min(one.scores().min() for one in (whole, *apart)) // 10))
+    low = min(90, 10 * int(min(comparison.scores().min() for comparison in (whole, *apart)) // 10))
 
     def place(scores: Array) -> Any:
         return (100 * (scores - low) / (100 - low)).round(2).tolist()
 
     scores, methods = whole.scores(), whole.methods()
-    means = np.array([one.scores().mean(axis=0) for one in apart]).reshape(-1, len(methods))
+    means = np.array([comparison.scores().mean(axis=0) for comparison in apart]).reshape(
+        -1, len(methods)
+    )
     times = [round(100 * (n + 0.5) / len(apart), 2) for n in range(len(apart))]
     rows = [
         {
@@ -122,7 +124,8 @@ def _section(whole: Comparison, apart: Sequence[Comparison]) -> dict[str, Any]:
         "rows": rows,
         "ticks": [(place(np.array(value)), value) for value in range(low, 101, 10)],
         "wearings": [
-            (x, one.tasks[0].wearing, one.table()) for x, one in zip(times, apart, strict=True)
+            (x, comparison.tasks[0].wearing, comparison.table())
+            for x, comparison in zip(times, apart, strict=True)
         ],
     }
 

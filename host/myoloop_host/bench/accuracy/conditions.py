@@ -69,9 +69,10 @@ CONDITIONS = {
     "chain": Condition("every wearing, each from the model of the one before", chained=True),
     "rest": Condition("only rest", _rest),
     "noise": Condition("white noise as strong as the signal", _noise),
-    "flat": Condition("a flat signal", lambda one: 0 * one.signal.emg),
+    "flat": Condition("a flat signal", lambda recording: 0 * recording.signal.emg),
     "short": Condition(
-        f"the first {_SHORT_S} s", lambda one: one.signal.emg[: int(_SHORT_S * one.signal.rate_hz)]
+        f"the first {_SHORT_S} s",
+        lambda recording: recording.signal.emg[: int(_SHORT_S * recording.signal.rate_hz)],
     ),
     "dead": Condition("the third channel at zero", alter=kill_channels),
     "swapped": Condition("every third channel negated, from the second", alter=swap_leads),

@@ -36,8 +36,8 @@ class Protocol:
 
     def episodes(self, everyone: Sequence[Subject], chain: bool = False) -> Iterator[Episode]:
         """With `chain`, no later wearing is skipped, and each starts from the one before."""
-        for set_name in dict.fromkeys(one.set_name for one in everyone):
-            people = [one for one in everyone if one.set_name == set_name]
+        for set_name in dict.fromkeys(person.set_name for person in everyone):
+            people = [person for person in everyone if person.set_name == set_name]
             for index, subject in enumerate(people[: self.subjects]):
                 later = subject.wearings[1:] if chain else subject.tasks
                 others = [*people[index + 1 :], *people[:index]]
@@ -47,7 +47,7 @@ class Protocol:
                             f"the {self.name} protocol finds nothing to train or to test on "
                             f"for {set_name}/{subject.name}"
                         )
-                    fits = tuple(one.fit for one in sources[: self.sources])
+                    fits = tuple(wearing.fit for wearing in sources[: self.sources])
                     chained = chain or self.name == "sequential"
                     yield Episode(set_name, subject.name, fits, tuple(wearings), chained)
 
@@ -55,10 +55,12 @@ class Protocol:
         self, subject: Subject, later: list[WearingFiles], others: list[Subject]
     ) -> list[tuple[list[WearingFiles], list[WearingFiles]]]:
         first = subject.wearings[:1]
-        tested = [one for one in first if one.test.is_file()]
+        tested = [wearing for wearing in first if wearing.test.is_file()]
         targets = [*tested, *later][: self.wearings]
         if self.name == "people":
-            return [([one.wearings[0] for one in others], targets)]
+            return [([person.wearings[0] for person in others], targets)]
         if self.name == "others":
-            return [([one for one in first + later if one != own], [own]) for own in targets]
+            return [
+                ([wearing for wearing in first + later if wearing != own], [own]) for own in targets
+            ]
         return [(first, (tested if self.name == "sequential" else []) + later[: self.wearings])]

@@ -63,7 +63,11 @@ class Job:
 
     def key(self) -> str:
         """Changes with the job's settings and with the contents of its recordings."""
-        paths = [path for one in self.episode.wearings for path in (one.fit, one.use, one.test)]
+        paths = [
+            path
+            for wearing in self.episode.wearings
+            for path in (wearing.fit, wearing.use, wearing.test)
+        ]
         digests = [_digest(path) for path in (*self.episode.sources, *paths) if path.is_file()]
         return hashlib.sha256(repr((_RESULT_VERSION, self, digests)).encode()).hexdigest()[:32]
 

@@ -22,7 +22,11 @@ class Subject:
     def tasks(self) -> list[WearingFiles]:
         """The later wearings, each of which is adapted to from the first."""
         later = self.wearings[1:]
-        return [one for one in later if self.set_name != "month" or one.number in _MONTH_WEARINGS]
+        return [
+            wearing
+            for wearing in later
+            if self.set_name != "month" or wearing.number in _MONTH_WEARINGS
+        ]
 
 
 def find_subjects(
@@ -38,6 +42,7 @@ def find_subjects(
         if not folders:
             raise InputError(f"no recordings like {data / name}/SUBJECT/01-fit.npz; see --data")
         subjects += [
-            Subject(name, one.name, find_wearings(one, wearings)) for one in folders[:limit]
+            Subject(name, folder.name, find_wearings(folder, wearings))
+            for folder in folders[:limit]
         ]
     return subjects

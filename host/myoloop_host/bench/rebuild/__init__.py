@@ -40,7 +40,9 @@ def rebuild(name: str, clone: Path, data: Path) -> list[Path]:
             for part, takes in parts.items():
                 file = f"{part}.npz" if wearing is None else f"{wearing:02}-{part}.npz"
                 _joined(takes, f"{person}/{file}").save(folder / file)
-        made = [one.rename(data / one.name) for one in sorted(Path(scratch).iterdir())]
+        made = [
+            made_set.rename(data / made_set.name) for made_set in sorted(Path(scratch).iterdir())
+        ]
     if not made:
         raise InputError(f"{clone} is not a copy of {origin}")
     return made

@@ -66,10 +66,10 @@ def long_term(clone: Path) -> Iterator[Wearing]:
             yield "long-term-7", person, index + 1, {"fit": reduced(fit), "test": reduced(test)}
             yield "long-term-11", person, index + 1, {"fit": fit, "test": test}
             pair = evaluations[2 * index : 2 * index + 2]
-            if sum(any(one.glob("**/3dc_EMG_gesture.txt")) for one in pair) < 2:
+            if sum(any(folder.glob("**/3dc_EMG_gesture.txt")) for folder in pair) < 2:
                 log.warning("%s lacks its two evaluations, and has no dynamic wearing", training)
                 continue
-            use, test = ([in_counts(read(one), GESTURES_3DC, None)] for one in pair)
+            use, test = ([in_counts(read(folder), GESTURES_3DC, None)] for folder in pair)
             yield "long-term-dynamic", person, index + 1, {"fit": fit, "test": test}
             yield "long-term-use", person, index + 1, {"fit": fit, "test": test, "use": use}
 

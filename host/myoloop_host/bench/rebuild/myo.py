@@ -33,7 +33,9 @@ _TURNS_REST_ENDS, _TURNS_HOLD_STARTS = 350, 700
 def shift(clone: Path) -> Iterator[Wearing]:
     def takes(folders: Sequence[Path], cycles: Sequence[int]) -> list[Recording]:
         name = "R_{cycle}_C_{gesture}.csv"
-        parts = (read_cycles(one, name, cycles, _SHIFT_GESTURES, MYO_RATE_HZ) for one in folders)
+        parts = (
+            read_cycles(folder, name, cycles, _SHIFT_GESTURES, MYO_RATE_HZ) for folder in folders
+        )
         return [take for part in parts for take in part]
 
     for person, folder in numbered(clone, "ElectrodeShift/subject*"):
@@ -55,14 +57,20 @@ def redon(clone: Path) -> Iterator[Wearing]:
         return [folder / f"{n}.txt" for n in range(len(_REDON_GESTURES))]
 
     firsts = sorted(clone.glob("_readings_right_hand/*-1"))
-    whole = [one for one in firsts if all(f.is_file() for n in (1, 2, 3) for f in files(one, n))]
+    whole = [
+        wearing
+        for wearing in firsts
+        if all(f.is_file() for n in (1, 2, 3) for f in files(wearing, n))
+    ]
     for person, first in enumerate(whole):
         for wearing in (1, 2, 3):
             parts: dict[str, Any] = {"fit": [], "test": []}
             for path in files(first, wearing):
                 take = read(path, rate_hz=MYO_RATE_HZ, label_column="9")
                 names = dict(zip("01234567", _REDON_GESTURES, strict=True))
-                take = replace(take, gestures=tuple(names.get(one, one) for one in take.gestures))
+                take = replace(
+                    take, gestures=tuple(names.get(gesture, gesture) for gesture in take.gestures)
+                )
                 take, half = in_counts(take, _REDON_GESTURES, None), len(take.signal.emg) // 2
                 parts["fit"].append(cut(take, slice(half)))
                 parts["test"].append(cut(take, slice(half, None)))
