@@ -44,6 +44,8 @@ class Notes(Checked):
     """Unix seconds."""
     stream: Stream | None = None
     """What the takes were recorded from, with its rate."""
+    simulated: bool = False
+    """Whether the takes are the simulated wearer's, which must never pass for a person's."""
     choices: Choices = Choices()
     gate: Gate = 1.0
     revision: int = 0

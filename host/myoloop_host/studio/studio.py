@@ -45,7 +45,7 @@ class Studio:
         self._band, self._data, self._source_options = band, data, source_options
         self._lock, self._training_lock = threading.RLock(), threading.Lock()
         self._pages, self._tasks = Pages(), Tasks(band)
-        self._calibration = Calibration(data, Notes(started=time.time()))
+        self._calibration = Calibration(data, self._new_notes(""))
         self._others: dict[Path, Notes] = {}
         self._trained: Trained | None = None
         self._failure = ""
@@ -98,7 +98,7 @@ class Studio:
     def begin(self, wearer: Wearer) -> None:
         """A new calibration. A known wearer's starts with the choices of their last."""
         with self._changing_at_rest():
-            notes, known = Notes(wearer=wearer.strip(), started=time.time()), self._all_notes()
+            notes, known = self._new_notes(wearer.strip()), self._all_notes()
             if last := self._last_of(notes.wearer):
                 kept = {"choices": known[last].choices, "left_arm": known[last].left_arm}
                 notes = notes.model_copy(update=kept)
@@ -269,8 +269,12 @@ class Studio:
 
     @property
     def _is_other_band(self) -> bool:
-        streams = {self._calibration.notes.stream, self._band.stream}
-        return len(streams - {None}) > 1
+        notes = self._calibration.notes
+        streams = {notes.stream, self._band.stream} - {None}
+        return len(streams) > 1 or notes.simulated != self._band.is_simulated
+
+    def _new_notes(self, wearer: str) -> Notes:
+        return Notes(wearer=wearer, started=time.time(), simulated=self._band.is_simulated)
 
     def _stream(self) -> Stream:
         """That of the band, if it can be used with this calibration."""

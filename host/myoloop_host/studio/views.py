@@ -33,7 +33,7 @@ def calibration_view(calibration: Calibration, known: Mapping[Path, Notes]) -> d
 def band_view(band: Band, tasks: Tasks) -> dict[str, Any]:
     return {
         "band": band.stream and vars(band.stream),
-        "simulated": band.is_simulated,
+        "simulated_band": band.is_simulated,
         "recording": tasks.recorder is not None,
         "playing": tasks.is_playing,
     }

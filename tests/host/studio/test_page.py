@@ -59,7 +59,7 @@ def test_five_steps_end_in_a_bundle_that_runs(page, visit, myoloop, tmp_path):
     wearer.unplugged = False
     expect(page.get_by_text("No signal from the armband")).to_have_count(0)
     press(page, "Go on recording")
-    see(page, "Next: check")
+    expect(page.get_by_role("link", name="Next: check")).to_be_focused()
     page.get_by_label("How long").select_option("1 minute")
     press(page, "Record activity")
     see(page, "1 min recorded")

@@ -13,6 +13,7 @@ from myoloop_edge.commands.cli import command_parser
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.labels import runs
 from myoloop_host.commands.studio import source_options
+from myoloop_host.studio.band import Band
 from myoloop_host.studio.calibration import Calibration, find_calibrations
 from myoloop_host.studio.studio import ACTIONS
 
@@ -225,6 +226,18 @@ def test_a_later_visit_keeps_wearers_and_armbands_apart(visit):
     assert saved_folder(later) != folder
     assert later.do("open", folder=folder.name)["check"]["runs"]
     assert (folder / "hand.bundle").read_bytes() == bundle
+
+
+def test_a_simulated_wearer_s_takes_are_not_taken_for_a_person_s(visit, monkeypatch):
+    first = visit()
+    record(first)
+    saved_folder(first)
+    first.close()
+    monkeypatch.setattr(Band, "is_simulated", False)  # A real band of the same shape.
+    later = visit()
+    assert (later.state["simulated"], later.state["other_band"]) == (True, True)
+    assert "another kind" in later.attempt("record", slots=[["rest", 0]])[1]["error"]
+    assert not later.do("begin", wearer="")["simulated"]
 
 
 def test_damaged_files_cost_only_themselves(visit, tmp_path, caplog):

@@ -50,6 +50,7 @@ function show() {
   if (!state) return;
   const next = state.recording ? "recording" : step();
   const moved = screen !== null && screen !== next;
+  const recorded = screen === "recording";
   screen = next;
   for (const id of Object.keys(SCREENS)) {
     // The commands are run once the studio has stopped, so they stay to be copied.
@@ -57,14 +58,16 @@ function show() {
     byId(id).hidden = id !== screen || (studio.link === "closed" && !outlasts);
     byId(id).inert = studio.link === "lost" && !outlasts;
   }
-  byId("simulated").hidden = !state.simulated;
+  byId("simulated").hidden = !(state.simulated || state.simulated_band);
   setText("who", [state.wearer, state.folder && dated(state.started)].filter(Boolean).join(", "));
   showSteps(state);
   SCREENS[screen].show(state);
   SCREENS[screen].showLive?.(studio.live, state);
   if (moved) {
     scrollTo(0, 0);
-    byId(screen).querySelector("h1").focus({ preventScroll: true });
+    // After a pause or the last take, Enter goes on.
+    const onward = recorded && byId(screen).querySelector(".onward .primary");
+    (onward || byId(screen).querySelector("h1")).focus({ preventScroll: true });
   }
 }
 

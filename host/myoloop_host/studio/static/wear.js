@@ -31,8 +31,8 @@ export function show(state) {
     calibrations.length > 0 && calibrationList(calibrations, folder),
     folder && button("someone-else", "Someone else", newWearer),
   ]);
-  const returning = reopened && Boolean(saved);
-  redraw(byId("returning"), [reopened, folder, state.wearer], () => reopened && reopening(state));
+  const returning = reopened && Boolean(saved) && !state.other_band;
+  redraw(byId("returning"), [reopened, folder, state.wearer, state.other_band], () => reopened && reopening(state));
   redraw(byId("wear-onward"), [returning, folder], () => [
     folder && button("afresh", "Start a new calibration", beginAfresh),
     returning
@@ -44,9 +44,11 @@ export function show(state) {
   setText("band", `${counted(band.channels, "electrode")} at ${band.rate_hz} Hz.${limit}`);
 }
 
-function reopening({ wearer, started }) {
+function reopening({ wearer, started, other_band }) {
   const whose = wearer ? `The calibration of ${wearer}` : "A calibration with no name";
-  const advice = "For another person, press “Someone else”.";
+  const advice = other_band
+    ? "It is of another kind of armband, so start a new one."
+    : "For another person, press “Someone else”.";
   return callout("plain", "", `${whose}, from ${dated(started)}, is open. ${advice}`);
 }
 
