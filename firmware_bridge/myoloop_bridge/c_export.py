@@ -1,5 +1,6 @@
 """Writes a bundle as a C project: the library with its model, an example, and a firmware."""
 
+import os
 import re
 import secrets
 import shutil
@@ -36,11 +37,11 @@ def holds_export(folder: PathLike, known_by: str, kind: str) -> bool:
     try:
         if (target / known_by).is_file():
             return True
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        if os.path.lexists(target) and (not target.is_dir() or any(target.iterdir())):
             raise InputError(f"cannot write {folder}: it is neither an empty folder nor {kind}")
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror}") from error
-    if not target.resolve().parent.is_dir():
+    if not target.parent.is_dir():
         raise InputError(f"cannot write {folder}: the folder {target.parent} does not exist")
     return False
 

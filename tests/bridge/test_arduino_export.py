@@ -193,6 +193,8 @@ def test_a_second_export_replaces_the_model_and_keeps_the_sketch(bundle, myoloop
     [
         (["--arduino", "."], "neither an empty folder nor an Arduino export"),
         (["--arduino", "mine.txt"], "neither an empty folder"),
+        (["--arduino", "loop"], "neither an empty folder"),
+        (["--arduino", "loop/a"], "does not exist"),
         (["--arduino", "no/such"], "does not exist"),
         (["--arduino", "My Hand"], "Arduino needs a library's folder to be named"),
         (["--arduino", "a" * 300], "too long"),
@@ -205,5 +207,6 @@ def test_a_second_export_replaces_the_model_and_keeps_the_sketch(bundle, myoloop
 def test_bad_options_write_nothing(bundles, refused, monkeypatch, tmp_path, options, cause):
     monkeypatch.chdir(tmp_path)
     Path("mine.txt").write_text("mine")
+    Path("loop").symlink_to("loop")
     assert cause in refused("export", bundles[0], *options)
-    assert [path.name for path in tmp_path.iterdir()] == ["mine.txt"]
+    assert {path.name for path in tmp_path.iterdir()} == {"mine.txt", "loop"}

@@ -8,6 +8,7 @@ examples:
 """
 
 import argparse
+import os
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
@@ -76,5 +77,5 @@ def _check_apart(args: argparse.Namespace) -> None:
     folders = [Path(name).resolve() for name in (args.c, args.arduino) if name]
     if any(inner.is_relative_to(outer) for inner, outer in permutations(folders, 2)):
         raise InputError("--c and --arduino need separate folders, neither inside the other")
-    if args.output and Path(args.output).resolve() in folders:
+    if args.output and Path(os.path.realpath(args.output)) in folders:
         raise InputError(f"{args.output} cannot be both the bundle and a folder")
