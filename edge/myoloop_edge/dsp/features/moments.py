@@ -51,8 +51,8 @@ class Moments:
         below = (self._log_unit, *logs[:2])
         features = [ln_q16((log - base) >> 1) for log, base in zip(logs, below, strict=True)]
         for partner in self._partners:
-            for one, log in zip(orders[:2], logs[:2], strict=True):
-                cross = dot(one, one[:, partner])
+            for samples, log in zip(orders[:2], logs[:2], strict=True):
+                cross = dot(samples, samples[:, partner])
                 log_size = log2_q20(np.abs(cross)) - ((log + log[:, partner]) >> 1)
                 features.append(np.sign(cross) * exp2(log_size + FEATURE_BITS * ONE_Q20))
         return np.hstack(features)
