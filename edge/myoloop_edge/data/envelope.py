@@ -4,6 +4,9 @@ import numpy as np
 
 from myoloop_edge.util.arrays import Array
 
+ADC_ZERO = -32768
+"""What a board sends for an ADC pin at 0 V."""
+
 _WATCHED_S, _WATCHED_CHANNELS = 5.0, 8
 
 

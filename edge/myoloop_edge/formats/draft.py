@@ -7,7 +7,7 @@ import unicodedata
 import numpy as np
 
 from myoloop_edge.data.armband import check_armband
-from myoloop_edge.data.envelope import looks_like_envelope
+from myoloop_edge.data.envelope import ADC_ZERO, looks_like_envelope
 from myoloop_edge.data.gestures import MAX_GESTURES
 from myoloop_edge.data.overrides import Overrides, pick_columns
 from myoloop_edge.data.recording import UNLABELLED, Recording, Signal
@@ -100,7 +100,8 @@ class Draft:
         offset = self.gain * (np.zeros(emg.shape[1]) if offset is None else offset) + self.shift
         scale *= self.gain
         start = emg[: min(round(60 * rate_hz), (1 << 21) // emg.shape[1])]
-        if not envelope and looks_like_envelope(start * scale + offset, rate_hz):
+        from_each_zero = (start * scale + offset - zero for zero in (0, ADC_ZERO))
+        if not envelope and any(looks_like_envelope(values, rate_hz) for values in from_each_zero):
             log.warning("this looks like an envelope, not raw EMG; if it is, give --envelope")
         unit = overrides.unit or self.unit
         offsets, names = offset if offset.any() else None, tuple(self.channel_names)

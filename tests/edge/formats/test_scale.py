@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 
 from myoloop_edge import InputError, Recording, Signal, read
 from myoloop_edge.data.envelope import looks_like_envelope
+from myoloop_edge.data.overrides import Overrides
+from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.formats import collector
+from myoloop_edge.formats.draft import Draft
 from myoloop_edge.formats.writer import write_recording
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.frontend import extract
@@ -121,3 +124,13 @@ def test_a_file_with_no_scale_earns_a_warning_from_a_model_with_one(myoloop, mon
     myoloop("train", tmp_path / "scaled.npz", "-o", model := tmp_path / "model")
     assert "warning: the recording states no scale" in myoloop("evaluate", model, bare).stderr
     assert myoloop("evaluate", model, bare, "--unit", "uV").stderr == ""
+
+
+@pytest.mark.parametrize("envelope", [True, False])
+def test_an_envelope_from_a_boards_adc_pins_is_noticed(envelope, caplog):
+    emg = Wearing(channels=2, envelope=envelope).record(1, 1.0).signal.emg.astype(int)
+    draft = Draft(Overrides(rate_hz=200))
+    draft.add((20 * emg + (900 if envelope else 32768) - 32768).clip(-32768, 32767))
+    with caplog.at_level("WARNING", "myoloop"):
+        draft.finish()
+    assert ("give --envelope" in caplog.text) == envelope
