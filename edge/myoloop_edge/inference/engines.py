@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from myoloop_edge.dsp.health import ChannelLatch, FaultLatch
+from myoloop_edge.dsp.latches import ChannelLatch, FaultLatch
 from myoloop_edge.inference import core
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.core.image import bundle_image

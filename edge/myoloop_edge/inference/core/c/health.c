@@ -188,7 +188,7 @@ static myoloop_fault channel_fault(const myoloop_stream *stream, uint32_t channe
     return MYOLOOP_FAULT_NONE;
 }
 
-/* Any fault stops the decisions, until nothing of it is left in the window: health.FaultLatch. */
+/* Any fault stops the decisions, until none of it is left in the window: latches.FaultLatch. */
 static void latch_first_fault(myoloop_stream *stream) {
     const myoloop_model *model = stream->model;
     myoloop_decision *decision = &stream->decision;
@@ -210,7 +210,7 @@ static void latch_first_fault(myoloop_stream *stream) {
     stream->standing--, stream->restart_due = 0;
 }
 
-/* A channel's fault as it stands: health.ChannelLatch. */
+/* A channel's fault as it stands: latches.ChannelLatch. */
 static uint8_t latch_channel(myoloop_stream *stream, uint32_t channel) {
     ml_channel_latch *latch = ml_channel_latches(stream) + channel;
     const myoloop_fault fault = channel_fault(stream, channel);
