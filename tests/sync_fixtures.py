@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import uvicorn
 
+from myoloop_edge.inference import bundle
 from myoloop_edge.sync.chunk import Header, digest, pack
 from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.enrolment import Enrolment
@@ -17,6 +18,7 @@ from myoloop_edge.sync.spool import Spool
 from myoloop_host import train
 from myoloop_host.server import fleet, jobs, overview
 from myoloop_host.server.app import make_app
+from myoloop_host.server.guard import BoundedHttp
 from myoloop_host.server.recalibration import JobResult
 from myoloop_host.server.store import Store
 
@@ -63,7 +65,8 @@ def store(tmp_path):
 @pytest.fixture
 def url(store):
     """The routes on uvicorn, with 10 s as enough signal. The test runs the jobs."""
-    server = uvicorn.Server(uvicorn.Config(make_app(store, 10), log_config=None, lifespan="off"))
+    app = make_app(store, 10)
+    server = uvicorn.Server(uvicorn.Config(app, http=BoundedHttp, log_config=None, lifespan="off"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         thread = threading.Thread(target=server.run, args=([listener],))
@@ -113,6 +116,10 @@ class Device:
     def detail(self):
         return overview.detail(self.store, self.id)
 
+    @property
+    def notices(self):
+        return {notice.text: notice.level for notice in self.detail.notices}
+
     def spool(self, *chunks):
         for chunk in chunks:
             Spool(self.folder).add(*chunk, 1 << 30)
@@ -134,6 +141,8 @@ class Device:
         """As a device that has taken its release would."""
         row = self.store.device(self.id)
         report = {"version": row["released"], "sequence": row["sequence"], **changes}
+        sha256 = self.store.bundle_sha256(self.id, report["version"])
+        report = {"sha256": sha256, "bundle_format": bundle.FORMAT_VERSION} | report
         status, answer = self.ask("POST", "/v1/device/check-in", self.token, report)
         assert status == 200
         return answer
@@ -141,9 +150,9 @@ class Device:
 
 @pytest.fixture
 def enrol(store, url, ask, calibrations, tmp_path):
-    def add(name="left-arm", through=url, **options):
+    def add(name="left-arm", through=url, calibration=calibrations[0], **options):
         folder = tmp_path / digest(name.encode())[:8]
-        fleet.enrol(store, name, calibrations[0], folder, through, **options)
+        fleet.enrol(store, name, calibration, folder, through, **options)
         return Device(store, store.named(name)["id"], folder, ask)
 
     return add
@@ -158,7 +167,7 @@ def device(enrol):
 def run_job(store, calibrations):
     """Runs the next job. By default it is accepted at once, with a copy of the calibration."""
 
-    def accept(model, chunks):
+    def accept(job):
         return JobResult(
             "accepted", "band turned about 30 degrees; accepted", files=calibrations[1].files
         )

@@ -1,7 +1,6 @@
 """The whole loop, once, between a real server and a real edge process on loopback."""
 
 import json
-import re
 import shutil
 import tempfile
 from collections.abc import Callable, Sequence
@@ -20,7 +19,7 @@ from myoloop_edge.sync.client import sync_once
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.util.errors import CheckError
 from myoloop_edge.util.files import PathLike
-from myoloop_edge.util.processes import Command, Server, run_command, wait_for
+from myoloop_edge.util.processes import Server, run_command, wait_for
 from myoloop_host.evaluation.evaluate import evaluate
 from myoloop_host.evaluation.report import write_report
 from myoloop_host.evaluation.scores import Evaluation, score
@@ -32,10 +31,8 @@ from myoloop_host.util.subjects import find_wearings
 
 # The later wearing is all the signal that will come, so the server must not wait for more.
 _ENOUGH_S = 5
-_SPEED, _SYNC_EVERY_S = 10, 2
 _NEAR_DEGREES = 25
 _FIRST, _RECALIBRATED = 1, 2
-_SWITCHED = re.compile(r"running version (?!1$)")
 
 
 @dataclass(frozen=True)
@@ -147,12 +144,14 @@ def _close_the_loop(
 
         Recording(signal).save(worn)
         edge = ("run", "--sync", device, "--source", f"file:{worn}", "--quiet")
+        fleet.pin(store, own, _FIRST)  # So that one job takes all of the signal, once it is in.
         found = _wear(edge, signal, say)
-        say("The device uploads that signal, without labels")
-        sync_once(device)
+        fleet.pin(store, own, None)
+        say("The device uploads that signal, without labels, and the server recalibrates")
+        wait_for(lambda: not sync_once(device).recalibrating, "the recalibration", 0.1)
         reason = "too little of the signal shows movement; kept the old weights"
         if len(overview.versions(store, own)) > 1:
-            reason = _keep_deciding(edge, lambda: _verdict(store, own, device), say)
+            reason = _verdict(store, own, device, say)
 
         latest = _RECALIBRATED if store.bundle_sha256(own, _RECALIBRATED) else _FIRST
         for kind in ("model", "bundle"):
@@ -182,36 +181,11 @@ def _wear(edge: Sequence[object], signal: Signal, say: Callable[[str], None]) ->
     return f"it found the band turned by {abs(turn_degrees)} degrees after {seconds:.1f} s"
 
 
-def _keep_deciding(
-    edge: Sequence[object], verdict: Callable[[], tuple[str, str]], say: Callable[[str], None]
-) -> str:
-    """Keep an edge running until it is on the server's new bundle, or none will come. Says why."""
-    say("The server recalibrates, while an edge process goes on deciding")
-
-    def is_over() -> bool:
-        # The signal that it plays meanwhile may earn a third version before the wearer rests.
-        switched = any(_SWITCHED.match(line) for line in running.err)
-        return switched or verdict()[0] in ("kept", "failed")
-
-    with Command(*edge, "--speed", _SPEED, "--sync-every", _SYNC_EVERY_S) as running:
-
-        def play_on() -> bool:
-            if running.has_ended() and not is_over():
-                running.start()
-            return is_over()
-
-        wait_for(play_on, "the recalibration", 0.1)
-    state, reason = verdict()
-    if state == "failed":
-        raise CheckError(f"the recalibration failed: {reason}")
-    if state == "accepted":
+def _verdict(store: Store, device: str, folder: Path, say: Callable[[str], None]) -> str:
+    """The job's reason."""
+    job, state = overview.versions(store, device)[0], Slots(folder).state()
+    if job.state == "failed" or state.problem:
+        raise CheckError(f"the recalibration failed: {state.problem or job.reason}")
+    if state.version == _RECALIBRATED:
         say("The edge has checked the new bundle's signature and self-test, and switched to it")
-    return reason
-
-
-def _verdict(store: Store, device: str, folder: Path) -> tuple[str, str]:
-    """The state of the first job, and its reason."""
-    if problem := Slots(folder).state().problem:
-        return "failed", problem
-    job = overview.versions(store, device)[-_RECALIBRATED]
-    return job.state, job.reason
+    return job.reason

@@ -14,9 +14,9 @@ def add_action(
     actions: Any, work: Callable[[argparse.Namespace], object]
 ) -> argparse.ArgumentParser:
     """A command within a command, named by its function and described by that one's docstring."""
-    description = cleandoc(work.__doc__ or "")
+    name, description = work.__name__.lstrip("_").replace("_", "-"), cleandoc(work.__doc__ or "")
     parser: argparse.ArgumentParser = actions.add_parser(
-        work.__name__.lstrip("_"), help=description.partition("\n")[0], description=description
+        name, help=description.partition("\n")[0], description=description
     )
     parser.set_defaults(action=work)
     return parser

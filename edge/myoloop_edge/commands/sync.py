@@ -10,6 +10,7 @@ import argparse
 import json
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from myoloop_edge.commands import options
@@ -36,11 +37,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--unhold", action="store_true", help="take new bundles again after --rollback")
     # The same, as scripts may spell it. Elsewhere --resume names a folder.
     add("--resume", dest="unhold", action="store_true", help=argparse.SUPPRESS)
+    add(
+        "--trust-key",
+        metavar="HEX",
+        help="trust this signing key from now on, as `myoloop fleet rotate-key --lost` prints it",
+    )
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    Enrolment.load(args.folder)
+    enrolment = Enrolment.load(args.folder)
+    if args.trust_key is not None:
+        replace(enrolment, host_key=args.trust_key.lower()).save(args.folder)
     slots, sent = Slots(args.folder), 0
     if args.rollback:
         slots.roll_back()
@@ -56,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
         "previous_version": state.previous_version,
         "held": state.held,
         "problem": state.problem,
+        "refusal": state.refusal,
         "sent_chunks": sent,
         "waiting_chunks": len(entries) - refused,
         "refused_chunks": refused,

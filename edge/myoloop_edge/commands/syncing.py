@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.optional import import_optional
 
 if TYPE_CHECKING:
-    from myoloop_edge.sync.live import SyncedPipeline
+    from myoloop_edge.sync.device import Device
 
 _EVERY_S, _SPOOL_MB = 300, 256
 
@@ -46,9 +47,9 @@ def chosen(args: argparse.Namespace) -> bool:
 
 def pipeline(
     args: argparse.Namespace, feed: Feed, load: Callable[[Path], Pipeline]
-) -> "SyncedPipeline":
-    from myoloop_edge.sync.live import SyncedPipeline  # Needs the sync extra.
+) -> "AbstractContextManager[Device]":
+    from myoloop_edge.sync.live import syncing  # Needs the sync extra.
 
     cap_bytes = round(1e6 * (args.spool_mb or _SPOOL_MB))
     gateway = import_optional("gateway").Gateway(feed, args.sync) if args.gateway else None
-    return SyncedPipeline(args.sync, args.sync_every or _EVERY_S, cap_bytes, load, gateway)
+    return syncing(args.sync, args.sync_every or _EVERY_S, cap_bytes, load, gateway)

@@ -9,6 +9,7 @@ from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import Decision, as_decision
 from myoloop_edge.inference.engines import open_engine
+from myoloop_edge.inference.parts.gate import Gate
 from myoloop_edge.inference.parts.tracker import Tracker
 from myoloop_edge.inference.parts.wearer import moment_settings
 from myoloop_edge.util.arrays import Array
@@ -136,6 +137,10 @@ def with_gate(old: Pipeline, strictness: float) -> Pipeline:
     if learnt := old._engine.learnt():
         new._engine.recall(learnt)
     return new
+
+
+def has_gate(pipeline: Pipeline) -> bool:
+    return pipeline._bundle.find(Gate) is not None and pipeline._bundle.rule.gate > 0
 
 
 def hand_over(old: Pipeline, new: Pipeline) -> None:

@@ -2,16 +2,19 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from myoloop_edge.inference import bundle
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.sync.connection import Connection, RefusedError
 from myoloop_edge.sync.enrolment import Enrolment
+from myoloop_edge.sync.presence import Presence
 from myoloop_edge.sync.release import MAX_BUNDLE_BYTES, Release
-from myoloop_edge.sync.slots import Slots
+from myoloop_edge.sync.slots import Slots, State
 from myoloop_edge.sync.spool import Entry, Spool
 from myoloop_edge.util.errors import CheckError, MyoloopError
 
@@ -27,24 +30,39 @@ class Synced:
     """Whether a job for this device is waiting or running, so that it pays to ask again soon."""
     refusal: str | None
     """Why a bundle was given up during this sync."""
+    wanted_s: float | None = None
+    """With how much more movement the host would recalibrate, if it would."""
 
 
-def sync_once(folder: Path, stop: threading.Event | None = None) -> Synced:
-    """Raises CheckError if the host cannot be reached or believed. The next call resumes."""
+def sync_once(
+    folder: Path,
+    stop: threading.Event | None = None,
+    presence: Callable[[], Presence] | None = None,
+) -> Synced:
+    """Raises CheckError if the host cannot be reached or believed. The next call resumes.
+
+    A running device gives its `presence`. Otherwise it is read from the folder.
+    """
     enrolment = Enrolment.load(folder)
     slots, waiting = Slots(folder), Spool(folder).waiting()
     known = slots.state().problem
     with closing(Connection(enrolment, stop or threading.Event())) as host:
+        updater = _Updater(folder, host, presence or (lambda: Presence.load(folder)))
         if waiting:
             # An operator's rollback must not queue behind a long upload, nor a bad release hold
             # up the signal. Whatever fails here fails again below.
             with suppress(MyoloopError):
-                _update(host, enrolment, slots, len(waiting))
+                updater.update(len(waiting))
         sent = sum(_send(host, entry) for entry in waiting)
-        recalibrating = _update(host, enrolment, slots, 0)
-    state = slots.state()
+        answer = updater.update(0)
+    state, wanted_s = slots.state(), answer.get("wanted_s")
     news = state.problem != known or state.version is None
-    return Synced(sent, recalibrating, state.problem if news else None)
+    return Synced(
+        sent,
+        answer.get("recalibrating") is True,
+        state.problem if news else None,
+        wanted_s if isinstance(wanted_s, float) and wanted_s > 0 else None,
+    )
 
 
 def _send(host: Connection, entry: Entry) -> bool:
@@ -70,26 +88,57 @@ def _send(host: Connection, entry: Entry) -> bool:
     return True
 
 
-def _update(host: Connection, enrolment: Enrolment, slots: Slots, waiting_chunks: int) -> bool:
-    """Check in, and again if a release changed the state. Returns whether more is coming."""
+class _Updater:
+    def __init__(
+        self, folder: Path, host: Connection, presence: Callable[[], Presence | None]
+    ) -> None:
+        self._folder, self._host, self._presence = folder, host, presence
+        self._slots = Slots(folder)
 
-    def check_in() -> dict[str, Any]:
-        state = slots.state()
+    def update(self, waiting_chunks: int) -> dict[str, Any]:
+        """Check in, and again if the release changed anything. Returns the last answer."""
+        answer, release = self._check_in(waiting_chunks)
+        state = self._slots.state()
+        if release.next_key is not None:
+            replace(Enrolment.load(self._folder), host_key=release.next_key).save(self._folder)
+            _log.info("the host has a new signing key")
+        elif not state.wants(release):
+            return answer
+        if state.wants(release):
+            self._take(release, state)
+        answer, latest = self._check_in(waiting_chunks)
+        if self._slots.state().wants(latest) and latest.sequence != release.sequence:
+            answer["recalibrating"] = True  # A job has just ended, so there is more to fetch.
+        return answer
+
+    def _take(self, release: Release, state: State) -> None:
+        presence = self._presence()
+        is_late = presence is not None and release.wearing not in (None, presence.wearing)
+        if is_late and not release.pinned and state.sha256 not in (None, release.sha256):
+            reason = f"version {release.version} came after the wearing that it was made for"
+            self._slots.decline(release, reason)
+            return
+        data = self._host.request("GET", f"/bundles/{release.version}", None, MAX_BUNDLE_BYTES)
+        self._slots.install(release, data)
+
+    def _check_in(self, waiting_chunks: int) -> tuple[dict[str, Any], Release]:
+        enrolment, state = Enrolment.load(self._folder), self._slots.state()
+        presence, installed = self._presence(), self._slots.release(state.sha256)
         report = {
             "version": state.version,
+            "sha256": state.sha256,
+            "calibration": installed and installed.calibration,
             "sequence": state.settled,
             "held": state.held,
             "problem": state.problem and state.problem[:MAX_PROBLEM_LENGTH],
+            "refused": state.refused,
+            "refusal": state.refusal and state.refusal[:MAX_PROBLEM_LENGTH],
             "waiting_chunks": waiting_chunks,
+            "wearing": presence and presence.wearing,
+            "running": presence and presence.sha256,
+            "bundle_format": bundle.FORMAT_VERSION,
+            "host_key": enrolment.host_key,
         }
-        return host.ask("POST", "/check-in", report)
-
-    answer = check_in()
-    release = Release.verify(str(answer.get("release")), str(answer.get("signature")), enrolment)
-    if slots.state().wants(release):
-        bundle = host.request("GET", f"/bundles/{release.version}", None, MAX_BUNDLE_BYTES)
-        slots.install(release, bundle)
-        before, answer = answer, check_in()
-        if answer.get("release") != before["release"]:
-            return True  # A job has just ended, so there is more to fetch.
-    return answer.get("recalibrating") is True
+        answer = self._host.ask("POST", "/check-in", report)
+        statement, signature = str(answer.get("release")), str(answer.get("signature"))
+        return answer, Release.verify(statement, signature, enrolment)

@@ -1,9 +1,11 @@
 """Dataclasses as versioned JSON documents."""
 
 import json
+from collections.abc import Hashable
 from dataclasses import asdict, fields
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
 from myoloop_edge.util.errors import InputError
 from myoloop_edge.util.files import check_version
@@ -27,9 +29,9 @@ def from_document(kind: str, shape: type[Document], data: bytes) -> Document:
     if not isinstance(stated, dict) or stated.get("format") != f"myoloop-{kind}":
         raise InputError(f"not a Myoloop {kind}")
     check_version(kind, stated.get("format_version"), FORMAT_VERSION)
-    declared: dict[str, Any] = {one.name: one.type for one in fields(shape)}  # type: ignore[arg-type]
-    for name, wanted in declared.items():
-        if not _fits(stated.get(name), wanted):
+    declared = _declared(cast(Hashable, shape))
+    for name, allowed in declared.items():
+        if not _fits(stated.get(name), allowed):
             raise InputError(f"the {kind} has no valid `{name}`")
     return shape(**{name: stated.get(name) for name in declared})
 
@@ -41,9 +43,14 @@ def read_document(kind: str, shape: type[Document], path: Path) -> Document:
         raise InputError(f"{path}: {error}") from error
 
 
-def _fits(value: object, wanted: Any) -> bool:
+@cache
+def _declared(shape: Any) -> dict[str, tuple[Any, ...]]:
+    """The types that each field allows."""
+    return {field.name: get_args(field.type) or (field.type,) for field in fields(shape)}
+
+
+def _fits(value: object, allowed: tuple[Any, ...]) -> bool:
     """JSON has one kind of number, and `true` is not one."""
-    allowed = get_args(wanted) or (wanted,)
     if type(value) is int:
         return abs(value) < 2**53 and (int in allowed or float in allowed)
     return type(value) in allowed

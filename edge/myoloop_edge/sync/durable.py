@@ -1,18 +1,33 @@
 """Files and folders that survive a power cut, and that only their owner may read."""
 
 import os
+import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from myoloop_edge.util.errors import InputError
-from myoloop_edge.util.files import atomic_write
+
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
 
 
-def write_durably(path: Path, data: bytes) -> None:
-    """On return the file and its name are on disk, and only its owner may read it."""
-    with atomic_write(path) as file:
-        Path(file.name).chmod(0o600)
-        file.write(data)
-    _flush_names(path.parent)
+def write_durably(path: str | Path, data: bytes) -> None:
+    """On return the file and its name are on disk, and only its owner may read it.
+
+    A server does this for every chunk, where pathlib would cost as much as the writing.
+    """
+    folder = os.path.dirname(path) or "."  # noqa: PTH120
+    partial = f"{folder}/.{secrets.token_hex(8)}.partial"
+    try:
+        with os.fdopen(os.open(partial, _NEW_FILE, 0o600), "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)  # noqa: PTH105
+        _flush_names(folder)
+    except OSError as error:
+        with suppress(OSError):
+            Path(partial).unlink()
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
 def make_folder(path: Path) -> None:
@@ -26,7 +41,7 @@ def make_folder(path: Path) -> None:
     _flush_names(path.parent)
 
 
-def _flush_names(folder: Path) -> None:
+def _flush_names(folder: str | Path) -> None:
     if os.name == "posix":  # Windows cannot open a folder, and journals its names.
         descriptor = os.open(folder, os.O_RDONLY)
         try:

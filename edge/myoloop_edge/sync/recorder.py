@@ -9,54 +9,85 @@ import numpy as np
 from myoloop_edge.inference.decisions import Decision
 from myoloop_edge.sync.chunk import MAX_SIGNAL_BYTES, Header
 from myoloop_edge.sync.switching import Running
+from myoloop_edge.sync.tally import Tally
 from myoloop_edge.util.arrays import Array
 
 CHUNK_S = 30.0
 _SHORTEST_S = 0.5
-# After any of these the band may sit differently. Splitting one wearing in two does no harm.
-_GAP_S, _FAULT_S, _STILL_S = 5.0, 2.0, 300.0
+# Uploads and trials go by whole chunks, so movement is handed on sooner than rest.
+_CHUNK_MOVEMENT_MS = 10_000
+# After so long without samples, or without contact, the band may sit differently.
+_GAP_S, _FAULT_S = 5.0, 2.0
+# The tracker refines its turn by less than this. Two chunks must agree, as it may waver.
+_MOVED_DEGREES = 40
+
+
+def true_clocks() -> tuple[float, float]:
+    """The monotonic clock, which stands still while a laptop sleeps, and Unix time."""
+    return time.monotonic(), time.time()
+
+
+class _Turn:
+    """Tells from the tracker's turn in each chunk that the band was moved without coming off."""
+
+    def __init__(self) -> None:
+        self._held: int | None = None
+        self._last: int | None = None
+
+    def has_moved(self, degrees: int | None) -> bool:
+        if degrees is None:
+            return False
+        agreed = self._last is not None and not _apart(degrees, self._last)
+        self._last = degrees
+        if agreed and self._held is None:
+            self._held = degrees
+        return agreed and self._held is not None and _apart(degrees, self._held)
+
+
+def _apart(first_degrees: int, second_degrees: int) -> bool:
+    return abs((first_degrees - second_degrees + 180) % 360 - 180) >= _MOVED_DEGREES
 
 
 class Recorder:
     """Hands each finished chunk to `emit`. It touches neither the disk nor the network."""
 
     def __init__(
-        self, running: Running, chunk_s: float, emit: Callable[[Header, Array], None]
+        self,
+        device: str,
+        running: Running,
+        chunk_s: float,
+        emit: Callable[[Header, Array], None],
+        clocks: Callable[[], tuple[float, float]] = true_clocks,
     ) -> None:
-        self._settings, self._version, self._emit = running.settings, running.version, emit
-        most = MAX_SIGNAL_BYTES // (2 * self._settings.channels)
-        self._limit = min(round(max(chunk_s, 2 * _SHORTEST_S) * self._settings.rate_hz), most)
-        self._shortest = min(_SHORTEST_S * self._settings.rate_hz, most / 2)
-        self.longest_block = min(4 * self._settings.hop, self._limit // 4)
+        self._device, self._running, self._emit = device, running, emit
+        self._settings = settings = running.settings
+        most = MAX_SIGNAL_BYTES // (2 * settings.channels)
+        self._limit = min(round(max(chunk_s, 2 * _SHORTEST_S) * settings.rate_hz), most)
+        self._shortest = min(_SHORTEST_S * settings.rate_hz, most / 2)
+        self._most_moving = settings.hops(_CHUNK_MOVEMENT_MS)
+        self.longest_block = min(4 * settings.hop, self._limit // 4)
         self._blocks: list[Array] = []
-        self._samples = self._windows = self._moving = 0
-        self._confidence = 0.0
-        self._faulty_hops = self._still_hops = 0
-        self._clocks = time.monotonic(), time.time()
+        self._samples, self._tally, self._faulty_hops = 0, Tally(running.rest), 0
+        self._clocks, self._times = clocks, clocks()
         self._begin_wearing()
 
     def push(self, samples: Array, decisions: Sequence[Decision], running: Running) -> None:
         """Take at most `longest_block` samples, and what `running` decided on them."""
-        moving = [one.fault is None and one.top_gesture != running.rest for one in decisions]
-        # Both clocks are asked, as the monotonic one stands still while a laptop sleeps.
-        before, self._clocks = self._clocks, (time.monotonic(), time.time())
-        anew = any(now - then > _GAP_S for then, now in zip(before, self._clocks, strict=True))
+        before, self._times = self._times, self._clocks()
+        anew = any(now - then > _GAP_S for then, now in zip(before, self._times, strict=True))
         for one in decisions:
-            gesturing = one.gesture not in (None, running.rest)
             anew |= one.fault is None and self._faulty_hops >= self._settings.hops(1000 * _FAULT_S)
-            anew |= gesturing and self._still_hops >= self._settings.hops(1000 * _STILL_S)
             self._faulty_hops = 0 if one.fault is None else self._faulty_hops + 1
-            self._still_hops = 0 if gesturing else self._still_hops + 1
-        if anew or running.version != self._version or self._samples + len(samples) > self._limit:
+        full = self._samples + len(samples) > self._limit or self._tally.moving > self._most_moving
+        if anew or full or running is not self._running:
             self._finish_chunk()
         if anew:
             self._begin_wearing()
-        self._version = running.version
+        if running is not self._running:  # Each bundle counts its turn from somewhere else.
+            self._running, self._turn = running, _Turn()
         self._blocks.append(samples.copy())  # The caller may fill its buffer again.
         self._samples += len(samples)
-        self._windows += len(decisions)
-        self._moving += sum(moving)
-        self._confidence += sum(one.confidence for one in decisions)
+        self._tally.add(decisions)
 
     def cut(self) -> None:
         """The stream ends here, or samples are missing."""
@@ -64,28 +95,39 @@ class Recorder:
         self._continues = False
 
     def _begin_wearing(self) -> None:
-        self._wearing, self._index, self._continues = secrets.token_hex(16), 0, False
+        self.wearing, self._index, self._continues = secrets.token_hex(16), 0, False
+        self._turn = _Turn()
 
     def _finish_chunk(self) -> None:
         if not self._samples:
             return
         kept = self._samples >= self._shortest or self._continues
         if kept:
-            windows = max(1, self._windows)
-            header = Header(
-                self._wearing,
-                self._index,
-                self._continues,
-                self._samples,
-                self._settings.channels,
-                self._settings.rate_hz,
-                self._settings.scale,
-                round(self._moving / windows, 4),
-                round(self._confidence / windows, 4),
-                self._version,
-                round(self._clocks[1], 3),
-            )
-            self._emit(header, np.concatenate(self._blocks))
+            self._emit(self._header(), np.concatenate(self._blocks))
             self._index += 1
-        self._continues, self._blocks, self._confidence = kept, [], 0.0
-        self._samples = self._windows = self._moving = 0
+        self._continues = kept
+        if self._turn.has_moved(self._tally.turn_degrees):
+            self._begin_wearing()
+        self._blocks, self._samples, self._tally = [], 0, Tally(self._running.rest)
+
+    def _header(self) -> Header:
+        tally, running = self._tally, self._running
+        return Header(
+            self.wearing,
+            self._index,
+            self._continues,
+            self._samples,
+            self._settings.channels,
+            self._settings.rate_hz,
+            self._settings.scale,
+            moving=tally.share(tally.moving),
+            confidence=tally.share(tally.confidence),
+            version=running.version,
+            recorded_at=round(self._times[1], 3),
+            device=self._device,
+            bundle=running.sha256,
+            calibration=running.release.calibration if running.release else None,
+            unknown=tally.share(tally.unknown) if running.gated else None,
+            faulted=tally.share(tally.faulted),
+            turn_degrees=tally.turn_degrees if running.gated else None,
+        )

@@ -14,12 +14,22 @@ MAX_BUNDLE_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Release:
+    """A host of Myoloop 0.1 states none of the fields that may be None."""
+
     device: str
     sequence: int
     """Only ever rises, also when an operator goes back to an older version. No clock is used."""
     version: int
     sha256: str
     """Of the bundle."""
+    calibration: str | None = None
+    """The SHA-256 of the labelled calibration's bundle that this one is, or descends from."""
+    wearing: str | None = None
+    """The one that a recalibration was made for."""
+    pinned: bool | None = None
+    """An operator chose it, so the device takes it without a trial."""
+    next_key: str | None = None
+    """The key that the host signs with from now on, in hexadecimal."""
 
     def sign(self, key: Ed25519PrivateKey) -> tuple[str, str]:
         """The statement, and its signature in hexadecimal."""

@@ -1,4 +1,7 @@
-"""The current bundle and the one before it. One atomic write of `slots.json` changes both."""
+"""The current bundle, the one before it, and their calibration, each with its release.
+
+One atomic write of `slots.json` changes which is which.
+"""
 
 import logging
 import subprocess
@@ -37,6 +40,10 @@ class State:
     """Starts of the current bundle that began and never finished."""
     problem: str | None = None
     """Why the device gave up a bundle. The next new bundle clears it."""
+    refused: str | None = None
+    """The SHA-256 of the last bundle that fitted the wearer worse than another, or came late."""
+    refusal: str | None = None
+    """The same in words."""
 
     @property
     def settled(self) -> int:
@@ -53,6 +60,8 @@ class State:
             sequence=self.sequence,
             held=self.held,
             problem=problem,
+            refused=self.refused,
+            refusal=self.refusal,
         )
 
 
@@ -69,6 +78,13 @@ class Slots:
     def path(self, sha256: str | None) -> Path:
         return self._folder / f"{sha256}.bundle"
 
+    def release(self, sha256: str | None) -> Release | None:
+        """That a bundle came with. Myoloop 0.1 kept none."""
+        try:
+            return read_document("release", Release, self._release_path(sha256))
+        except (InputError, OSError):
+            return None
+
     def install(self, release: Release, bundle: bytes) -> None:
         """Make a verified release current if it passes its self-test, or else note why not."""
         if digest(bundle) != release.sha256:
@@ -78,6 +94,7 @@ class Slots:
             if not old.wants(release):
                 return
             write_durably(self.path(release.sha256), bundle)
+            write_durably(self._release_path(release.sha256), to_document("release", release))
             new = replace(old, sequence=release.sequence, damaged=False)
             if failure := _self_test(self.path(release.sha256)):
                 new = replace(new, problem=f"version {release.version} was refused: {failure}")
@@ -86,9 +103,31 @@ class Slots:
             else:
                 new = State(release.version, release.sha256, old.version, old.sha256, new.sequence)
             self._save(new)
-            kept = {self._state, self.path(new.sha256), self.path(new.previous_sha256)}
-            for path in set(self._folder.iterdir()) - kept:
-                path.unlink()
+            kept = {self._state.stem, new.sha256, new.previous_sha256}
+            releases = filter(None, map(self.release, (new.sha256, new.previous_sha256)))
+            kept |= {release.calibration for release in releases}
+            for path in self._folder.iterdir():
+                if path.stem not in kept:
+                    path.unlink()
+
+    def decline(self, release: Release, reason: str) -> None:
+        """Pass over a release without fetching its bundle."""
+        with self._lock:
+            if (state := self.state()).wants(release):
+                state = replace(state, refused=release.sha256, refusal=reason)
+                self._save(replace(state, sequence=release.sequence))
+
+    def give_up(self, worse: str, version: int, better: str, reason: str) -> bool:
+        """Go from one bundle back to another, by SHA-256, unless the choice was made meanwhile."""
+        with self._lock:
+            state, release = self.state(), self.release(worse)
+            chosen = state.sha256 != worse or state.held or (release and release.pinned)
+            if chosen or not self.path(better).is_file():
+                return False
+            self._save(
+                State(version, better, sequence=state.sequence, refused=worse, refusal=reason)
+            )
+            return True
 
     def start(self) -> tuple[int, Path]:
         """The version and file of the newest bundle that starts. It needs no room on the disk."""
@@ -141,6 +180,9 @@ class Slots:
             with suppress(InputError):
                 self._save(replace(state, crashes=0))
         return None
+
+    def _release_path(self, sha256: str | None) -> Path:
+        return self.path(sha256).with_suffix(".release")
 
     def _save(self, state: State) -> None:
         write_durably(self._state, to_document("slots", state))

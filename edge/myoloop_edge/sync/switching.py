@@ -9,6 +9,7 @@ import numpy as np
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.decisions import Decision
 from myoloop_edge.inference.pipeline import Pipeline, hand_over
+from myoloop_edge.sync.release import Release
 from myoloop_edge.util.arrays import Array
 
 _REST_MS, _QUIET_MS, _IDLE_MS = 500, 1000, 2000
@@ -25,6 +26,14 @@ class Running:
     settings: FeatureSettings
     rest: str | None
     """The name of its gesture for "no movement"."""
+    gated: bool = False
+    """Whether it has a gate, and so can tell movement that it does not recognise."""
+    release: Release | None = None
+    """What the host said of it, if that was kept."""
+
+    @property
+    def sha256(self) -> str:
+        return self.path.stem
 
     def can_follow(self, other: "Running") -> bool:
         """Whether sources and outputs that were set up for `other` serve this one too."""

@@ -14,7 +14,7 @@ _MODULES = {
     "sync": _SYNC,
     "board": _BOARD,
     "host": f"{_BOARD} {_SYNC} fastapi flatbuffers jinja2 onnx onnxruntime psutil pydantic pywt "
-    "scipy starlette threadpoolctl torch tqdm uvicorn",
+    "httptools prometheus_client scipy starlette threadpoolctl torch tqdm uvicorn",
     "hil": f"{_BOARD} jinja2",
     "cluster": "distributed",
     "myo": "bleak",

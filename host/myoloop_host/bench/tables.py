@@ -1,6 +1,6 @@
 """Benchmark results as Markdown tables, which read well on a terminal and in the docs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from statistics import fmean
 
 
@@ -16,17 +16,23 @@ def markdown_table(columns: Mapping[str, Mapping[str, str]]) -> Iterator[str]:
         yield f"| {' | '.join([title.ljust(widths[0]), *padded])} |"
 
 
-def by_halves(values: Sequence[float | None], digits: int = 1) -> str:
+def by_halves(
+    values: Sequence[float | None],
+    digits: int = 1,
+    combine: Callable[[list[float]], float] = fmean,
+) -> str:
     """The mean of one value for each person, and then the means of the two halves of them.
 
     Constants are chosen on the tuning half: the first, third, fifth... person. The rest are held
-    out. People without a value are passed over.
+    out. People without a value are passed over. `combine` may take the place of the mean.
     """
     groups = (
         [value for value in group if value is not None]
         for group in (values, values[::2], values[1::2])
     )
-    whole, tuning, held_out = (f"{fmean(group):.{digits}f}" if group else "n/a" for group in groups)
+    whole, tuning, held_out = (
+        f"{combine(group):.{digits}f}" if group else "n/a" for group in groups
+    )
     return f"{whole} ({tuning}, {held_out})"
 
 

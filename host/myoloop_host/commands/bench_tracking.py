@@ -51,7 +51,7 @@ def _column(people: Sequence[dict[str, float]]) -> dict[str, str]:
     for row in people[0]:
         values = [person[row] for person in people]
         if row in tracking.COUNTS:
-            column[row] = f"{sum(values):g} ({sum(values[::2]):g}, {sum(values[1::2]):g})"
+            column[row] = by_halves(values, 0, sum)
         else:
             column[row] = by_halves([None if math.isnan(value) else value for value in values])
     return column

@@ -9,6 +9,7 @@ import argparse
 import json
 from collections.abc import Callable
 from pathlib import Path
+from sqlite3 import Row
 
 from myoloop_edge.commands import options
 from myoloop_edge.util.errors import InputError
@@ -16,11 +17,12 @@ from myoloop_edge.util.files import check_output
 from myoloop_edge.util.log import to_stderr
 from myoloop_host.commands import host_options
 from myoloop_host.model.model import Model
-from myoloop_host.server import certificates, fleet, overview, privacy
+from myoloop_host.server import backup, certificates, fleet, keys, overview, privacy, retention
 from myoloop_host.server.serving import DEFAULT_PORT
 from myoloop_host.server.store import Store
 
 _MAX_NAME_LENGTH = 100
+_QUOTA_MB = 1, 10**9
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -66,6 +68,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_output(action(_export, "WEARER", "wearer-17 -o wearer-17.zip "), "ZIP", "the file")
     one = action(_erase, "WEARER", "wearer-17 --yes ")
     one.add_argument("--yes", action="store_true", help="confirm; it cannot be undone")
+    action(_quota, None, "500 ").add_argument(
+        "megabytes", type=_megabytes, metavar="MB", help='for each device, or "none"'
+    )
+    options.add_output(action(_backup, None, "-o clinic.zip "), "ZIP", "the file")
+    action(_restore, None, "clinic.zip ").add_argument(
+        "file", type=Path, metavar="ZIP", help="from `myoloop fleet backup`"
+    )
+    action(_confirm, None, "left-arm ").add_argument(
+        "names", type=_name, nargs="*", metavar="DEVICE", help="default: all that wait for it"
+    )
+    one = action(_rotate_key, None, "")
+    one.add_argument("--lost", action="store_true", help="signing.key is lost, and has no backup")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -113,7 +127,7 @@ def _operator(args: argparse.Namespace) -> str:
 
 
 def _list(args: argparse.Namespace) -> str:
-    """Show the devices."""
+    """Show the devices, those first that need attention."""
     with Store(args.data) as store:
         devices = overview.devices(store)
     if args.json:
@@ -134,8 +148,12 @@ def _pin(args: argparse.Namespace) -> str:
     with Store(args.data) as store:
         device = store.named(args.name)
         fleet.pin(store, device["id"], args.version)
+    return _pinned(device, args.version)
+
+
+def _pinned(device: Row, version: int) -> str:
     when = "once `myoloop sync --unhold` ends its hold" if device["held"] else "from its next sync"
-    return f"{args.name} is pinned to version {args.version}, {when}."
+    return f"{device['name']} is pinned to version {version}, {when}."
 
 
 def _unpin(args: argparse.Namespace) -> str:
@@ -146,22 +164,82 @@ def _unpin(args: argparse.Namespace) -> str:
 
 
 def _rollback(args: argparse.Namespace) -> str:
-    """Pin a device to the version before its released one."""
+    """Pin a device to the last earlier version that did as well as its released one."""
     with Store(args.data) as store:
-        args.version = fleet.rollback_target(store, store.named(args.name)["id"])
-    if args.version is None:
-        raise InputError(f"{args.name} has no earlier version")
-    return _pin(args)
+        device = store.named(args.name)
+        return _pinned(device, fleet.roll_back(store, device["id"]))
 
 
 def _export(args: argparse.Namespace) -> str:
     """Write all that the server holds of one wearer to a zip file."""
+    return _write_zip(args, lambda store, path: privacy.export_wearer(store, args.name, path))
+
+
+def _backup(args: argparse.Namespace) -> str:
+    """Write the whole data folder to a zip file, with its signing key."""
+    return _write_zip(args, backup.back_up) + " It holds the signing key and signal; it is secret."
+
+
+def _write_zip(args: argparse.Namespace, write: Callable[[Store, Path], list[Path]]) -> str:
     check_output(args.output)
     if Path(args.output).resolve().is_relative_to(args.data.resolve()):
         raise InputError(f"cannot write {args.output}: it is inside the server's data folder")
     with Store(args.data) as store:
-        privacy.export_wearer(store, args.name, Path(args.output))
+        missing = write(store, Path(args.output))
+    if missing:
+        more = f" and {len(missing) - 1} more files" * (len(missing) > 1)
+        to_stderr(f"warning: left out what is missing or damaged on the server: {missing[0]}{more}")
     return f"Wrote {args.output}."
+
+
+def _restore(args: argparse.Namespace) -> str:
+    """Bring back from a backup what the data folder has lost. What is newer in it stays."""
+    restored = backup.restore(args.data, args.file)
+    lines = [f"Restored {len(restored.devices)} devices and {restored.files} files."]
+    if restored.erased:
+        lines.append(f"{restored.erased} devices were erased since the backup, and stay erased.")
+    if restored.suspended:
+        lines.append(
+            "This folder cannot know what was revoked or erased since the backup. Do that again, "
+            "and then run `myoloop fleet confirm`."
+        )
+    for words, names in {
+        "Until then these devices keep working and spooling, but cannot sync": restored.suspended,
+        "These were revoked since the backup, and stay revoked": restored.revoked,
+        "These were left out, as other devices have their names": restored.name_taken,
+        "These operators need a token from `myoloop fleet operator`": restored.lost_operators,
+    }.items():
+        lines += [f"{words}: {', '.join(names)}."] * bool(names)
+    return "\n".join(lines)
+
+
+def _confirm(args: argparse.Namespace) -> str:
+    """After a restore, let devices sync again with the tokens that the backup has."""
+    with Store(args.data) as store:
+        rows = [store.named(name) for name in args.names] or store.run("SELECT * FROM devices")
+        waiting = [row for row in rows if row["suspended"]]
+        for row in waiting:
+            fleet.confirm(store, row["id"])
+    names = ", ".join(row["name"] for row in waiting)
+    return f"Confirmed {names}." if names else "No such device waits to be confirmed."
+
+
+def _rotate_key(args: argparse.Namespace) -> str:
+    """Sign releases with a new key. Devices follow at their next sync."""
+    with Store(args.data) as store:
+        key = keys.rotate(store, lost=args.lost)
+    if args.lost:
+        return f"Made a new key. On each device, run:\n  myoloop sync DIR --trust-key {key}"
+    return "Made a new key, which devices trust from their next sync. Make a new backup."
+
+
+def _quota(args: argparse.Namespace) -> str:
+    """Limit what the server keeps of each device, and delete now what is over the limit."""
+    with Store(args.data) as store:
+        retention.set_quota(store, args.megabytes and round(args.megabytes * 1e6))
+    return (
+        f"Each device may store {args.megabytes:g} MB." if args.megabytes else "There is no quota."
+    )
 
 
 def _erase(args: argparse.Namespace) -> str:
@@ -177,3 +255,11 @@ def _name(text: str) -> str:
     if not text.strip() or not text.isprintable() or len(text) > _MAX_NAME_LENGTH:
         raise argparse.ArgumentTypeError(f"a name has 1 to {_MAX_NAME_LENGTH} printable characters")
     return text
+
+
+def _megabytes(text: str) -> float | None:
+    if text == "none":
+        return None
+    if not _QUOTA_MB[0] <= (megabytes := options.positive(text)) <= _QUOTA_MB[1]:
+        raise argparse.ArgumentTypeError(f"a quota is {_QUOTA_MB[0]} to {_QUOTA_MB[1]:,} MB")
+    return megabytes

@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     host_options.add_server_data(parser)
     add(
         "--port",
-        type=_port,
+        type=host_options.port,
         default=DEFAULT_PORT,
         metavar="N",
         help="to listen on; default: %(default)s",
@@ -44,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--retain-days",
         type=options.positive,
         metavar="DAYS",
-        help="delete signal and unused models after this long; default: keep them",
+        help="delete signal and unused recalibrations after this long; default: keep them",
     )
 
 
@@ -52,9 +52,3 @@ def run(args: argparse.Namespace) -> None:
     settings = Settings(**{one.name: getattr(args, one.name) for one in fields(Settings)})
     with logging_to(lambda line: to_stderr(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}")):
         serve(settings, lambda url: print(f"Serving {args.data} at {url}", flush=True))
-
-
-def _port(text: str) -> int:
-    if not text.isdecimal() or int(text) > 65535:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 (any free one) to 65535")
-    return int(text)

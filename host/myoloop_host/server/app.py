@@ -1,12 +1,14 @@
 """The routes. A device's routes name no device, so its token reaches nothing but its own data."""
 
-import asyncio
+import logging
+import math
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.resources import files
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Path, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
@@ -15,9 +17,11 @@ from starlette.requests import ClientDisconnect
 
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES, MAX_COUNT, MAX_SIGNAL_BYTES, digest
 from myoloop_edge.util.errors import InputError
-from myoloop_host.server import fleet, intake, overview
+from myoloop_host.server import check_in, fleet, intake, metrics, overview, versions
 from myoloop_host.server.guard import BURST, MAX_JSON_BYTES, REQUESTS_PER_S, Guard
+from myoloop_host.server.keys import MissingKeyError
 from myoloop_host.server.store import StorageError, Store, UnknownError
+from myoloop_host.server.uploads import Uploads
 
 _DESCRIPTION = (
     f"Each token may make {REQUESTS_PER_S} requests a second, in bursts of {BURST} (else 429). "
@@ -25,6 +29,13 @@ _DESCRIPTION = (
     f"A chunk may unpack to {MAX_SIGNAL_BYTES} bytes (else 422). Every request may be repeated."
 )
 _BINARY = {"content": {"application/octet-stream": {"schema": {"type": "string"}}}}
+_UPLOAD = {
+    "parameters": [
+        {"name": "sha256", "in": "path", "required": True, "schema": {"type": "string"}}
+    ],
+    "requestBody": _BINARY,
+    "security": [{"device": []}],
+}
 _PAGES = {
     "/": ("dashboard.html", "text/html"),
     "/dashboard.js": ("dashboard.js", "text/javascript"),
@@ -41,8 +52,10 @@ _STATUSES = {
     RequestValidationError: 422,
     ClientDisconnect: 400,
     StorageError: 507,
+    MissingKeyError: 503,
 }
-_UNPACKING_AT_ONCE = 4  # Bounds the memory that uploads take.
+_LOG_AGAIN_S = 60
+_log = logging.getLogger("myoloop")
 
 
 class Problem(BaseModel):
@@ -69,6 +82,7 @@ def make_app(store: Store, enough_s: float) -> FastAPI:
     app.add_middleware(Guard, store=store)
     for kind, status in _STATUSES.items():
         app.add_exception_handler(kind, _answer_with(status))
+    _add_upload_route(app, store)
     app.include_router(_device_routes(store, enough_s))
     app.include_router(_operator_routes(store))
     for path, page in _PAGES.items():
@@ -76,40 +90,57 @@ def make_app(store: Store, enough_s: float) -> FastAPI:
 
     @app.get("/healthz")
     def health() -> dict[str, str]:
-        """Needs no token. Answers 200 while the database can be read."""
-        store.run("SELECT 1 FROM devices LIMIT 1")
+        """Needs no token. Answers 503 while the database cannot be read, or writes fail."""
+        try:
+            store.check_health()
+        except StorageError as error:
+            raise HTTPException(503, str(error)) from error
         return {"status": "ok"}
+
+    @app.get("/metrics", tags=["operator"], dependencies=[_caller("operator")])
+    def prometheus() -> Response:
+        """The fleet's state, in Prometheus's text format."""
+        return Response(metrics.exposition(store), media_type=metrics.MEDIA_TYPE)
 
     return app
 
 
-def _device_routes(store: Store, enough_s: float) -> APIRouter:
-    routes, own = APIRouter(prefix="/v1/device", tags=["device"]), _caller("device")
-    unpacking = asyncio.Semaphore(_UNPACKING_AT_ONCE)
+def _add_upload_route(app: FastAPI, store: Store) -> None:
+    path, uploads = "/v1/device/chunks/{sha256}", Uploads(store)
 
-    @routes.put("/chunks/{sha256}", openapi_extra={"requestBody": _BINARY})
-    async def upload(sha256: str, request: Request, device: str = own) -> Receipt:
+    async def upload(request: Request) -> Response:
         """Store a chunk durably. 400 means that it was damaged on the way, 422 that it is bad."""
+        device, sha256 = _name(request, "device"), request.path_params["sha256"]
         data = await request.body()
         if digest(data) != sha256:
             raise HTTPException(400, "the body does not have this SHA-256")
-        async with unpacking:
-            await run_in_threadpool(intake.store_chunk, store, device, sha256, data)
-        return Receipt(stored=sha256)
+        await uploads.store(intake.Upload(device, sha256, data))
+        return JSONResponse({"stored": sha256})
 
-    @routes.post("/check-in")
-    def check_in(report: intake.Report, device: str = own) -> intake.Answer:
+    # The plain route answers, as FastAPI's would add a fifth to a chunk's cost. The other one puts
+    # it into the schema.
+    app.add_route(path, upload, ["PUT"])
+    app.put(path, tags=["device"], response_model=Receipt, openapi_extra=_UPLOAD)(upload)
+
+
+def _device_routes(store: Store, enough_s: float) -> APIRouter:
+    routes, own = APIRouter(prefix="/v1/device", tags=["device"]), _caller("device")
+
+    @routes.post("/check-in", name="check_in")
+    def checking_in(report: check_in.Report, device: str = own) -> check_in.Answer:
         """Report the device's state and get its release. With enough signal a job is queued."""
-        return intake.check_in(store, device, report, enough_s)
+        return check_in.check_in(store, device, report, enough_s)
 
     @routes.get("/bundles/{version}", response_class=Response, responses={200: _BINARY})
     def bundle(version: Annotated[int, Path(ge=1, le=MAX_COUNT)], device: str = own) -> Response:
         """One of the device's bundles. Trust it only if a signed release has its SHA-256."""
-        try:
-            data = (store.files(device) / f"{version}.bundle").read_bytes()
-        except FileNotFoundError as error:
-            raise UnknownError(f"the device has no bundle of version {version}") from error
-        return Response(data, media_type="application/octet-stream")
+        found = store.version(device, version)
+        if found and found["sha256"]:
+            with suppress(FileNotFoundError):
+                name = versions.bundle_for(store, store.device(device), found)[0]
+                data = (store.files(device) / name).read_bytes()
+                return Response(data, media_type="application/octet-stream")
+        raise UnknownError(f"the device has no bundle of version {version}")
 
     return routes
 
@@ -144,17 +175,27 @@ def _caller(role: str) -> Any:
     bearer = Depends(HTTPBearer(scheme_name=role))  # For the schema. The guard has checked it.
 
     async def name(request: Request, _: object = bearer) -> str:
-        found, caller = request.state.caller
-        if found != role:
-            raise HTTPException(403, f"this route is for {role}s")
-        return str(caller)
+        return _name(request, role)
 
     return Depends(name)
 
 
+def _name(request: Request, role: str) -> str:
+    found, caller = request.state.caller
+    if found != role:
+        raise HTTPException(403, f"this route is for {role}s")
+    return str(caller)
+
+
 def _answer_with(status: int) -> Callable[[Request, Exception], Response]:
+    logged_at = -math.inf
+
     def answer(_: Request, error: Exception) -> Response:
+        nonlocal logged_at
         detail = str(error)
+        if status >= 500 and time.monotonic() > logged_at + _LOG_AGAIN_S:
+            logged_at = time.monotonic()
+            _log.warning("requests are failing: %s", detail)
         if isinstance(error, RequestValidationError):
             first = error.errors()[0]
             detail = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"

@@ -4,14 +4,13 @@ import secrets
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from myoloop_edge.sync import enrolment
 from myoloop_edge.sync.chunk import MAX_COUNT, digest
 from myoloop_edge.sync.durable import make_folder
 from myoloop_edge.util.errors import InputError
 from myoloop_host.model.model import Model
-from myoloop_host.server import certificates
+from myoloop_host.server import certificates, keys, versions
 from myoloop_host.server.recalibration import Files
 from myoloop_host.server.store import Store, UnknownError
 
@@ -52,7 +51,7 @@ def enrol(
                 f"{name!r} is enrolled already; to give it a new token, revoke it first"
             )
         device, token = known[0]["id"] if known else secrets.token_hex(8), secrets.token_urlsafe(32)
-        key = store.key.public_key().public_bytes_raw().hex()
+        key = keys.public(keys.current(store))
         given = enrolment.Enrolment(url, device, token, key, certificate, insecure)
         if not known and calibration is None:
             raise InputError("a new device needs its wearer's model: add --model")
@@ -71,7 +70,9 @@ def enrol(
                     enrolled_at=time.time(),
                 )
             _publish(store, device, calibration)
-        store.update_device(device, token_sha256=digest(token.encode()))
+        store.update_device(
+            device, token_sha256=digest(token.encode()), suspended=False, host_key=key
+        )
         given.save(folder)
 
 
@@ -89,17 +90,22 @@ def revoke_operator(store: Store, name: str) -> None:
 
 
 def revoke(store: Store, device: str) -> None:
-    store.update_device(device, token_sha256=None)
+    store.update_device(device, token_sha256=None, suspended=False)
+
+
+def confirm(store: Store, device: str) -> None:
+    """Let a token that came back with a restore work again."""
+    store.update_device(device, suspended=False)
 
 
 def identify(store: Store, token: str) -> tuple[str, str] | None:
     """("device", its id) or ("operator", the name). Tokens are random, so a fast hash serves."""
-    rows = store.run(
-        "SELECT 'device', id FROM devices WHERE token_sha256 = ? "
+    caller: tuple[str, str] | None = store.peek(
+        "SELECT 'device', id FROM devices WHERE token_sha256 = ? AND NOT suspended "
         "UNION ALL SELECT 'operator', name FROM operators WHERE token_sha256 = ?",
         *[digest(token.encode())] * 2,
     )
-    return (rows[0][0], rows[0][1]) if rows else None
+    return caller
 
 
 def publish(store: Store, device: str, calibration: Calibration) -> int:
@@ -115,35 +121,19 @@ def pin(store: Store, device: str, number: int | None) -> None:
         if number is not None:
             if number > MAX_COUNT or store.bundle_sha256(device, number) is None:
                 raise UnknownError(f"the device has no bundle of version {number}")
-            release(store, device, number)
-        store.update_device(device, pinned=number is not None)
+            versions.release(store, device, number)
+        store.update_device(device, pinned=number is not None, why_no_job=None)
 
 
-def rollback_target(store: Store, device: str) -> int | None:
-    """The newest version before the released one that has a bundle and was not given up."""
-    target: int | None = store.run(
-        "SELECT max(number) FROM versions JOIN devices ON id = device "
-        "WHERE device = ? AND number < released AND sha256 IS NOT NULL AND refusal IS NULL",
-        device,
-    )[0][0]
-    return target
-
-
-def release(store: Store, device: str, number: int) -> None:
-    store.run("UPDATE devices SET released=?, sequence=sequence+1 WHERE id=?", number, device)
-
-
-def add_version(store: Store, device: str, **values: Any) -> int:
-    last = store.run("SELECT max(number) FROM versions WHERE device = ?", device)[0][0]
-    number: int = (last or 0) + 1
-    store.insert("versions", device=device, number=number, created_at=time.time(), **values)
+def roll_back(store: Store, device: str) -> int:
+    """Pin the device to `versions.rollback_target`, and return that version."""
+    if (number := versions.rollback_target(store, device)) is None:
+        raise InputError(
+            f"{store.device(device)['name']} has no earlier version that did as well; "
+            "`myoloop fleet pin` chooses one all the same"
+        )
+    pin(store, device, number)
     return number
-
-
-def keep_files(store: Store, device: str, number: int, files: Files) -> None:
-    store.write(device, f"{number}.model", files.model)
-    store.write(device, f"{number}.bundle", files.bundle)
-    store.update_version(device, number, sha256=digest(files.bundle))
 
 
 def _publish(store: Store, device: str, calibration: Calibration) -> int:
@@ -153,10 +143,5 @@ def _publish(store: Store, device: str, calibration: Calibration) -> int:
             f"the model is not for this device's {row['channels']} channels at "
             f"{row['rate_hz']:g} Hz; enrol another armband as a device of its own"
         )
-    number = add_version(store, device, state="calibrated", reason="given by an operator")
-    keep_files(store, device, number, calibration.files)
-    release(store, device, number)
-    # Signal from before the calibration is older news than the calibration.
-    newest = store.run("SELECT max(id) FROM chunks WHERE device = ?", device)[0][0]
-    store.update_device(device, pinned=False, considered=newest or row["considered"])
-    return number
+    store.update_device(device, pinned=False)
+    return versions.add_calibration(store, device, calibration.files)

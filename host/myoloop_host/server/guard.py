@@ -6,18 +6,18 @@ All of it is settled from the headers, so a stranger's body is never read.
 import asyncio
 import time
 
-from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES
 from myoloop_host.server import fleet
 from myoloop_host.server.store import Store
 
 REQUESTS_PER_S, BURST = 20, 200
-MAX_JSON_BYTES = 8 << 10
+MAX_HEAD_BYTES, MAX_JSON_BYTES = 64 << 10, 8 << 10
 _BODY_TIMEOUT_S = 300
 _MOST_CALLERS = 100_000
 
@@ -37,6 +37,27 @@ class RateLimit:
         return tokens >= 1
 
 
+class BoundedHttp(HttpToolsProtocol):
+    """Uvicorn's quick parser, which by itself would gather headers without end."""
+
+    _head_bytes: int | None = 0  # None while a body is being read.
+
+    def data_received(self, data: bytes) -> None:
+        if self._head_bytes is not None:
+            self._head_bytes += len(data)
+        super().data_received(data)
+        if (self._head_bytes or 0) > MAX_HEAD_BYTES:
+            self.transport.close()
+
+    def on_headers_complete(self) -> None:
+        self._head_bytes = None
+        super().on_headers_complete()
+
+    def on_message_complete(self) -> None:
+        self._head_bytes = 0
+        super().on_message_complete()
+
+
 class Guard:
     """Leaves `request.state.caller`: the role, and the device's id or the operator's name."""
 
@@ -48,7 +69,7 @@ class Guard:
         scheme, _, token = headers.get("authorization", "").partition(" ")
         caller = None
         if scheme.lower() == "bearer":
-            caller = await run_in_threadpool(fleet.identify, self._store, token)
+            caller = fleet.identify(self._store, token)
         scope.setdefault("state", {})["caller"] = caller
         if refusal := self._refusal(scope, headers, caller):
             status, detail = refusal
@@ -72,7 +93,7 @@ class Guard:
         # Strangers are counted by address, so they cannot use up a device's allowance.
         if not self._rate.allows(caller or (scope.get("client") or [None])[0], time.monotonic()):
             return 429, f"over {REQUESTS_PER_S} requests a second"
-        if caller is None and scope["path"].startswith("/v1/"):
+        if caller is None and scope["path"].startswith(("/v1/", "/metrics")):
             return 401, "the token is missing, unknown or revoked"
         if "transfer-encoding" in headers:
             return 411, "a body must state its Content-Length"

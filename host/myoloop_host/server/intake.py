@@ -1,144 +1,140 @@
-"""What devices bring: chunks and check-ins. A check-in may queue a job."""
+"""Stores the chunks that devices bring, and adds each to its wearing's sums."""
 
-import json
 import time
+from collections.abc import Sequence
 from sqlite3 import Row
+from typing import NamedTuple
 
-from pydantic import BaseModel, Field
-
-from myoloop_edge.dsp.health import Fault, diagnose
-from myoloop_edge.inference.bundle import Bundle
-from myoloop_edge.sync.chunk import MAX_COUNT, unpack
-from myoloop_edge.sync.client import MAX_PROBLEM_LENGTH
-from myoloop_edge.sync.release import Release
-from myoloop_edge.util.errors import InputError
-from myoloop_host.server import fleet
+from myoloop_edge.dsp.health import Fault
+from myoloop_edge.sync.chunk import Header, inflate, unpack
+from myoloop_edge.sync.tally import fit
+from myoloop_edge.util.errors import InputError, MyoloopError
+from myoloop_host.server import electrodes, retention, versions
 from myoloop_host.server.store import Store
 
-JOB_SIGNAL_S = 600
-_AGAIN_FACTOR = 10
+_ADD_USAGE = """
+INSERT INTO usage VALUES (?, ?, ?, last_insert_rowid(), ?, ?, ?, ?, ?, ?, ?, ?)
+ON CONFLICT (device, wearing, version) DO UPDATE SET
+    last_chunk = excluded.last_chunk,
+    received_at = excluded.received_at,
+    seconds = seconds + excluded.seconds,
+    moving_s = moving_s + excluded.moving_s,
+    unknown_s = unknown_s + excluded.unknown_s,
+    recognised_s = recognised_s + excluded.recognised_s,
+    faulted_s = faulted_s + excluded.faulted_s,
+    turn_degrees = coalesce(excluded.turn_degrees, turn_degrees)
+"""
 
 
-class Report(BaseModel):
-    """A device's state."""
-
-    version: int | None = Field(ge=1, le=MAX_COUNT, description="Of its current bundle.")
-    sequence: int = Field(ge=0, le=MAX_COUNT, description="Of the last release it dealt with.")
-    held: bool = Field(False, description="It was rolled back by hand, and takes no release.")
-    problem: str | None = Field(None, max_length=MAX_PROBLEM_LENGTH)
-    waiting_chunks: int = Field(0, ge=0, description="While it is not 0, no job is queued.")
+class Upload(NamedTuple):
+    device: str
+    sha256: str
+    data: bytes
 
 
-class Answer(BaseModel):
-    release: str = Field(description="The signed statement: device, sequence, version, sha256.")
-    signature: str = Field(description="Ed25519 over the statement's bytes, in hexadecimal.")
-    recalibrating: bool = Field(description="A job for this device is waiting or running.")
+class _Written(NamedTuple):
+    """A chunk whose file is on disk."""
+
+    upload: Upload
+    header: Header
+    faults: list[Fault]
+    hidden_share: float
 
 
-def store_chunk(store: Store, device: str, sha256: str, data: bytes) -> None:
-    """On return the chunk is on disk, and counted once however often it came."""
-    header, emg = unpack(data)
+def store_chunks(store: Store, uploads: Sequence[Upload]) -> dict[int, Exception]:
+    """Each is then on disk, and counted once however often it came, or its index has an error."""
+    written: dict[int, _Written] = {}
+    failures: dict[int, Exception] = {}
+    for index, upload in enumerate(uploads):
+        try:
+            written[index] = _check_and_write(store, upload)
+        except MyoloopError as error:
+            failures[index] = error
+    with store.transaction():
+        for index, chunk in written.items():
+            try:
+                _add_rows(store, chunk)
+            except InputError as error:
+                failures[index] = error
+        quota_bytes = store.quota_bytes()
+    for device in {chunk.upload.device for chunk in written.values()}:
+        over = "SELECT 1 FROM devices WHERE id = ? AND stored_bytes > ?"
+        if store.run(over, device, quota_bytes):
+            retention.fit_quota(store, device)
+    return failures
+
+
+def _check_and_write(store: Store, upload: Upload) -> _Written:
+    device, sha256, data = upload
+    header, _ = inflate(data)
     row = store.device(device)
+    if header.device not in (None, device):
+        raise InputError("the chunk was recorded by another device")
     if (header.channels, header.rate_hz) != (row["channels"], row["rate_hz"]):
         raise InputError(f"the device has {row['channels']} channels at {row['rate_hz']:g} Hz")
-    found = diagnose(emg, header.rate_hz)
-    if (
-        any(found)
-        and Bundle.load(store.files(device) / f"{row['released']}.bundle").settings.envelope
-    ):
-        found = [Fault.NONE] * header.channels  # An envelope is flat at rest, and carries no hum.
-    faults = "".join(str(int(fault)) for fault in found)
-
-    def stored() -> bool:
-        rows = store.run(
-            "SELECT sha256 FROM chunks WHERE device = ? AND wearing = ? AND position = ?",
-            *(device, header.wearing, header.index),
-        )
-        if rows and rows[0][0] != sha256:
-            raise InputError("another chunk already has this place in the wearing")
-        return bool(rows)
-
-    stored()
+    _is_stored(store, device, header, sha256)
     store.write(device, f"{sha256}.chunk", data)
-    now = time.time()
-    plausible = row["enrolled_at"] <= header.recorded_at <= now
-    with store.transaction():
-        if not stored():
-            store.insert(
-                "chunks",
-                device=device,
-                sha256=sha256,
-                wearing=header.wearing,
-                position=header.index,
-                seconds=header.seconds,
-                moving_s=header.seconds * header.moving * header.active,
-                confidence=header.confidence,
-                version=header.version,
-                faults=faults,
-                recorded_at=header.recorded_at if plausible else now,
-                received_at=now,
-            )
+    return _Written(upload, header, *_what_faults_hid(store, row, header, data))
 
 
-def check_in(store: Store, device: str, report: Report, enough_s: float) -> Answer:
-    with store.transaction():
-        _note(store, store.device(device), report)
-        row = store.device(device)
-        unfinished = "SELECT 1 FROM versions WHERE device = ? AND +state IN ('queued', 'running')"
-        busy = bool(store.run(unfinished, device))
-        if not (busy or row["pinned"] or report.held or report.waiting_chunks):
-            busy = _queue_job(store, row, enough_s)
-        sha256 = str(store.bundle_sha256(device, row["released"]))
-    statement, signature = Release(device, row["sequence"], row["released"], sha256).sign(store.key)
-    return Answer(release=statement, signature=signature, recalibrating=busy)
+def _what_faults_hid(
+    store: Store, row: Row, header: Header, data: bytes
+) -> tuple[list[Fault], float]:
+    """Each electrode's fault and the share of movement, if faults may have stopped the device."""
+    was_deciding = header.active if header.faulted is None else header.faulted <= 0.5
+    if was_deciding:
+        return [], 0.0
+    emg = unpack(data)[1]
+    faults = electrodes.find_faults(store, row, emg)
+    return faults, electrodes.moving_share(emg, header.rate_hz, faults) if any(faults) else 0.0
 
 
-def _note(store: Store, row: Row, report: Report) -> None:
-    device = row["id"]
-    store.update_device(
-        device,
-        synced_at=time.time(),
-        installed=report.version,
-        held=report.held,
-        problem=report.problem,
-        # A server that was restored from a backup must count on from where the device is.
-        sequence=max(row["sequence"], report.sequence),
+def _is_stored(store: Store, device: str, header: Header, sha256: str) -> bool:
+    rows = store.run(
+        "SELECT sha256 FROM chunks WHERE device = ? AND wearing = ? AND position = ?",
+        *(device, header.wearing, header.index),
     )
-    gave_up = report.sequence == row["sequence"] and report.version != row["released"]
-    if gave_up and report.problem:
-        store.update_version(device, row["released"], refusal=report.problem)
-        if report.version and store.bundle_sha256(device, report.version) and not row["pinned"]:
-            fleet.release(store, device, report.version)  # So no job builds on what was refused.
+    if rows and rows[0][0] != sha256:
+        raise InputError("another chunk already has this place in the wearing")
+    return bool(rows)
 
 
-def _queue_job(store: Store, row: Row, enough_s: float) -> bool:
-    """A job takes the newest signal of one wearing: the latest that has enough new movement."""
-    device, new = row["id"], "FROM chunks WHERE device = ? AND id > ? AND moving_s > 0"
-    wearings = f"SELECT wearing, sum(moving_s) {new} GROUP BY +wearing ORDER BY max(id) DESC"
-    for wearing, moving_s in store.run(wearings, device, row["considered"]):
-        # Once a model fits this wearing, more of the same signal has little to teach it.
-        fitted = "SELECT 1 FROM versions WHERE device = ? AND wearing = ? AND +state = 'accepted'"
-        if moving_s >= enough_s * (_AGAIN_FACTOR if store.run(fitted, device, wearing) else 1):
-            break
-    else:
-        return False
-    taken: list[Row] = []
-    seconds = 0.0
-    newest_first = f"SELECT id, sha256, seconds {new} AND wearing = ? ORDER BY position DESC"
-    chunks = store.run(newest_first, device, row["considered"], wearing)
-    for chunk in chunks:
-        if seconds < JOB_SIGNAL_S:
-            taken.insert(0, chunk)
-            seconds += chunk["seconds"]
-    fleet.add_version(
-        store,
-        device,
-        parent=row["released"],
-        state="queued",
-        wearing=wearing,
-        chunks=json.dumps([chunk["sha256"] for chunk in taken]),
+def _add_rows(store: Store, chunk: _Written) -> None:
+    """An InputError comes before any change."""
+    (device, sha256, data), header, faults, hidden_share = chunk
+    row, size, seconds, now = store.device(device), len(data), header.seconds, time.time()
+    if _is_stored(store, device, header, sha256):
+        return
+    recorded_at = header.recorded_at if row["enrolled_at"] <= header.recorded_at <= now else now
+    version = versions.identify(store, device, header.bundle, header.version)
+    relative = version or versions.by_hash(store, device, header.calibration)
+    # A device of Myoloop 0.1 does not say, but any faulty electrode stops it.
+    faulted = float(any(faults)) if header.faulted is None else header.faulted
+    moving_s = max(header.moving_s, seconds * hidden_share)
+    unknown_s = recognised_s = None
+    if header.unknown is not None:
+        unknown_s = seconds * header.unknown
+        recognised_s = header.moving_s * fit(header.moving, header.unknown)
+    store.insert(
+        "chunks",
+        device=device,
+        sha256=sha256,
+        wearing=header.wearing,
+        position=header.index,
         seconds=seconds,
-        sequence=row["sequence"],
+        moving_s=moving_s,
+        confidence=header.confidence,
+        version=header.version,
+        faults=electrodes.as_digits(faults),
+        recorded_at=recorded_at,
+        received_at=now,
+        calibration=relative and relative["calibration"],
+        bytes=size,
     )
-    store.update_device(device, considered=max(chunk["id"] for chunk in chunks))
-    return True
+    store.run(
+        _ADD_USAGE,
+        *(device, header.wearing, version["number"] if version else 0),
+        *(recorded_at - seconds, now, seconds, header.moving_s),
+        *(unknown_s, recognised_s, seconds * faulted, header.turn_degrees),
+    )
+    store.run("UPDATE devices SET stored_bytes = stored_bytes + ? WHERE id = ?", size, device)

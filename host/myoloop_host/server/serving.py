@@ -16,8 +16,9 @@ from filelock import FileLock, Timeout
 
 from myoloop_edge.sync.enrolment import is_loopback
 from myoloop_edge.util.errors import InputError
-from myoloop_host.server import jobs, privacy, runners
+from myoloop_host.server import jobs, keys, retention, runners
 from myoloop_host.server.app import make_app
+from myoloop_host.server.guard import BoundedHttp
 from myoloop_host.server.recalibration import recalibrate
 from myoloop_host.server.store import Store
 
@@ -69,12 +70,13 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
             stack.enter_context(FileLock(settings.data / "serve.lock", timeout=0))
         except Timeout as error:
             raise InputError(f"another server is using {settings.data}") from error
+        keys.current(store)  # Without it, refuse to start.
         jobs.recover(store)
         stop = threading.Event()
         stack.callback(stop.set)
         chores = [partial(jobs.work, store, runner, stop)] * settings.jobs
         if settings.retain_days is not None:
-            chores.append(partial(privacy.keep_expiring, store, settings.retain_days, stop))
+            chores.append(partial(retention.keep_expiring, store, settings.retain_days, stop))
         for chore in chores:
             threading.Thread(target=chore, daemon=True).start()
         config = uvicorn.Config(
@@ -85,6 +87,7 @@ def serve(settings: Settings, announce: Callable[[str], None]) -> None:
             timeout_graceful_shutdown=10,
             log_level="warning",
             lifespan="off",
+            http=BoundedHttp,
             ws="none",
         )
         # uvicorn raises the signal again once it has stopped. Exiting in order also ends the jobs.

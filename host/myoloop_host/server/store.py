@@ -1,75 +1,25 @@
 """The server's data folder: a SQLite database, the signing key, and a folder for each device."""
 
+import logging
 import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-
+from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES
 from myoloop_edge.sync.durable import make_folder, write_durably
 from myoloop_edge.util.errors import InputError, MyoloopError
 from myoloop_edge.util.files import check_version
+from myoloop_host.server.schema import FORMAT_VERSION, STEPS
 
-FORMAT_VERSION = 1
+# About two weeks of movement at 8 channels and 200 Hz. A job needs only the last ten minutes.
+DEFAULT_QUOTA_MB = 500
+DATABASE = "myoloop.db"
 _BUSY_S = 60
-_SCHEMA = """
-CREATE TABLE operators (name TEXT PRIMARY KEY, token_sha256 TEXT NOT NULL UNIQUE);
-CREATE TABLE devices (
-    id TEXT PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    wearer TEXT NOT NULL,
-    token_sha256 TEXT UNIQUE,  -- NULL once revoked
-    channels INTEGER NOT NULL,
-    rate_hz REAL NOT NULL,
-    enrolled_at REAL NOT NULL,
-    released INTEGER,  -- the version that the device should run
-    sequence INTEGER NOT NULL DEFAULT 0,  -- of that release
-    pinned INTEGER NOT NULL DEFAULT 0,
-    considered INTEGER NOT NULL DEFAULT 0,  -- no later job takes a chunk up to this id
-    synced_at REAL,  -- this and the rest are from the last check-in
-    installed INTEGER,
-    held INTEGER NOT NULL DEFAULT 0,
-    problem TEXT
-);
-CREATE TABLE chunks (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,  -- the order of arrival
-    device TEXT NOT NULL REFERENCES devices ON DELETE CASCADE,
-    sha256 TEXT NOT NULL,
-    wearing TEXT NOT NULL,
-    position INTEGER NOT NULL,  -- in the wearing
-    seconds REAL NOT NULL,
-    moving_s REAL NOT NULL,  -- 0 for a chunk of rest
-    confidence REAL NOT NULL,
-    version INTEGER NOT NULL,
-    faults TEXT NOT NULL,  -- a digit for each channel
-    recorded_at REAL NOT NULL,
-    received_at REAL NOT NULL,
-    UNIQUE (device, wearing, position)
-);
-CREATE INDEX chunks_by_arrival ON chunks (device, id);
-CREATE TABLE versions (  -- a job is a version that has no verdict yet
-    device TEXT NOT NULL REFERENCES devices ON DELETE CASCADE,
-    number INTEGER NOT NULL,
-    parent INTEGER,
-    state TEXT NOT NULL,  -- calibrated, queued, running, accepted, kept or failed
-    reason TEXT NOT NULL DEFAULT '',
-    details TEXT NOT NULL DEFAULT '{}',  -- JSON
-    wearing TEXT,
-    chunks TEXT NOT NULL DEFAULT '[]',  -- JSON: the SHA-256 of each chunk that the job takes
-    seconds REAL,
-    sequence INTEGER,  -- the device's when the job was queued
-    attempts INTEGER NOT NULL DEFAULT 0,
-    cpu_s REAL,
-    sha256 TEXT,  -- of the bundle, and NULL if there is none
-    refusal TEXT,  -- why the device gave it up
-    created_at REAL NOT NULL,
-    PRIMARY KEY (device, number)
-);
-CREATE INDEX versions_by_state ON versions (state, attempts)
-"""
+_PROBE = ".probe"
+_log = logging.getLogger("myoloop")
 
 
 class StorageError(MyoloopError):
@@ -80,22 +30,36 @@ class UnknownError(InputError):
     """There is no such device, wearer, operator or version."""
 
 
+class VersionFiles(NamedTuple):
+    model: str
+    bundle: str
+    plain_bundle: str
+    """For a device of bundle format 1. It exists only once such a device has asked."""
+
+
+def version_files(number: int) -> VersionFiles:
+    return VersionFiles(f"{number}.model", f"{number}.bundle", f"{number}.plain.bundle")
+
+
 class Store:
     """Threads may share one; the server and the `fleet` commands may have one each at once."""
 
     def __init__(self, folder: Path, *, create: bool = False) -> None:
-        self.folder, path = folder, folder / "myoloop.db"
+        self.folder, path = folder, folder / DATABASE
         if not path.is_file():
             if not create:
                 raise InputError(f"{folder} holds no server data")
             make_folder(folder)
             path.touch(0o600)
         self._lock = threading.RLock()
+        self.trouble: tuple[Path, str] | None = None
+        """For which folder a write last failed, and why."""
         try:
             self._db = sqlite3.connect(path, _BUSY_S, isolation_level=None, check_same_thread=False)
         except sqlite3.Error as error:
             raise InputError(f"cannot open {path}: {error}") from error
         self._db.row_factory = sqlite3.Row
+        self._reader = sqlite3.connect(path, _BUSY_S, isolation_level=None, check_same_thread=False)
         for setting in (
             "journal_mode=WAL",
             "synchronous=FULL",
@@ -103,32 +67,31 @@ class Store:
             "secure_delete=1",
         ):
             self.run(f"PRAGMA {setting}")
-        key = folder / "signing.key"
-        with self.transaction():
-            if self.run("PRAGMA user_version")[0][0] == 0:
-                if not key.exists():
-                    write_durably(key, Ed25519PrivateKey.generate().private_bytes_raw())
-                for statement in (*_SCHEMA.split(";"), f"PRAGMA user_version={FORMAT_VERSION}"):
-                    self.run(statement)
-        check_version("server data", self.run("PRAGMA user_version")[0][0], FORMAT_VERSION)
-        try:
-            self.key = Ed25519PrivateKey.from_private_bytes(key.read_bytes())
-        except (OSError, ValueError) as error:
-            raise InputError(f"{key} is missing or damaged; restore it from a backup") from error
+        if self._format_version() != FORMAT_VERSION:
+            self._migrate()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
+            self._reader.close()
             self._db.close()
 
     def run(self, sql: str, *values: object) -> list[sqlite3.Row]:
         with self._lock:
             try:
                 return self._db.execute(sql, values).fetchall()
-            except sqlite3.Error as error:
-                raise StorageError(f"the server's database failed: {error}") from error
+            except (sqlite3.Error, UnicodeDecodeError) as error:
+                words = f"the server's database failed: {error}"
+                raise self._failure(self.folder, words) from error
+
+    def peek(self, sql: str, *values: object) -> Any:
+        """The first row, or None. It waits for no writer, so an event loop may call it."""
+        try:
+            return next(iter(self._reader.execute(sql, values).fetchall()), None)
+        except sqlite3.Error as error:
+            raise self._failure(self.folder, f"the server's database failed: {error}") from error
 
     def insert(self, table: str, **values: Any) -> None:
         marks = ", ".join("?" * len(values))
@@ -161,24 +124,87 @@ class Store:
             return row
         raise UnknownError(f"there is no device named {name!r}")
 
+    def version(self, device: str, number: int | None) -> sqlite3.Row | None:
+        rows = self.run("SELECT * FROM versions WHERE device = ? AND number = ?", device, number)
+        return rows[0] if rows else None
+
     def bundle_sha256(self, device: str, number: int | None) -> str | None:
         """None unless the device has this version's files."""
-        rows = self.run("SELECT sha256 FROM versions WHERE device=? AND number=?", device, number)
-        return rows[0][0] if rows else None
+        version = self.version(device, number)
+        return None if version is None else version["sha256"]
+
+    def quota_bytes(self) -> int | None:
+        quota: int | None = self.run("SELECT quota_bytes FROM settings")[0][0]
+        return quota
+
+    def count_bytes(self, device: str) -> None:
+        """Add up the device's rows again."""
+        self.run(
+            "UPDATE devices SET stored_bytes = (SELECT total(bytes) FROM chunks WHERE device = ?) "
+            "+ (SELECT total(bytes) FROM versions WHERE device = ?) WHERE id = ?",
+            *[device] * 3,
+        )
 
     def files(self, device: str) -> Path:
-        """Holds `SHA256.chunk`, `NUMBER.model` and `NUMBER.bundle`."""
+        """Holds `SHA256.chunk`, and each version's `version_files`."""
         return self.folder / "devices" / device
 
     def write(self, device: str, name: str, data: bytes) -> None:
         """A file is written before the row that names it, so no row lacks its file."""
+        self._write(f"{self.folder}/devices/{device}/{name}", data)
+
+    def check_health(self) -> None:
+        """Raises StorageError unless the database can be read, and what failed works again."""
+        self.run("SELECT 1 FROM devices LIMIT 1")
+        if (trouble := self.trouble) is None:
+            return
+        folder = trouble[0]
+        is_erased = not self.run("SELECT 1 FROM devices WHERE id = ?", folder.name)
+        probe = (self.folder if is_erased else folder) / _PROBE
+        self._write(probe, bytes(MAX_CHUNK_BYTES))
+        probe.unlink(missing_ok=True)
+        self.run(f"PRAGMA user_version = {FORMAT_VERSION}")  # A write that changes nothing.
+        self.trouble = None
+        _log.info("the server can write again")
+
+    def _write(self, path: str | Path, data: bytes) -> None:
         try:
-            write_durably(self.files(device) / name, data)
-        except (InputError, OSError) as error:
-            cause = (
-                str(error).rpartition(": ")[2] if error.__cause__ else "its folder is not usable"
-            )
-            raise StorageError(f"the server cannot write: {cause}") from error
+            write_durably(path, data)
+        except InputError as error:
+            words = f"the server cannot write: {str(error).rpartition(': ')[2]}"
+            raise self._failure(Path(path).parent, words) from error
+
+    def _failure(self, folder: Path, words: str) -> StorageError:
+        self.trouble = folder, words
+        return StorageError(words)
+
+    def _format_version(self) -> int:
+        found: int = self.run("PRAGMA user_version")[0][0]
+        if found:
+            check_version("server data", found, FORMAT_VERSION)
+        return found
+
+    def _migrate(self) -> None:
+        with self.transaction():
+            found = self._format_version()  # Another process may just have done it.
+            for step in STEPS[found:]:
+                for statement in step:
+                    self.run(statement)
+            if found == 0:  # An older folder loses nothing until its operator sets a quota.
+                self.run("UPDATE settings SET quota_bytes = ?", DEFAULT_QUOTA_MB * 10**6)
+            if found == 1:
+                self._measure_files()
+            self.run(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _measure_files(self) -> None:
+        for (device,) in self.run("SELECT id FROM devices"):
+            sizes = {path.name: path.stat().st_size for path in self.files(device).glob("*")}
+            for chunk, sha256 in self.run("SELECT id, sha256 FROM chunks WHERE device = ?", device):
+                self._update("chunks", {"bytes": sizes.get(f"{sha256}.chunk", 0)}, "id = ?", chunk)
+            for (number,) in self.run("SELECT number FROM versions WHERE device = ?", device):
+                size = sum(sizes.get(name, 0) for name in version_files(number))
+                self.update_version(device, number, bytes=size)
+            self.count_bytes(device)
 
     def _update(self, table: str, values: dict[str, Any], where: str, *keys: object) -> None:
         changes = ", ".join(f"{column} = ?" for column in values)

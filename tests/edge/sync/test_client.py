@@ -13,7 +13,7 @@ from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
 from myoloop_host.bench.sync.relay import Relay
-from myoloop_host.server import fleet
+from myoloop_host.server import fleet, keys
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def test_a_bad_chunk_is_kept_aside_and_blocks_no_other(device, make_chunk, myolo
 
 def test_a_release_must_be_signed_for_this_device_and_newer(updated, relay, calibrations):
     first = Release(updated.id, 9, 1, digest(calibrations[0].files.bundle))
-    state, key = updated.state, updated.store.key
+    state, key = updated.state, keys.current(updated.store)
 
     def offer(statement, signature):
         answer = {"release": statement, "signature": signature}

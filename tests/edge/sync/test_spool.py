@@ -1,7 +1,8 @@
 import json
-import time
 import zlib
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,12 +53,25 @@ def test_a_cut_or_padded_chunk_is_refused(make_chunk, data):
         ({"index": 2**40}, "`index` must be"),
         ({"rate_hz": 10**400}, "no valid `rate_hz`"),
         ({"channels": True}, "no valid `channels`"),
+        ({"device": "../up"}, "`device` must be"),
+        ({"unknown": 1.5}, "`unknown` must be"),
+        ({"turn_degrees": 0.5}, "no valid `turn_degrees`"),
     ],
 )
 def test_a_bad_header_is_named(make_chunk, change, cause):
     line, _, rest = pack(*make_chunk()).partition(b"\n")
     with pytest.raises(InputError, match=cause):
         unpack(json.dumps(json.loads(line) | change).encode() + b"\n" + rest)
+
+
+@given(st.data())
+def test_any_value_in_a_header_is_taken_or_refused_in_words(make_chunk, data):
+    line, _, rest = pack(*make_chunk()).partition(b"\n")
+    values = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=70)
+    change = data.draw(st.dictionaries(st.sampled_from(sorted(json.loads(line))), values))
+    with suppress(InputError):
+        header, emg = unpack(json.dumps(json.loads(line) | change).encode() + b"\n" + rest)
+        assert emg.shape == (header.samples, header.channels)
 
 
 def test_a_chunk_is_not_inflated_past_its_header(make_chunk):
@@ -85,14 +99,21 @@ class Stream:
     """Feeds a Recorder a hop at a time, with made-up decisions."""
 
     def __init__(self, settings, chunk_s=30):
-        self.running, self.chunks = Running(1, None, None, settings, "rest"), []
-        self.recorder = Recorder(self.running, chunk_s, lambda *chunk: self.chunks.append(chunk))
-        self.fed = []
+        self.running = Running(1, Path("b0.bundle"), None, settings, "rest")
+        self.chunks, self.fed, self.clocks = [], [], {"steady": 0.0, "wall": 1e9}
+        self.recorder = Recorder(
+            "d0",
+            self.running,
+            chunk_s,
+            lambda *chunk: self.chunks.append(chunk),
+            lambda: tuple(self.clocks.values()),
+        )
 
-    def feed(self, seconds, gesture="fist", fault=None):
+    def feed(self, seconds, gesture="fist", fault=None, turn_degrees=0):
         settings = self.running.settings
         block = np.zeros((settings.hop, settings.channels), np.int16)
         decision = Decision(0, 0, None if fault else gesture, 0.5, gesture, 0.75, fault)
+        decision = replace(decision, turn_degrees=turn_degrees)
         for _ in range(settings.hops(1000 * seconds)):
             block[:] = len(self.fed)  # One buffer, filled again and again.
             self.fed.append(block.copy())
@@ -106,24 +127,7 @@ class Stream:
         return [round(one, 2) for one in seconds.values()]
 
 
-@pytest.fixture
-def clock(monkeypatch):
-    """The recorder's two clocks, which stand still."""
-
-    class Clock:
-        wall, steady = time.time(), 0.0
-
-        def time(self):
-            return self.wall
-
-        def monotonic(self):
-            return self.steady
-
-    monkeypatch.setattr("myoloop_edge.sync.recorder.time", clock := Clock())
-    return clock
-
-
-def test_chunks_join_into_the_stream_but_not_across_a_gap(model, clock):
+def test_chunks_join_into_the_stream_but_not_across_a_gap(model):
     stream = Stream(model.settings, 4)
     stream.feed(3, "rest")
     stream.feed(6.2)
@@ -138,7 +142,7 @@ def test_chunks_join_into_the_stream_but_not_across_a_gap(model, clock):
     assert len(list(stretches(without_one, model.settings))) == 2
 
 
-def test_a_wide_fast_armband_gets_shorter_chunks(model, clock):
+def test_a_wide_fast_armband_gets_shorter_chunks(model):
     stream = Stream(replace(model.settings, channels=256, rate_hz=2000.0, hop=100, window=400))
     stream.feed(3)
     assert stream.wearings() == [3]
@@ -151,10 +155,10 @@ def test_a_wide_fast_armband_gets_shorter_chunks(model, clock):
         ({"seconds": 1, "fault": "channel 1 is flat"}, [21]),
         ({"seconds": 3, "fault": "channel 1 is flat"}, [13, 10]),
         ({"seconds": 60, "gesture": "rest"}, [80]),
-        ({"seconds": 310, "gesture": "rest"}, [320, 10]),
+        ({"seconds": 310, "gesture": "rest"}, [330]),
     ],
 )
-def test_lost_contact_or_long_stillness_starts_a_wearing(model, clock, between, expected):
+def test_lost_contact_starts_a_wearing_and_stillness_does_not(model, between, expected):
     stream = Stream(model.settings)
     stream.feed(10)
     stream.feed(**between)
@@ -166,12 +170,22 @@ def test_lost_contact_or_long_stillness_starts_a_wearing(model, clock, between, 
     ("which", "seconds", "expected"),
     [("steady", 2, [4]), ("steady", 6, [2, 2]), ("wall", 600, [2, 2])],
 )
-def test_a_long_pause_or_a_sleep_starts_a_wearing(model, clock, which, seconds, expected):
+def test_a_long_pause_or_a_sleep_starts_a_wearing(model, which, seconds, expected):
     stream = Stream(model.settings)
     stream.feed(2)
-    setattr(clock, which, getattr(clock, which) + seconds)
+    stream.clocks[which] += seconds
     stream.feed(2)
     assert stream.wearings() == expected
+
+
+@pytest.mark.parametrize(
+    ("turns", "wearings"), [((0, 0, 20, 20), 1), ((0, 0, 90, 0), 1), ((0, 0, 90, 90, 90), 2)]
+)
+def test_a_lasting_turn_of_the_band_starts_a_wearing(model, turns, wearings):
+    stream = Stream(model.settings, 5)
+    for degrees in turns:
+        stream.feed(5, turn_degrees=degrees)
+    assert len(stream.wearings()) == wearings
 
 
 def test_a_nearly_full_disk_is_a_cap_too(tmp_path, make_chunk, monkeypatch):

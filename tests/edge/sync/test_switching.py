@@ -8,7 +8,7 @@ import pytest
 from myoloop_edge import InputError, Pipeline
 from myoloop_edge.data.simulator import Wearing
 from myoloop_edge.sync.enrolment import Enrolment
-from myoloop_edge.sync.live import SyncedPipeline
+from myoloop_edge.sync.live import syncing
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.sync.spool import Spool
 from myoloop_edge.sync.switching import Running, Switcher
@@ -85,9 +85,9 @@ def test_a_bundle_in_other_counts_does_not_follow(start):
 
 def test_a_running_edge_follows_a_release_and_a_rollback(device, calibrations):
     rest = hold("rest", 1)
-    with SyncedPipeline(device.folder, 3600, 1 << 20) as pipeline:
+    with syncing(device.folder, 3600, 1 << 20) as pipeline:
         with pytest.raises(InputError, match="another `myoloop run`"):
-            SyncedPipeline(device.folder, 3600, 1 << 20).__enter__()
+            syncing(device.folder, 3600, 1 << 20).__enter__()
         fleet.publish(device.store, device.id, calibrations[1])
         device.sync()
         wait_for(lambda: pipeline.push(rest) and pipeline.version == 2, "the switch")
@@ -102,7 +102,7 @@ def test_a_stuck_disk_and_a_silent_host_hold_up_no_decision(device, bundles, mon
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"http://127.0.0.1:{silent.getsockname()[1]}"
         replace(Enrolment.load(device.folder), url=url).save(device.folder)
-        with SyncedPipeline(device.folder, 1, 1 << 20) as pipeline, silent.accept()[0]:
+        with syncing(device.folder, 1, 1 << 20) as pipeline, silent.accept()[0]:
             assert pipeline.push(emg) == Pipeline(bundles[0]).push(emg)
             unstuck.set()
             silent.close()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from myoloop_edge import Recording
-from myoloop_edge.data.simulator import Wearing
+from myoloop_edge.data.simulator import GESTURES, Wearing
 
 
 def shortened(recording, samples):
@@ -101,7 +101,8 @@ def test_the_demos_server_takes_the_method_and_may_keep_the_old_model(
     for gestures, method, words in [
         (["rest"], "align", "too little of the signal shows movement"),
         (["fist"], "align", "too few gestures"),
-        (["fist"], "adabn", "replaced the batch norm statistics"),
+        (["fist"], "adabn", "too few gestures"),
+        (GESTURES, "adabn", "adabn names"),
     ]:
         Wearing().record(5, gestures=gestures).save(tmp_path / "02-fit.npz")
         result = myoloop("demo", "--data", tmp_path, "--method", method)
@@ -109,7 +110,7 @@ def test_the_demos_server_takes_the_method_and_may_keep_the_old_model(
         output = result.stdout
         before, _, after = re.findall(r"accuracy \w+: +([0-9.]+)%", output)
         assert words in output
-        assert (before == after) == (method == "align")
+        assert (before == after) == ("kept the old" in output or "too little" in output)
 
 
 def test_bench_accuracy_scores_each_task(myoloop, monday, friday, tmp_path):

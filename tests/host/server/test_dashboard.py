@@ -31,10 +31,10 @@ def test_an_operator_sees_the_fleet_and_rolls_back(page, url, store, enrol, make
     device, odd = enrol(wearer="wearer-17"), enrol(MARKUP)
     dead = make_chunk()[1].copy()
     dead[:, 2] = 0
-    device.upload(make_chunk(0, confidence=0.5), make_chunk(1, confidence=0.6))
+    device.upload(*(make_chunk(index, unknown=0.3) for index in range(2)))
     device.check_in()
     run_job()
-    device.upload(make_chunk(2, emg=dead, confidence=0.95, version=2))
+    device.upload(make_chunk(2, emg=dead, version=2, unknown=0.05, faulted=0.0, turn_degrees=17))
     odd.upload(make_chunk(0), make_chunk(1))
     for one in (device, odd):
         one.check_in()
@@ -49,9 +49,9 @@ def test_an_operator_sees_the_fleet_and_rolls_back(page, url, store, enrol, make
     expect(page.get_by_role("alert")).to_contain_text("not an operator's token")
     sign_in(fleet.add_operator(store, "desk"))
     expect(page.get_by_role("row").filter(has_text="left-arm").get_by_role("cell")).to_contain_text(
-        ["left-arm", "wearer-17", "ago", "2", "1 of 8 faulty", "95%", "up to date"]
+        ["left-arm", "wearer-17", "ago", "2", "95%", "0%", "1 of 8 electrodes faulty"]
     )
-    expect(page.get_by_role("row").filter(has_text=MARKUP)).to_contain_text("last job failed")
+    expect(page.locator("tbody tr").first).to_contain_text("last job failed")
     page.get_by_role("searchbox").fill("job failed")
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name=MARKUP).click()
@@ -60,7 +60,8 @@ def test_an_operator_sees_the_fleet_and_rolls_back(page, url, store, enrol, make
 
     page.goto(f"{url}/#{device.id}")
     expect(page.get_by_text("3: flat")).to_be_visible()
-    expect(page.get_by_role("img", name="Confidence over time").locator("circle")).to_have_count(3)
+    expect(page.get_by_role("row").filter(has_text="17°")).to_contain_text("95%")
+    expect(page.get_by_text("it needs 6 s more movement")).to_be_visible()
     expect(page.get_by_role("row").filter(has_text="accepted")).to_contain_text("band turned")
     page.get_by_role("button", name="Roll back to version 1").click()
     expect(page.get_by_text("version 1 is waiting")).to_be_visible()

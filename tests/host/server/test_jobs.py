@@ -1,9 +1,12 @@
+import json
+
 import pytest
 
+from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.sync.chunk import digest
 from myoloop_edge.util.processes import Server
 from myoloop_host.server import fleet, jobs
-from myoloop_host.server.recalibration import JobResult, recalibrate
+from myoloop_host.server.recalibration import Job, JobResult, recalibrate
 from myoloop_host.server.runners import UnavailableError
 
 
@@ -28,7 +31,7 @@ def test_a_job_needs_enough_movement_in_one_wearing(device, make_chunk, run_job)
     assert device.check_in()["recalibrating"]
     given = []
     assert run_job(
-        lambda _, chunks: given.extend(chunks) or JobResult("kept", "no change", '{"a": 1}')
+        lambda job: given.extend(job.chunks) or JobResult("kept", "no change", '{"a": 1}')
     )
     assert list(map(digest, given)) == newest
     assert not device.check_in()["recalibrating"]  # Wearing 4 is past, and 6 is used.
@@ -38,16 +41,37 @@ def test_a_job_needs_enough_movement_in_one_wearing(device, make_chunk, run_job)
     assert (job.sha256, device.detail.released) == (None, 1)
 
 
-def test_versions_chain_and_a_fitted_wearing_needs_more(device, queue_job, make_chunk, run_job):
+def test_a_wearing_is_fitted_again_as_its_movement_doubles(device, queue_job, make_chunk, run_job):
     queue_job(device)
     run_job()
-    device.upload(*map(make_chunk, range(2, 10)))
-    assert not device.check_in()["recalibrating"]
-    names = device.upload(*map(make_chunk, range(10, 120)))
+    device.upload(make_chunk(2))
+    assert device.check_in()["wanted_s"] == 6
+    assert device.detail.why_no_job == "it needs 6 s more movement in this wearing"
+    names = device.upload(*map(make_chunk, range(3, 120)))
     assert device.check_in()["recalibrating"]
     run_job()
     job = device.detail.versions[0]
-    assert (job.parent, job.chunks, job.seconds, device.detail.released) == (2, names[10:], 600, 3)
+    assert (job.parent, job.chunks, job.seconds, device.detail.released) == (1, names[17:], 600, 3)
+    queue_job(device, wearing=1)
+    assert device.detail.versions[0].parent == 3
+
+
+def test_an_earlier_wearings_signal_earns_no_job(device, make_chunk):
+    device.upload(make_chunk(0), make_chunk(1))
+    assert not device.check_in(wearing=f"{1:032x}")["recalibrating"]
+
+
+@pytest.mark.parametrize("event", ["wearing", "calibration"])
+def test_a_job_that_is_overtaken_is_not_released(device, queue_job, calibrations, run_job, event):
+    queue_job(device)
+    if event == "wearing":
+        device.check_in(wearing=f"{1:032x}")
+    else:
+        fleet.publish(device.store, device.id, calibrations[2])
+    released = device.detail.released
+    run_job()
+    assert device.detail.released == released
+    assert f"not released, as a new {event}" in device.store.version(device.id, 2)["reason"]
 
 
 def test_a_pin_outlasts_a_running_job_and_stops_new_ones(device, queue_job, make_chunk, run_job):
@@ -65,7 +89,7 @@ def test_a_pin_outlasts_a_running_job_and_stops_new_ones(device, queue_job, make
 
 
 def test_a_failing_job_is_shown_and_blocks_nobody(enrol, queue_job, run_job):
-    def crash(model, chunks):
+    def crash(job):
         raise MemoryError("no room")
 
     unlucky, other = enrol("unlucky"), enrol("other")
@@ -86,10 +110,10 @@ def test_a_failing_job_is_shown_and_blocks_nobody(enrol, queue_job, run_job):
 
 
 def test_a_job_outlasts_an_absent_cluster_and_a_dead_server(device, queue_job, run_job):
-    def absent(model, chunks):
+    def absent(job):
         raise UnavailableError("the cluster has no workers")
 
-    def die(model, chunks):
+    def die(job):
         raise SystemExit
 
     queue_job(device)
@@ -102,6 +126,27 @@ def test_a_job_outlasts_an_absent_cluster_and_a_dead_server(device, queue_job, r
     jobs.recover(device.store)
     assert run_job()
     assert device.detail.released == 2
+
+
+def test_an_old_device_gets_bundles_of_version_1(device, make_chunk, run_job, ask, tmp_path):
+    def fetch(**report):
+        answer = ask("POST", "/v1/device/check-in", device.token, report)[1]
+        release = json.loads(answer["release"])
+        data = ask("GET", f"/v1/device/bundles/{release['version']}", device.token)[1]
+        assert digest(data) == release["sha256"]
+        (tmp_path / "bundle").write_bytes(data)
+        return release, Bundle.load(tmp_path / "bundle").version
+
+    assert fetch(version=None, sequence=0)[1] == 1
+    device.upload(*map(make_chunk, range(7)))
+    fetch(version=1, sequence=1)
+    run_job(recalibrate)
+    release, format_version = fetch(version=1, sequence=1)
+    assert (release["version"], format_version) == (2, 1)
+    upgraded, format_version = fetch(
+        version=2, sequence=2, sha256=release["sha256"], bundle_format=2
+    )
+    assert (upgraded["sequence"], format_version) == (3, 2)
 
 
 def test_a_real_cluster_gives_what_a_local_job_gives(device, queue_job, tmp_path):
@@ -128,7 +173,8 @@ def test_a_real_cluster_gives_what_a_local_job_gives(device, queue_job, tmp_path
             server.until(lambda: not device.check_in()["recalibrating"], "the job")
         assert client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1] == 1
     chunks = [(files / f"{name}.chunk").read_bytes() for name in names]
-    local = recalibrate((files / "1.model").read_bytes(), chunks)
+    model, bundle = ((files / name).read_bytes() for name in ("1.model", "1.bundle"))
+    local = recalibrate(Job(model, chunks, bundle, [bundle]))
     job = device.detail.versions[0]
     assert (job.state, job.reason, job.sha256) == (
         "accepted",

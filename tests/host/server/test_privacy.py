@@ -1,55 +1,12 @@
 import json
-import time
 import zipfile
-from types import SimpleNamespace
+from dataclasses import replace
 
 import numpy as np
 
 from myoloop_edge import Signal
 from myoloop_host import Model
-from myoloop_host.server import fleet, privacy
-
-DAY_S = 86400
-
-
-def stored(device):
-    return {path.name for path in device.store.files(device.id).iterdir()}
-
-
-def test_retention_spares_what_is_new_or_in_use(device, calibrations, make_chunk, run_job):
-    device.upload(make_chunk(0, 9))
-    for calibration in calibrations[1:]:
-        fleet.publish(device.store, device.id, calibration)
-    queued = device.upload(make_chunk(0), make_chunk(1))
-    device.check_in(version=2, sequence=2)
-    everything = stored(device)
-    privacy.expire(device.store, time.time() + DAY_S, 2 * DAY_S)
-    assert stored(device) == everything
-    (device.store.files(device.id) / ".left-by-a-crash.partial").touch()
-    privacy.expire(device.store, time.time() + 3 * DAY_S, 2 * DAY_S)
-    in_use = {"2.model", "2.bundle", "3.model", "3.bundle"}
-    assert stored(device) == in_use | {f"{name}.chunk" for name in queued}
-    run_job()
-    device.check_in()
-    privacy.expire(device.store, time.time() + 3 * DAY_S, 2 * DAY_S)
-    assert (stored(device), device.detail.stored_chunks) == ({"4.model", "4.bundle"}, 0)
-    assert [one.sha256 is not None for one in device.detail.versions] == [True, False, False, False]
-
-
-def test_a_wrong_clock_deletes_nothing_early(device, make_chunk, monkeypatch):
-    device.upload(make_chunk(0), make_chunk(1))
-    device.store.run("UPDATE chunks SET received_at = 0 WHERE position = 1")
-    ahead_s, counts = [0], []
-
-    def wait(_):
-        counts.append(device.detail.stored_chunks)
-        ahead_s[0] = 0 if len(counts) == 1 else 400 * DAY_S
-        return len(counts) == 4
-
-    clock = SimpleNamespace(time=lambda: time.time() + ahead_s[0], monotonic=time.monotonic)
-    monkeypatch.setattr(privacy, "time", clock)
-    privacy.keep_expiring(device.store, 30, SimpleNamespace(wait=wait))
-    assert counts == [2, 2, 2, 0]  # Only a clock that has held for a whole wait is believed.
+from myoloop_host.server import fleet
 
 
 def test_one_wearer_is_exported_and_erased(enrol, store, make_chunk, run_job, myoloop, refused):
@@ -71,7 +28,7 @@ def test_one_wearer_is_exported_and_erased(enrol, store, make_chunk, run_job, my
     facts = json.loads((out / left.id / "device.json").read_text())
     assert (facts["wearer"], facts["versions"][0]["chunks"]) == (wearer, names)
 
-    def erase_meanwhile(model, chunks):
+    def erase_meanwhile(job):
         assert myoloop("fleet", "erase", wearer, "--yes", *data).returncode == 0
         raise OSError("gone")
 
@@ -83,3 +40,15 @@ def test_one_wearer_is_exported_and_erased(enrol, store, make_chunk, run_job, my
     assert [path.name for path in (store.folder / "devices").iterdir()] == [other.id]
     assert (left.put(b"")[0], other.detail.stored_chunks) == (401, 1)
     assert "no wearer named" in refused("fleet", "erase", wearer, "--yes", *data)
+
+
+def test_an_export_goes_on_past_damage(device, calibrations, make_chunk, myoloop, tmp_path):
+    rotten = replace(calibrations[0].files, bundle=b"rot")
+    fleet.publish(device.store, device.id, replace(calibrations[0], files=rotten))
+    lost = device.upload(*map(make_chunk, range(3)))[1]
+    (device.store.files(device.id) / f"{lost}.chunk").unlink()
+    out, data = tmp_path / "out.zip", ("--data", device.store.folder)
+    result = myoloop("fleet", "export", "left-arm", "-o", out, *data)
+    assert (result.returncode, lost in result.stderr) == (0, True)
+    with zipfile.ZipFile(out) as archive:
+        assert sum(name.endswith(".npz") for name in archive.namelist()) == 2

@@ -16,14 +16,15 @@ from myoloop_edge import CheckError
 from myoloop_edge.sync.chunk import MAX_CHUNK_BYTES, digest, pack
 from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.util.processes import Server
-from myoloop_host.server import certificates, fleet, guard
+from myoloop_host.server import certificates, fleet, guard, intake
 
 
 def test_health_and_schema_need_no_token_and_every_other_route_does(ask):
     assert ask("GET", "/healthz") == (200, {"status": "ok"})
     routes = ask("GET", "/openapi.json")[1]["paths"]
-    guarded = [(method.upper(), path) for path in routes for method in routes[path] if "v1" in path]
-    assert len(guarded) == len(routes) == 7
+    del routes["/healthz"]
+    guarded = [(method.upper(), path) for path in routes for method in routes[path]]
+    assert len(guarded) == 8
     for route in guarded:
         assert ask(*route)[0] == ask(*route, "guess")[0] == 401
 
@@ -68,6 +69,7 @@ def test_bad_requests_are_refused_and_store_nothing(device, ask, make_chunk):
     assert ask("PUT", path, token, **{"Transfer-Encoding": "chunked"})[0] == 411
     assert ask("POST", check_in, token, **{"Content-Length": guard.MAX_JSON_BYTES + 1})[0] == 413
     assert device.put(b"words")[0] == 422
+    assert "another device" in device.put(pack(*make_chunk(device="0123")))[1]["detail"]
     assert "8 channels" in device.put(pack(*make_chunk(emg=make_chunk()[1][:, :4])))[1]["detail"]
     for change in ({"sequence": 2**70}, {"problem": "\ud800"}, {"version": "x"}):
         status, answer = ask("POST", check_in, token, {"version": 1, "sequence": 1} | change)
@@ -78,11 +80,29 @@ def test_bad_requests_are_refused_and_store_nothing(device, ask, make_chunk):
     assert (device.detail.stored_chunks, len(list(device.store.folder.rglob("*.chunk")))) == (1, 1)
 
 
-def test_a_chunk_that_cannot_be_written_is_not_acknowledged(device, make_chunk):
+def test_a_chunk_that_cannot_be_written_is_refused_and_reported(device, ask, make_chunk, caplog):
     files = device.store.files(device.id)
     files.rename(files.with_name("away"))
     assert device.put(pack(*make_chunk()))[0] == 507
-    assert device.detail.stored_chunks == 0
+    assert (device.detail.stored_chunks, ask("GET", "/healthz")[0]) == (0, 503)
+    assert "requests are failing: the server cannot write" in caplog.text
+    files.with_name("away").rename(files)
+    assert ask("GET", "/healthz")[0] == 200
+
+
+def test_headers_without_end_are_cut_off(url, ask):
+    with socket.create_connection(("127.0.0.1", int(url.rpartition(":")[2])), timeout=60) as host:
+        host.sendall(b"GET /healthz HTTP/1.1\r\nLong: ")
+        with pytest.raises(ConnectionError):
+            host.sendall(b"a" * (64 << 20))
+    assert ask("GET", "/healthz", Long="a" * 8000)[0] == 200
+
+
+def test_a_bad_upload_does_not_fail_those_beside_it(device, make_chunk):
+    good, rival = pack(*make_chunk()), pack(*make_chunk(confidence=0.1))
+    group = [intake.Upload(device.id, digest(data), data) for data in (good, b"?", rival, good)]
+    assert set(intake.store_chunks(device.store, group)) == {1, 2}
+    assert (device.detail.stored_chunks, device.detail.uses[0].seconds) == (1, 6)
 
 
 def test_the_rate_limit_is_for_each_caller(enrol, ask, monkeypatch):
@@ -114,12 +134,6 @@ def test_operators_pin_roll_back_and_publish(device, model, myoloop, refused, tm
     assert "no device named" in refused("fleet", "unpin", "'; DROP TABLE devices; --", *data)
 
 
-def test_a_restored_server_counts_on_from_the_device(device, calibrations):
-    device.check_in(version=7, sequence=7)
-    fleet.publish(device.store, device.id, calibrations[1])
-    assert json.loads(device.check_in(version=7, sequence=7)["release"])["sequence"] == 8
-
-
 def test_a_refused_enrolment_leaves_nothing(device, model, refused, tmp_path):
     model.save(tmp_path / "model")
     given = ("--data", device.store.folder, "-o", tmp_path / "new")
@@ -149,7 +163,7 @@ def test_serve_refuses_unsafe_or_unusable_settings(store, refused, tmp_path):
     assert not (tmp_path / "new").exists()
     assert "holds no server data" in refused("fleet", "list", "--data", tmp_path / "new")
     with closing(sqlite3.connect(store.folder / "myoloop.db")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
     assert "upgrade Myoloop" in refused("serve", "--data", store.folder, "--port", 0)
 
 

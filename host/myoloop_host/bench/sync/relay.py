@@ -3,8 +3,8 @@
 import http.client
 import json
 import threading
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Self
@@ -33,6 +33,7 @@ class Relay:
         self.statuses: list[int] = []
         self._server = server_url.removeprefix("http://")
         self._traps: dict[tuple[str, bool], Callable[[Exchange], object]] = {}
+        self._is_down = False
         relay = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -69,6 +70,15 @@ class Relay:
         self._traps[route, answered] = spring
         return sprung
 
+    @contextmanager
+    def down(self) -> Iterator[None]:
+        """Meanwhile every new request is dropped."""
+        self._is_down = True
+        try:
+            yield
+        finally:
+            self._is_down = False
+
     def _spring(self, exchange: Exchange) -> int | None:
         """Where to cut, if at all."""
         route = exchange.path.split("/")[3]
@@ -82,7 +92,7 @@ class Relay:
     def _forward(self, device: BaseHTTPRequestHandler) -> None:
         length = int(device.headers.get("Content-Length", 0))
         one = Exchange(device.command, device.path, dict(device.headers), device.rfile.read(length))
-        if len(one.request) < length:
+        if len(one.request) < length or self._is_down:
             return
         if one.method == "PUT":
             self.offered.add(one.path.rpartition("/")[2])

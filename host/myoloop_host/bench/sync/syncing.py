@@ -27,7 +27,7 @@ _LONGEST_S = 300
 
 
 @dataclass(frozen=True)
-class Loop:
+class Outcome:
     before: float
     after: float
     """Balanced accuracy on the test part, of the bundles that the edge was seen to run."""
@@ -39,7 +39,7 @@ class Loop:
     edge_mb: float
 
 
-def close_the_loop(subject: Path, speed: float) -> Loop:
+def close_the_loop(subject: Path, speed: float) -> Outcome:
     """Play the second wearing's unlabelled fit part over and over, syncing after each pass."""
     first, second = find_wearings(subject)[:2]
     model, played = train([Recording.load(first.fit)]), Signal.load(second.fit)
@@ -70,13 +70,16 @@ def close_the_loop(subject: Path, speed: float) -> Loop:
         old, new = (Pipeline.load(one).push(played.emg[: live[-1]["end"]]) for one in bundles)
         _check_same(live[:_COMPARED], old)
         _check_same(live[-_COMPARED:], new)
+        # The old bundle's tracker may name the gestures alike, but it has found a turn to do so.
+        if live[-1]["turn_degrees"] not in {one.turn_degrees for one in new}:
+            raise CheckError("the edge has the band where the new bundle never had it")
         test = Recording.load(second.test)
         before, after = (evaluate(one, test).metrics["balanced_accuracy"] for one in bundles)
     missed = len({one.end for one in old} - {one["end"] for one in live})
     waits_ms = (
         1000 * np.diff([one["time"] for one in run]).max() for run in (live, decisions(plain))
     )
-    return Loop(before, after, len(live), missed, next(waits_ms), next(waits_ms), edge_mb)
+    return Outcome(before, after, len(live), missed, next(waits_ms), next(waits_ms), edge_mb)
 
 
 def report(subjects: Sequence[Path], speed: float) -> Iterator[str]:
@@ -104,12 +107,8 @@ def _later_version(line: str) -> int | None:
 
 
 def _check_same(live: Sequence[dict[str, Any]], offline: Sequence[Decision]) -> None:
-    """Nearly the same: a filter that started later may differ in its last bit."""
-    expected = {one.end: one for one in offline}
-    same = [
-        one["top_gesture"] == expected[one["end"]].top_gesture
-        and abs(one["confidence"] - expected[one["end"]].confidence) < 1e-3
-        for one in live
-    ]
+    """Nearly the same: a tracker that took over from another has seen other signal."""
+    expected = {one.end: one.top_gesture for one in offline}
+    same = [one["top_gesture"] == expected[one["end"]] for one in live]
     if np.mean(same) < 0.95:
         raise CheckError("the edge's decisions are not those of the bundle that it should run")

@@ -1,10 +1,12 @@
 // The dashboard is a client of the operator routes. Text only ever enters the page as text nodes.
 
 const REFRESH_MS = 10_000;
-const SILENT_S = 2 * 86400;
 const ROWS_SHOWN = 200;
 const TONES = { accepted: "good", calibrated: "good", kept: "warn", failed: "bad" };
+const LEVELS = { urgent: ["bad", "Urgent: "], check: ["warn", "Check: "], note: ["", ""] };
 const FAULTS = { flat: "flat", saturated: "saturated", hum: "mains hum" };
+const SHARES = "Movement is recognised when the device is sure enough to act on it. That is not " +
+  "accuracy, and everyday activity lowers it. Faulted is the time that bad signal stopped the hand.";
 const $ = (selector) => document.querySelector(selector);
 
 function fill(element, attributes, children) {
@@ -13,11 +15,10 @@ function fill(element, attributes, children) {
   return element;
 }
 const html = (name, attributes, ...children) => fill(document.createElement(name), attributes, children);
-const svg = (name, attributes, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", name), attributes, children);
 const tag = (text, tone = "") => html("span", { class: `tag ${tone}` }, text);
 const note = (text) => html("p", { class: "note" }, text);
-const percent = (share) => `${Math.round(100 * share)}%`;
+const percent = (share) => share === null ? "n/a" : `${Math.round(100 * share)}%`;
+const megabytes = (bytes) => `${(bytes / 1e6).toLocaleString([], { maximumFractionDigits: 1 })} MB`;
 const date = (time) =>
   new Date(1000 * time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
@@ -59,25 +60,14 @@ function pinButton(label, device, version) {
   return button;
 }
 
-function status(device) {
-  const tags = [
-    device.revoked && tag("revoked", "bad"),
-    device.latest_state === "failed" && tag("last job failed", "bad"),
-    device.problem && !device.held && tag("reports a problem", "warn"),
-    device.synced_at && Date.now() / 1000 - device.synced_at > SILENT_S && tag("silent", "warn"),
-    device.held && tag("rolled back on the device", "warn"),
-    device.pinned && tag("pinned", "warn"),
-    device.latest_state === "kept" && tag("kept its old model", "warn"),
-    ["queued", "running"].includes(device.latest_state) && tag("recalibrating"),
-    device.installed !== device.released && tag(`version ${device.released} is waiting`),
-  ].filter(Boolean);
-  return tags.length ? tags : [tag("up to date", "good")];
+function status({ notices }) {
+  const tags = notices.map(({ level, text }) => tag(LEVELS[level][1] + text, LEVELS[level][0]));
+  return tags.length ? tags : [tag("working", "good")];
 }
 
-function electrodeSummary({ electrodes }) {
-  const faulty = electrodes.filter((state) => state !== "ok").length;
-  if (!electrodes.length) return "no signal yet";
-  return faulty ? tag(`${faulty} of ${electrodes.length} faulty`, "bad") : tag(`all ${electrodes.length} fine`, "good");
+// A share as a number, with a bar that makes a column of them quick to compare.
+function share(value) {
+  return [value !== null && html("meter", { value, "aria-hidden": "true" }), percent(value)];
 }
 
 function fleetPage(devices) {
@@ -90,45 +80,29 @@ function fleetPage(devices) {
     html("a", { href: `#${device.id}` }, device.name),
     device.wearer,
     ago(device.synced_at),
-    device.installed ?? "none",
-    electrodeSummary(device),
-    device.confidence === null ? "" : percent(device.confidence),
+    device.running ?? device.installed ?? "none",
+    device.latest_use && share(device.latest_use.recognised),
+    device.latest_use && percent(device.latest_use.faulted),
     status(device),
   ]);
   return [
-    table(["Device", "Wearer", "Last sync", "Version", "Electrodes", "Confidence", "Status"], rows),
-    note(`Showing ${rows.length} of ${devices.length}.`),
+    table(["Device", "Wearer", "Last sync", "Version", "Movement recognised", "Faulted", "Status"], rows),
+    note(`Showing ${rows.length} of ${devices.length}, those first that need attention. ${SHARES}`),
   ];
 }
 
-function confidencePlot(points) {
-  if (!points.length) return note("No movement has been uploaded yet.");
-  const [first, last] = [points[0].time, points.at(-1).time];
-  const lowest = Math.min(0.6, Math.floor(5 * Math.min(...points.map((one) => one.confidence))) / 5);
-  const x = (time) => 60 + 940 * (last > first ? (time - first) / (last - first) : 0.5);
-  const y = (confidence) => 30 + 160 * (1 - confidence) / (1 - lowest);
-  const parts = [];
-  for (let level = 1; level > lowest - 0.01; level -= 0.2) {
-    parts.push(
-      svg("line", { class: "grid", x1: 48, x2: 1040, y1: y(level), y2: y(level) }),
-      svg("text", { x: 40, y: y(level) + 4, "text-anchor": "end" }, percent(Math.abs(level))));
-  }
-  let labelled = -Infinity;
-  points.forEach(({ time, confidence, version }, index) => {
-    if (version !== points[index - 1]?.version && x(time) > labelled + 40) {
-      labelled = x(time);
-      parts.push(
-        svg("line", { class: "change", x1: labelled, x2: labelled, y1: 6, y2: y(lowest) }),
-        svg("text", { x: labelled + 5, y: 18 }, `v${version}`));
-    }
-    const title = svg("title", {}, `${date(time)}: ${percent(confidence)} with version ${version}`);
-    parts.push(svg("circle", { cx: x(time), cy: y(confidence), r: 3 }, title));
-  });
-  parts.push(
-    svg("text", { x: 48, y: 212 }, date(first)),
-    svg("text", { x: 1040, y: 212, "text-anchor": "end" }, date(last)));
-  const plot = svg("svg", { viewBox: "0 0 1048 220", role: "img", "aria-label": "Confidence over time" }, parts);
-  return html("div", { class: "scroll" }, plot);
+function useRow(use) {
+  return [
+    html("time", {}, date(use.started_at)),
+    use.wearing.slice(0, 6),
+    use.version || "unknown",
+    duration(use.seconds),
+    duration(use.moving_s),
+    use.turn_degrees === null ? "n/a" : `${use.turn_degrees}°`,
+    share(use.recognised),
+    percent(use.unknown),
+    percent(use.faulted),
+  ];
 }
 
 function versionRow(device, version) {
@@ -140,7 +114,7 @@ function versionRow(device, version) {
     version.parent,
     version.wearing && `${duration(version.seconds)} of wearing ${version.wearing.slice(0, 6)}`,
     tag(version.state, TONES[version.state]),
-    [version.reason, version.refusal && html("div", {}, tag(`On the device: ${version.refusal}`, "bad"))],
+    [version.reason, version.refusal && html("div", {}, tag(`Given up on the device: ${version.refusal}`))],
     pinned ? tag("pinned", "warn") : version.sha256 && pinButton("Pin", device, number),
   ];
 }
@@ -149,8 +123,13 @@ function devicePage(device) {
   const facts = [
     ["Wearer", device.wearer],
     ["Last sync", ago(device.synced_at)],
-    ["Stored signal", duration(device.stored_seconds)],
     ["Status", status(device)],
+    ["Running", device.running ? `version ${device.running}` : device.installed &&
+      `not known to be running; it has version ${device.installed}`],
+    ["No job, because", device.why_no_job],
+    ["Still to send", device.backlog_chunks ? `${device.backlog_chunks} chunks` : "nothing"],
+    ["Stored", `${duration(device.stored_seconds)} of signal; ${megabytes(device.stored_bytes)}` +
+      (device.quota_bytes ? ` of ${megabytes(device.quota_bytes)}` : ", with no quota")],
     ["Problem", device.problem],
     ["To go on", device.held && "run `myoloop sync DIR --unhold` on the device"],
   ].filter(([, value]) => value);
@@ -163,9 +142,10 @@ function devicePage(device) {
     html("dl", {}, facts.map(([name, value]) => [html("dt", {}, name), html("dd", {}, value)])),
     html("h2", {}, "Electrodes in the latest signal"),
     electrodes.length ? html("div", {}, electrodes) : note("No signal has been uploaded yet."),
-    html("h2", {}, "Confidence over time"),
-    confidencePlot(device.history),
-    note("The network's own confidence, in signal with movement. It hints at drift; it is not accuracy."),
+    html("h2", {}, "Wearings"),
+    table(["Began", "Wearing", "Version", "Worn", "Movement", "Turn", "Movement recognised", "Unknown", "Faulted"],
+      device.uses.map(useRow)),
+    note(`${SHARES} Unknown is the time that it did not recognise. The turn is from the calibration.`),
     html("h2", {}, "Versions"),
     table(["Version", "Made", "Parent", "Signal", "Verdict", "Reason", ""],
       device.versions.map((version) => versionRow(device, version))),

@@ -1,11 +1,14 @@
 """Short runs of the benchmarks, between real processes."""
 
+import json
+
 import pytest
 
 from myoloop_edge import CheckError
-from myoloop_host.bench.sync.faults import FAULTS, audit, withstand
+from myoloop_host.bench.sync.faults import FAULTS, withstand
+from myoloop_host.bench.sync.loop import audit
 from myoloop_host.bench.sync.syncing import close_the_loop
-from myoloop_host.server import fleet
+from myoloop_host.server import versions
 
 
 def test_a_running_edge_gets_better_and_misses_no_decision(shared):
@@ -24,13 +27,17 @@ def test_each_kind_of_fault_is_withstood(model):
 def test_the_audit_notices_a_lost_and_a_doubled_chunk(device, make_chunk):
     names = device.upload(make_chunk(0), make_chunk(1))
     device.check_in()
-    audit(device.store, device.id, set(names))
-    fleet.add_version(device.store, device.id, state="kept", chunks=f'["{names[0]}"]')
+    audit(device.store, device.id, set(names), set())
+    with pytest.raises(CheckError, match="took signal that was outdated"):
+        audit(device.store, device.id, set(names), {names[0]})
+    versions.add(
+        device.store, device.id, state="kept", wearing="0" * 32, chunks=json.dumps(names[:1] * 2)
+    )
     with pytest.raises(CheckError, match="1 chunks were counted twice"):
-        audit(device.store, device.id, set(names))
+        audit(device.store, device.id, set(names), set())
     (device.store.files(device.id) / f"{names[1]}.chunk").write_bytes(b"rot")
     with pytest.raises(CheckError, match="1 chunks were lost"):
-        audit(device.store, device.id, set(names))
+        audit(device.store, device.id, set(names), set())
 
 
 def test_a_small_fleet_uploads_together(myoloop):
