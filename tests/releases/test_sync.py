@@ -12,6 +12,8 @@ from myoloop_edge.sync.enrolment import Enrolment
 from myoloop_edge.sync.release import Release
 from myoloop_edge.sync.slots import Slots
 from myoloop_edge.util.processes import Server
+from myoloop_host.server import overview
+from myoloop_host.server.store import Store
 
 pytestmark = pytest.mark.holding("server")
 
@@ -54,3 +56,16 @@ def test_the_old_spool_reaches_the_old_server_and_earns_a_new_bundle(myoloop, fo
             (listed,) = json.load(answer)
     assert (synced["sent_chunks"], synced["version"]) == (2, 3)
     assert (listed["name"], listed["wearer"], listed["installed"]) == ("left-arm", "wearer-1", 3)
+
+
+def test_an_old_folder_gets_no_quota_and_a_backup_of_it_restores(myoloop, folder):
+    """From version 2 on, the backup too is as the release wrote it."""
+    backup, restored = folder / "backup.zip", folder / "restored"
+    if is_first := not backup.exists():
+        myoloop("fleet", "backup", "-o", backup, "--data", folder / "server")
+    assert myoloop("fleet", "restore", backup, "--data", restored).returncode == 0
+    with Store(restored) as store:
+        detail = overview.detail(store, store.named("left-arm")["id"])
+    assert (detail.stored_chunks, detail.released, detail.rollback_to) == (2, 2, 1)
+    assert (detail.quota_bytes is None) == is_first
+    assert detail.stored_bytes == sum(p.stat().st_size for p in restored.glob("devices/*/*"))
