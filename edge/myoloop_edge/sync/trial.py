@@ -76,7 +76,8 @@ class _Comparison:
             tried,
             rival,
             f"version {tried.version}{standard.remark} recognised {own:.0%} "
-            f"of {self.moving_s:.0f} s of movement, against {rivals:.0%} for version {rival.version}",
+            f"of {self.moving_s:.0f} s of movement, "
+            f"against {rivals:.0%} for version {rival.version}",
         )
 
 

@@ -46,6 +46,7 @@ def serve(
             timeout_graceful_shutdown=_GOODBYE_S,
             log_level="error",
             lifespan="off",
+            http="h11",  # It limits the size of headers.
             ws="none",
             proxy_headers=False,
         )
