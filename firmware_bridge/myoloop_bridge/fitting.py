@@ -11,9 +11,9 @@ from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.core.image import bundle_image, memory_bytes
 from myoloop_edge.util.errors import InputError
 
-# Beside the module and the model, by the size of a word: the bytecode of the installer and the
-# firmware, their buffers, and room for garbage.
-_FIRMWARE_RAM_BYTES = {4: 32 << 10, 8: 48 << 10}
+# Beside the module and the model, by the size of a word: room to compile the firmware, which is
+# more than its bytecode and buffers take later. Tests start a model that only just fits.
+_FIRMWARE_RAM_BYTES = {4: 40 << 10, 8: 56 << 10}
 _UART_RAM_BYTES = 6 << 10
 # For the slot's folder, ready.json, and littlefs's copies of a block that it changes.
 _SPARE_BLOCKS = 5

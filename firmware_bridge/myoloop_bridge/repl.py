@@ -52,7 +52,8 @@ def run_mpremote(port: str, commands: Sequence[Command], folder: Path) -> str:
         log.seek(0)
         output = log.read().decode(errors="replace")
     if process.returncode:
-        raise CheckError(output.strip().rpartition("\n")[2].strip() or "mpremote was stopped")
+        cause = output.strip().rpartition("\n")[2].strip().removeprefix("ValueError: ")
+        raise CheckError(cause or "mpremote was stopped")
     return output
 
 

@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         f"Deployed {f'model {done.model:08x}' if done.model else 'no model'} to {done.slot} on "
         f"{args.port} ({done.architecture}), with signal from {done.signal}. It takes about "
         f"{done.flash_bytes:,} bytes of flash and {done.ram_bytes:,} of RAM."
-        + (f" A hop takes it {done.hop_ms:.2f} ms." if done.model else "")
+        + (f" A hop takes it {done.hop_ms:.3g} ms." if done.model else "")
     )
     if not done.running:
         print(

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 STATUS = {2: "is too new", 3: "is damaged", 7: "fails its self-test"}
 # For how many milliseconds a host that has stopped the firmware may take its last frames.
 FAREWELL_MS = 50
+TAKES_STATE = True  # It tells myoloop.py so. An older myoloop.py passes none.
 
 
 def live_bytes() -> int:
@@ -28,9 +29,9 @@ def live_bytes() -> int:
 class Firmware:
     """Once it is made, the model has passed its self-test and the input is open."""
 
-    def __init__(self, image: bytearray, signal: dict) -> None:
+    def __init__(self, image: bytearray, signal: dict, state: bytearray | None = None) -> None:
         gc.collect()
-        self.image, self.state = image, bytearray(core.state_bytes(image))
+        self.image, self.state = image, state or bytearray(core.state_bytes(image))
         self.on_decision = self.on_awake = self.awake = None
         self.console = Console()
         callbacks = self.console.can_write, self.console.write, self.act, live_bytes, time.ticks_us

@@ -13,10 +13,7 @@ GUARD_S = 10
 TIMED_HOPS = 9
 guard_state = [0, 0]
 
-# Frequent collections keep what survives at one end of the heap, and the rest in one piece.
-gc.collect()
-if hasattr(gc, "threshold"):  # SAMD has none.
-    gc.threshold(4096)
+collect_every(COLLECT_BYTES)
 
 
 def guard(_: object) -> None:

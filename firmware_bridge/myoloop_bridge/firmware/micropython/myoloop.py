@@ -13,6 +13,20 @@ if TYPE_CHECKING:
 
 SLOTS = ("myoloop_a", "myoloop_b")
 FORMAT = 1
+COLLECT_BYTES = 4096
+
+
+def collect_every(allocated_bytes: int) -> int:
+    """Frequent collections keep what survives at one end of the heap, and the rest in one piece.
+
+    Returns the setting that held before.
+    """
+    gc.collect()
+    if not hasattr(gc, "threshold"):  # SAMD has none.
+        return -1
+    before = gc.threshold()
+    gc.threshold(allocated_bytes)
+    return before
 
 
 def digest(path: str) -> str:
@@ -52,13 +66,19 @@ def whole_slots() -> Iterator[tuple[str, dict]]:
 
 
 def load(slot: str, signal: dict) -> object:
+    """The large blocks come first, since compiling the firmware leaves the heap in pieces."""
     gc.collect()
-    image = bytearray(os.stat(slot + "/model.bin")[6])  # First, while the heap is in one piece.
+    image = bytearray(os.stat(slot + "/model.bin")[6])
     with open(slot + "/model.bin", "rb") as file:
         file.readinto(image)
     sys.path.insert(0, slot)
     try:
-        return __import__("myoloop_firmware").Firmware(image, signal)
+        state = bytearray(__import__("myoloop_core").state_bytes(image))
+        firmware = __import__("myoloop_firmware")
+        if hasattr(firmware, "TAKES_STATE"):
+            return firmware.Firmware(image, signal, state)
+        state = None  # An older slot's firmware makes its own.
+        return firmware.Firmware(image, signal)
     finally:
         sys.path.pop(0)
         for name in ("myoloop_firmware", "myoloop_core"):
@@ -73,12 +93,15 @@ def run(
 
     Calls `on_awake(awake)` before the first decision, and whenever the model wakes or falls asleep.
     """
+    usual = collect_every(COLLECT_BYTES)  # As when the installer tried the model.
     for slot, ready in whole_slots():
         try:
             firmware = load(slot, ready["signal"])
         except Exception as error:
             print("myoloop: cannot start", slot, repr(error))
         else:
+            collect_every(usual)
             firmware.on_awake = on_awake  # An older slot's `run` takes no such argument.
             return firmware.run(on_decision)
+    collect_every(usual)
     print("myoloop: no model; run `myoloop deploy`")
