@@ -15,7 +15,6 @@ from myoloop_bridge import deploy, repl
 from myoloop_bridge.client import Client
 from myoloop_bridge.emulators import EmulatedBoard
 from myoloop_bridge.protocol import Option, Samples, encode, model_id, sample_frames
-from myoloop_edge.dsp.features import FEATURE_SETS
 from myoloop_edge.inference.engines import open_engine
 from myoloop_edge.util.errors import CheckError, InputError
 from myoloop_host.model.exporting import make_bundle
@@ -64,7 +63,7 @@ def test_each_kind_of_model_is_deployed_over_the_last_and_is_exact(
 ):
     slots, turned = [], np.roll(emg[:1200], 2, axis=1)  # so that the tracker moves
     with start_board(architecture) as board:
-        for features in FEATURE_SETS:
+        for features in ("tsd", "spectrogram", "moments", "raw"):
             (bundle := make_bundle(trained(features))).save(tmp_path / "hand.bundle")
             done = deploy(tmp_path / "hand.bundle", board.port)
             assert (done.architecture, done.model) == (architecture, model_id(bundle))
@@ -76,7 +75,7 @@ def test_each_kind_of_model_is_deployed_over_the_last_and_is_exact(
                 assert np.array_equal(got.features_q16, trace.features_q16)
                 assert np.array_equal(got.logits, trace.logits)
                 assert (got.outcome, got.tracker_crc32) == (trace.outcome, trace.tracker_crc32)
-    assert slots[:3] == ["myoloop_a", "myoloop_b", "myoloop_a"]
+    assert slots == 2 * ["myoloop_a", "myoloop_b"]
 
 
 def test_a_board_with_a_picos_ram_samples_its_pins_from_a_real_interrupt(bundles, listen):
