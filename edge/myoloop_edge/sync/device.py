@@ -174,6 +174,10 @@ class Device:
         if self._slots.give_up(verdict.worse.sha256, better.version, better.sha256, verdict.reason):
             _log.info("giving up a bundle: %s", verdict.reason)
             self.sync_due.set()
+            if better is not self.running:  # Its own tracker has followed this wearing.
+                self._started = better.sha256
+                better.pipeline.reset()
+                self.switcher.offer(better, has_heard=True)
 
     def _rival(self, version: int, path: Path) -> Running | None:
         try:

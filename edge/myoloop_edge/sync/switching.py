@@ -112,9 +112,13 @@ class Switcher:
     def at_rest(self) -> bool:
         return bool(self._calm)
 
-    def offer(self, running: Running) -> None:
-        """Any thread may call this. It takes a while, so the one that decides had better not."""
-        hand_over(self.running.pipeline, running.pipeline)
+    def offer(self, running: Running, *, has_heard: bool = False) -> None:
+        """Any thread may call this. It takes a while, so the one that decides had better not.
+
+        A bundle that `has_heard` the latest signal keeps its own tracker's state.
+        """
+        if not has_heard:
+            hand_over(self.running.pipeline, running.pipeline)
         self._offers.append(running)
 
     def reset(self) -> None:

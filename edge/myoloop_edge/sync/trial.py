@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from myoloop_edge.sync.chunk import Header
 from myoloop_edge.sync.switching import Running
@@ -47,18 +47,21 @@ class _Comparison:
     def __init__(self, heard: Running, unheard: Running) -> None:
         self.heard, self.unheard = heard, unheard
         self.moving_s = self._heard_unknown_s = self._unheard_unknown_s = 0.0
+        self._has_begun = False
 
     def add(self, header: Header, emg: Array) -> None:
         if header.bundle != self.heard.sha256 or header.unknown is None:
             return
         pipeline, tally = self.unheard.pipeline, Tally(self.unheard.rest)
-        pipeline.reset()
+        if not (header.continues and self._has_begun):
+            pipeline.reset()
+        self._has_begun = True
         # In short blocks, so that the thread which decides never waits long for the interpreter.
         step = 4 * self.unheard.settings.hop
         for start in range(0, len(emg), step):
             tally.add(pipeline.push(emg[start : start + step]))
         moving, unknown = max(header.moving, tally.share(tally.moving)), tally.share(tally.unknown)
-        if fit(moving, min(header.unknown, unknown)) >= _TELLING_FIT:
+        if header.active and fit(moving, min(header.unknown, unknown)) >= _TELLING_FIT:
             self.moving_s += header.seconds * moving
             self._heard_unknown_s += header.seconds * header.unknown
             self._unheard_unknown_s += header.seconds * unknown
@@ -108,9 +111,10 @@ class Trial:
 
     def observe(self, header: Header, emg: Array) -> Verdict | None:
         """Take a finished chunk. A verdict is against the bundle that decided on it."""
-        if header.wearing != self._wearing or not header.active:
+        if header.wearing != self._wearing:
             return None
-        self._recent.append((header, emg))
+        if header.active:  # Kept apart from the chunks around it.
+            self._recent.append((replace(header, continues=False), emg))
         if (comparison := self._comparison) is None:
             return None
         verdict = self._compared(comparison, [(header, emg)], comparison.heard)

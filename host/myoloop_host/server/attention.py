@@ -31,6 +31,7 @@ def notices(
     silent = device.synced_at is not None and time.time() - device.synced_at > _SILENT_S
     faulty, details = sum(state != "ok" for state in device.electrodes), last_job["details"]
     waiting = device.installed != device.released and not (lacking or device.held)
+    is_strange = details.get("unfamiliar") or details.get("needs_calibration")
     # It is routine that a bundle serves only the wearing that it was made for.
     is_past = device.latest_use and last_job["wearing"] not in (None, device.latest_use.wearing)
     refusal_level = "note" if is_past else "check"
@@ -40,8 +41,7 @@ def notices(
         ("urgent", key_is_lost and not device.revoked, "trusts a signing key that is lost"),
         ("urgent", lacking == "calibration", "runs a calibration that is lost here; publish it"),
         *_of_use(device),
-        ("urgent", details.get("unfamiliar"), "may have been worn by someone else"),
-        ("urgent", details.get("needs_calibration"), "needs a calibration, or has another wearer"),
+        ("urgent", is_strange, "was worn by someone else, or needs a calibration"),
         ("urgent", device.latest_state == "failed", "last job failed"),
         ("check", faulty, f"{faulty} of {len(device.electrodes)} electrodes faulty"),
         ("check", device.problem and not device.held, "reports a problem"),

@@ -34,6 +34,8 @@ _FULL_FIT = 0.98
 # The new bundle was fitted to this signal, so it has no excuse for recognising less of it.
 _FIT_TOLERANCE = 0.03
 _POOR_FIT, _SAME_REST = 0.5, 0.8
+# Refits of envelopes that explained less than this mostly added wrong decisions.
+_ENVELOPE_EXPLAINED = 0.85
 _KEPT = "kept the old weights"
 
 
@@ -113,6 +115,8 @@ def _compared(
 
     if new_fit < old_fit - _FIT_TOLERANCE:
         return _refused(result, f"{fits}, and this would recognise {new_fit:.0%}")
+    if new.settings.envelope:
+        return _of_an_envelope(result, pairs, rest, old_fit)
     if old_fit >= _GOOD_FIT:
         renamed = [b.top_gesture != a.gesture for a, b in pairs if a.gesture not in (None, rest)]
         changes = (details[key] for key in ("reversed", "dead_channels", "swapped_channels"))
@@ -122,14 +126,22 @@ def _compared(
             return _refused(result, f"{fits} already")
         if np.mean(renamed or [False]) > _MOST_CONTRADICTED:
             return _refused(result, f"{fits}, and names it otherwise")
-    elif new.settings.envelope and not details["dead_channels"]:
-        # An envelope's holds are named by the network itself. Unless its resting levels have
-        # moved, a refit only teaches the gate to let the network's guesses through.
-        same_rest = [a.gesture == rest for a, b in pairs if b.gesture == rest]
-        if np.mean(same_rest or [True]) >= _SAME_REST:
-            result = _noting(result, needs_calibration=old_fit < _POOR_FIT)
-            return _refused(result, f"{fits}, and an envelope cannot tell what the remainder is")
     return result
+
+
+def _of_an_envelope(
+    result: Adaptation, pairs: Sequence[tuple[Decision, Decision]], rest: str | None, old_fit: float
+) -> Adaptation:
+    """An envelope's holds are named by the network itself. Unless its resting levels have moved or
+    an electrode has died, a refit only teaches the gate to let the network's guesses through.
+    """
+    same_rest = [old.gesture == rest for old, new in pairs if new.gesture == rest]
+    has_changed = result.details["dead_channels"] or np.mean(same_rest or [True]) < _SAME_REST
+    if has_changed and result.details["explained"] >= _ENVELOPE_EXPLAINED:
+        return result
+    result = _noting(result, needs_calibration=old_fit < _POOR_FIT)
+    fits = f"the device recognises {old_fit:.0%} of the movement"
+    return _refused(result, f"{fits}, and an envelope cannot tell what the remainder is")
 
 
 def _right_in_calibration(result: Adaptation, bundle: Bundle) -> float:

@@ -135,7 +135,7 @@ def test_gestures_with_long_pauses_add_up(device, put_on, recording):
 @pytest.mark.parametrize("person", ["s04", "s02"])
 def test_another_person_is_flagged_and_costs_the_owner_nothing(device, put_on, recording, person):
     put_on().play(recording("02-fit", person).signal.emg)
-    assert device.notices["may have been worn by someone else"] == "urgent"
+    assert device.notices["was worn by someone else, or needs a calibration"] == "urgent"
     owner = put_on(online=False).play(recording("01-fit").signal.emg)
     assert (owner.device.version, owner.right(recording("01-test")) > 0.85) == (1, True)
 
