@@ -136,7 +136,7 @@ def _in_repl(port: str, folder: Path, commands: Sequence[repl.Command], step: st
 
 def _survey(port: str, folder: Path) -> Survey:
     try:
-        commands = [*probe.COMMANDS, ("exec", "survey()")]
+        commands: list[repl.Command] = [*probe.COMMANDS, ("exec", "survey()")]
         output = _in_repl(port, folder, commands, "cannot look at the board")
     except CheckError as error:
         if "ImportError" in str(error):
@@ -181,7 +181,7 @@ def _replace_only_model(
     try:
         return _in_repl(port, folder, commands, "the update failed")
     except CheckError as failure:
-        put_back = [
+        put_back: list[repl.Command] = [
             ("exec", f"prepare({board.spare!r}, {board.generation})"),
             ("fs", "cp", "-f", *sorted(saved.iterdir()), f":{board.kept}/"),
             ("exec", "next(whole_slots())"),

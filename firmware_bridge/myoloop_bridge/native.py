@@ -97,7 +97,8 @@ def build_code(architecture: Architecture, small: bool) -> bytes:
             ],
             folder,
         )
-        link = [*compiler, *_LINK_FLAGS.split(), *sorted(folder.glob("*.o")), "-lgcc", "-o", "elf"]
+        link: list[str | Path] = [*compiler, *_LINK_FLAGS.split(), *sorted(folder.glob("*.o"))]
+        link += ["-lgcc", "-o", "elf"]
         codes = set()
         for origin in _ORIGINS:
             run_tool([*link, f"-Wl,--defsym=origin={origin}", "-T", SCRIPTS / "module.ld"], folder)

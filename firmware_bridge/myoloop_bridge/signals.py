@@ -87,7 +87,7 @@ def _check_timers(board: Interpreter) -> None:
             "MicroPython's timers on an ESP32 cannot interrupt the model, so it cannot sample "
             "pins; use an armband on a UART, or `myoloop export --arduino`"
         )
-    since = _HARD_TIMERS_SINCE.get(board.platform, ())
+    since = _HARD_TIMERS_SINCE.get(board.platform, (0, 0))
     if board.version < since:
         raise InputError(
             f"sampling pins on this board needs MicroPython {since[0]}.{since[1]} or later, and "
