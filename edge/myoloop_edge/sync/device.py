@@ -44,6 +44,7 @@ class Device:
         """Raises CheckError if the folder has no working bundle."""
         self._folder, self._cap_bytes, self._load = folder, cap_bytes, load
         self._slots, self._spool, self._trial = Slots(folder), Spool(folder), Trial()
+        self._started: str | None = None
         self.switcher = Switcher(self._start())
         name = Enrolment.load(folder).device
         self._recorder = Recorder(name, self.running, chunk_s, self._hand_over, clocks)
