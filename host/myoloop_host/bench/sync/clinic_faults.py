@@ -3,6 +3,7 @@
 import shutil
 import signal
 import zipfile
+from collections.abc import Callable
 from dataclasses import replace
 
 from myoloop_edge.data.recording import Recording
@@ -55,11 +56,11 @@ def lend_the_band(loop: Loop) -> None:
     """Another person wears it until a job has ended. The owner must then be recognised again."""
     with loop.worn_on(f"sim:person={loop.random.randrange(1, 1000)}"):
         _until_a_verdict(loop)
-    wearing = _wearing(loop)
+    is_of_this_run = _follow_wearings(loop)
 
     def is_recognised() -> bool:
         uses = overview.detail(loop.store, loop.device).uses
-        return any(use.wearing == wearing and (use.recognised or 0) > _RECOGNISED for use in uses)
+        return any(is_of_this_run(u.wearing) and (u.recognised or 0) > _RECOGNISED for u in uses)
 
     loop.edge.until(is_recognised, "the owner's gestures")
 
@@ -123,22 +124,27 @@ def change_the_key(loop: Loop) -> None:
     loop.until_calibrated(loop.publish())
 
 
-def _wearing(loop: Loop) -> str:
-    def running() -> str | None:
-        presence = Presence.load(loop.folder)
-        return presence.wearing if presence and presence.sha256 else None
-
+def _follow_wearings(loop: Loop) -> Callable[[str | None], bool]:
+    """A test for the wearings of the edge's current run. A revised turn starts another."""
+    seen = set[str]()
     loop.check_deciding()
-    return loop.edge.until(running, "a wearing")
+
+    def is_of_this_run(wearing: str | None) -> bool:
+        if (presence := Presence.load(loop.folder)) and presence.sha256:
+            seen.add(presence.wearing)
+        return wearing in seen
+
+    return is_of_this_run
 
 
 def _until_a_verdict(loop: Loop) -> None:
-    wearing = _wearing(loop)
+    is_of_this_run = _follow_wearings(loop)
 
     def has_ended() -> bool:
-        jobs = overview.versions(loop.store, loop.device, 5)
-        if failed := [job for job in jobs if job.wearing == wearing and job.state == "failed"]:
+        latest = overview.versions(loop.store, loop.device, 5)
+        jobs = [job for job in latest if is_of_this_run(job.wearing)]
+        if failed := [job for job in jobs if job.state == "failed"]:
             raise CheckError(f"a job failed: {failed[0].reason}")
-        return any(job.wearing == wearing and job.state in ("accepted", "kept") for job in jobs)
+        return any(job.state in ("accepted", "kept") for job in jobs)
 
     loop.edge.until(has_ended, "a verdict")
