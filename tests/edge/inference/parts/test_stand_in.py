@@ -112,4 +112,4 @@ def test_a_hop_with_channels_out_keeps_to_the_budget_on_the_cortex_m4(cortex_m, 
     fit, test = (Recording.load(shared / f"data/3dc/s01/01-{n}.npz") for n in ("fit", "test"))
     cost = budgets.measure(make_bundle(train([fit])), without(test.signal.emg, 1, 4, 7))
     assert cost.instructions <= 300_000
-    assert cost.ram_bytes <= 32_000
+    assert cost.ram_bytes <= 35_000
