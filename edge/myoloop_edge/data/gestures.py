@@ -38,6 +38,12 @@ def find_rest(gestures: Sequence[str]) -> int | None:
     return None
 
 
+def rest_name(gestures: Sequence[str]) -> str | None:
+    """The name of the gesture that `find_rest` finds."""
+    index = find_rest(gestures)
+    return None if index is None else gestures[index]
+
+
 def movement_mask(gestures: Sequence[str]) -> Array:
     """For each gesture, whether it is other than rest."""
     mask: Array = np.arange(len(gestures)) != find_rest(gestures)

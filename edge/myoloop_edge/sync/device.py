@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.gestures import rest_name
 from myoloop_edge.data.recording import as_counts
 from myoloop_edge.dsp.settings import FeatureSettings
 from myoloop_edge.inference.decisions import Decision
@@ -194,11 +194,10 @@ class Device:
 
     def _open(self, version: int, path: Path) -> Running:
         pipeline = self._load(path)
-        rest = find_rest(pipeline.gestures)
-        name = None if rest is None else pipeline.gestures[rest]
+        rest = rest_name(pipeline.gestures)
         release = self._slots.release(path.stem)
         settings = settings_of(pipeline)
-        return Running(version, path, pipeline, settings, name, has_gate(pipeline), release)
+        return Running(version, path, pipeline, settings, rest, has_gate(pipeline), release)
 
     def _hand_over(self, header: Header, emg: Array) -> None:
         if self.unspooled.full():

@@ -47,6 +47,16 @@ def add_server_data(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_port(parser: argparse.ArgumentParser, default: int) -> None:
+    parser.add_argument(
+        "--port",
+        type=port,
+        default=default,
+        metavar="N",
+        help="to listen on, or 0 for any; default: %(default)s",
+    )
+
+
 def add_insecure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--insecure", action="store_true", help="allow traffic without TLS beyond this machine"

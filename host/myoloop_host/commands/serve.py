@@ -19,13 +19,7 @@ from myoloop_host.server.serving import DEFAULT_PORT, Settings, serve
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     host_options.add_server_data(parser)
-    add(
-        "--port",
-        type=host_options.port,
-        default=DEFAULT_PORT,
-        metavar="N",
-        help="to listen on; default: %(default)s",
-    )
+    host_options.add_port(parser, DEFAULT_PORT)
     add("--host", default="127.0.0.1", help="the address to listen on; default: %(default)s")
     add("--certificate", type=Path, metavar="PEM", help="the server's TLS certificate")
     add("--key", type=Path, metavar="PEM", help="the certificate's private key")

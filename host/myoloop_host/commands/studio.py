@@ -24,13 +24,7 @@ from myoloop_host.studio.serving import DEFAULT_PORT, serve
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--data", required=True, type=Path, metavar="DIR", help="where calibrations are kept")
-    add(
-        "--port",
-        type=host_options.port,
-        default=DEFAULT_PORT,
-        metavar="N",
-        help="to listen on, or 0 for any; default: %(default)s",
-    )
+    host_options.add_port(parser, DEFAULT_PORT)
     add("--no-browser", action="store_true", help="only print the address")
     sourcing.configure(parser, timed=False)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from myoloop_edge.data.gestures import find_rest
+from myoloop_edge.data.gestures import find_rest, rest_name
 from myoloop_edge.data.recording import UNLABELLED, Signal
 from myoloop_edge.inference.bundle import Bundle
 from myoloop_edge.inference.decisions import Decision
@@ -78,9 +78,12 @@ def weigh_against(
     # An envelope's new resting levels would make its own wearer's calibration look strange.
     if not new.settings.envelope:
         result = _recognising_the_wearer(result, new, calibration, streams)
+    rivals = [rival for rival in rivals if rival.find(Gate) and rival.gestures == new.gestures]
+    if not (result.accepted and rivals):
+        return result
     after = _decide(new, streams)
     for rival in rivals:
-        if result.accepted and rival.find(Gate) and rival.gestures == new.gestures:
+        if result.accepted:
             result = _compared(result, new, _decide(rival, streams), after)
     return result
 
@@ -93,7 +96,7 @@ def _recognising_the_wearer(
     result = _noting(result, familiar=round(familiar, 3), unfamiliar=False)
     if familiar >= _FAMILIAR_SHARE:
         return result
-    own = Tally(_rest(calibration)).add(_decide(calibration, streams))
+    own = Tally(rest_name(calibration.gestures)).add(_decide(calibration, streams))
     if fit(own.moving, own.unknown) >= _GOOD_FIT:
         return result  # The calibration itself knows this wearer.
     objection = "they are unlike the calibration's, and may be another person's"
@@ -104,7 +107,7 @@ def _compared(
     result: Adaptation, new: Bundle, before: Sequence[Decision], after: Sequence[Decision]
 ) -> Adaptation:
     """`before` are a rival's decisions on the job's signal, and `after` the new bundle's."""
-    rest, details = _rest(new), result.details
+    rest, details = rest_name(new.gestures), result.details
     old, now = Tally(rest).add(before), Tally(rest).add(after)
     moving = max(old.moving, now.moving)
     old_fit, new_fit = fit(moving, old.unknown), fit(moving, now.unknown)
@@ -163,11 +166,6 @@ def _decide(bundle: Bundle, streams: Sequence[Array]) -> list[Decision]:
             pipeline.reset()
             decisions += pipeline.push(emg)
     return decisions
-
-
-def _rest(bundle: Bundle) -> str | None:
-    index = find_rest(bundle.gestures)
-    return None if index is None else bundle.gestures[index]
 
 
 def _noting(result: Adaptation, **details: object) -> Adaptation:
